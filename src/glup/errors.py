@@ -1,0 +1,38 @@
+"""The errors that glup raises on purpose. Each message names the cause and the remedy, in one line."""
+
+import importlib
+from types import ModuleType
+
+
+class GlupError(Exception):
+    """A fault in what glup was given, as opposed to a bug in glup."""
+
+
+class InputError(GlupError, ValueError):
+    """An array or option has a value that glup can't work with."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An array or option is of a kind that glup can't work with."""
+
+
+class OperatorError(GlupError, RuntimeError):
+    """An operator failed, or returned something that is not an image."""
+
+
+class FileError(GlupError, ValueError):
+    """A file can't be read or written."""
+
+
+class MissingExtraError(GlupError, ImportError):
+    """A feature needs an optional dependency."""
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Imports an optional dependency, or says which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f'{purpose} needs {module} ({error}); install it by running pip install ".[{extra}]" in glup\'s folder'
+        ) from error
