@@ -1,0 +1,174 @@
+"""What every operator is: a function of an image, with its parameters and side images."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from glup.errors import GlupError, InputError, OperatorError
+from glup.operators.parameters import Parameter, nearest
+from glup.operators.pixels import size_text
+
+Sides = Mapping[str, np.ndarray]
+Downsample = Callable[[np.ndarray], np.ndarray]
+
+
+class Resampler(Protocol):
+    """What an operator needs of a plan."""
+
+    @property
+    def small(self) -> Any: ...
+
+    def downsample(self, array: Any, /) -> Any: ...
+
+    def apply(self, small_target: Any, /, *, labels: bool) -> Any: ...
+
+
+@dataclass(frozen=True)
+class SideImage:
+    """A further image of the photo's size, given by `--with NAME=FILE`.
+
+    It comes as an array whose second or fourth channel, if that is its last, is alpha.
+    `read(side, image)` turns what the user drew into the one form that the operator takes, and leaves that form as it
+    is. `shrink(side, image, downsample)` makes the small copy of that form. By default the side image is taken as it
+    comes, and sampled as the photo was.
+    """
+
+    name: str
+    help: str
+    required: bool = True
+    aliases: tuple[str, ...] = ()
+    read: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda side, image: side
+    shrink: Callable[[np.ndarray, np.ndarray, Downsample], np.ndarray] = lambda side, image, downsample: downsample(
+        side
+    )
+
+
+@dataclass(frozen=True)
+class Operator:
+    """An image operator with its settings. `run` does the whole job, and shows the order of the other methods.
+
+    `function(image, ratio, **settings, **sides)` returns an array of the image's height and width.
+    """
+
+    name: str
+    summary: str
+    function: Callable[..., Any]
+    sampling: str = "point"
+    parameters: tuple[Parameter, ...] = ()
+    sides: tuple[SideImage, ...] = ()
+    matte: bool = False
+    """Whether the result is an opacity, which `cut_out` takes."""
+    labels: bool = False
+    """Whether the result holds class ids, which must not be blended."""
+    size: tuple[int, int] | None = None
+    """The height and width that the operator works at, if it has only one: the best size for the small image."""
+    restore: Callable[..., np.ndarray] | None = None
+    """`restore(result, image, **sides)` puts back what is known exactly at full size. It works on any span of rows."""
+    other_names: Callable[[str], Parameter] | None = None
+    """Makes a parameter of any name, for a function that takes `**kwargs`. It then takes any side image too."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The checked values that differ from the defaults."""
+
+    def run(self, image: np.ndarray, plan: Resampler | None = None, sides: Sides | None = None) -> np.ndarray:
+        """The full-size result: through a plan of `image`, or with none, by running at full size."""
+        sides = self.read_sides(image, sides or {})
+        if plan is None:
+            return self(image, 1, sides)
+        ratio = ratio_between(image.shape, plan.small.shape)
+        target = self(plan.small, ratio, self.shrink_sides(image, sides, plan.downsample))
+        return self.finish(plan.apply(target, labels=self.labels), image, sides)
+
+    def __call__(self, image: np.ndarray, ratio: float = 1, sides: Sides | None = None) -> np.ndarray:
+        """The target for an image that was shrunk by `ratio`, with side images of its size."""
+        defaults = {parameter.name: parameter.default for parameter in self.parameters}
+        arguments = {**defaults, **self.settings, **self.read_sides(image, sides or {})}
+        try:
+            result = self.function(image, ratio, **arguments)
+        except (GlupError, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            raise OperatorError(f"{self.name} failed with {one_line(error)}") from error
+        return self._checked(result, image)
+
+    def configured(self, settings: Mapping[str, Any]) -> "Operator":
+        """This operator with some settings changed. They may be text or numbers."""
+        known = {parameter.name: parameter for parameter in self.parameters}
+        values = dict(self.settings)
+        for given, value in settings.items():
+            name = given if given in known else given.replace("-", "_")
+            if name in known:
+                values[name] = known[name].read(value)
+            elif any(name in (side.name, *side.aliases) for side in self.sides):
+                raise InputError(f"{name} is a side image of {self.name}; give it by --with {name}=FILE")
+            elif self.other_names:
+                values[name] = self.other_names(name).read(value)
+            else:
+                raise InputError(f"{self.name} has no parameter {given!r}; {nearest(given, known)}")
+        for parameter in self.parameters:
+            if parameter.required and parameter.name not in values:
+                raise InputError(f"{self.name} needs --set {parameter.name}=...: {parameter.help}")
+        return replace(self, settings=values)
+
+    def match_sides(self, names: Iterable[str]) -> dict[str, SideImage]:
+        """The side image that each name stands for. Refuses unknown names, and a required image that is missing."""
+        known = {name: side for side in self.sides for name in (side.name, *side.aliases)}
+        matched: dict[str, SideImage] = {}
+        for name in names:
+            if name not in known and any(name == parameter.name for parameter in self.parameters):
+                raise InputError(f"{name} is a parameter of {self.name}; give it by --set {name}=...")
+            if name not in known and not self.other_names:
+                raise InputError(f"{self.name} has no side image {name!r}; {nearest(name, known)}")
+            side = known.get(name) or SideImage(name, "")
+            if side in matched.values():
+                raise InputError(f"{self.name} takes only one of {' and '.join((side.name, *side.aliases))}")
+            matched[name] = side
+        for side in self.sides:
+            if side.required and side not in matched.values():
+                raise InputError(f"{self.name} needs --with {side.name}=FILE: {side.help}")
+        return matched
+
+    def read_sides(self, image: np.ndarray, sides: Sides) -> dict[str, np.ndarray]:
+        """The side images, checked against `image`, under their own names and in the form that the operator takes."""
+        read = {}
+        for name, side in self.match_sides(sides).items():
+            if sides[name].shape[:2] != image.shape[:2]:
+                raise InputError(
+                    f"the side image {name!r} is {size_text(sides[name].shape)} but the photo is "
+                    f"{size_text(image.shape)}; give one of the photo's size"
+                )
+            read[side.name] = side.read(sides[name], image)
+        return read
+
+    def shrink_sides(self, image: np.ndarray, sides: Sides, downsample: Downsample) -> dict[str, np.ndarray]:
+        """Small copies of what `read_sides` gave. `image` and the sides may be the same span of whole cells' rows."""
+        return {name: side.shrink(sides[name], image, downsample) for name, side in self.match_sides(sides).items()}
+
+    def finish(self, result: np.ndarray, image: np.ndarray, sides: Sides) -> np.ndarray:
+        """The last step for an upsampled result, which it may change in place. `sides` is what `read_sides` gave."""
+        return self.restore(result, image, **sides) if self.restore else result
+
+    def _checked(self, result: Any, image: np.ndarray) -> np.ndarray:
+        array = np.asarray(result) if hasattr(result, "__array_interface__") or hasattr(result, "__array__") else None
+        if array is None or array.dtype.kind not in "buif" or array.ndim not in (2, 3) or array.size == 0:
+            found = type(result).__name__ if array is None else f"an array of {array.dtype} with shape {array.shape}"
+            raise OperatorError(
+                f"{self.name} returned {'None' if result is None else found}; "
+                "it must return an image: an array of numbers with shape (H, W) or (H, W, C)"
+            )
+        if array.shape[:2] != image.shape[:2]:
+            raise OperatorError(
+                f"{self.name} was given an image of shape {image.shape} and returned one of shape {array.shape}; "
+                "it must keep the height and width, with channels last"
+            )
+        return array
+
+
+def ratio_between(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> float:
+    """The one ratio that an operator scales its lengths by, where the two axes' ratios differ."""
+    return (shape[0] * shape[1] / (small_shape[0] * small_shape[1])) ** 0.5
+
+
+def one_line(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")

@@ -1,0 +1,72 @@
+"""Between the images that users have and the float colours in 0..1 that the built-in operators compute on."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    return f"{shape[1]}×{shape[0]}"
+
+
+def white_of(image: np.ndarray) -> float:
+    """The value that counts as 1. Floats beyond 1 (HDR, or 0..255) take it from all but their brightest hundredth."""
+    if image.dtype.kind in "iu":
+        return float(np.iinfo(image.dtype).max)
+    if image.dtype.kind == "b" or image.max() <= 1:
+        return 1.0
+    step = max(1, round((image.shape[0] * image.shape[1] / 250_000) ** 0.5))
+    return max(1.0, float(np.percentile(image[::step, ::step].astype(np.float32), 99)))
+
+
+def split_alpha(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Views of an image's colours, with a channel axis, and of its alpha if it has one."""
+    image = np.atleast_3d(image)
+    return (image[..., :-1], image[..., -1]) if image.shape[2] in (2, 4) else (image, None)
+
+
+def unit_colours(image: np.ndarray, white: float | None = None) -> np.ndarray:
+    """A new (H, W, 1) or (H, W, 3) float32 array of the image's colours, with white at 1."""
+    colours = split_alpha(image)[0]
+    return np.divide(colours, white or white_of(colours), dtype=np.float32, order="C")
+
+
+def as_rgb(colours: np.ndarray) -> np.ndarray:
+    return np.repeat(colours, 3, axis=2) if colours.shape[2] == 1 else colours
+
+
+def luma_of(colours: np.ndarray) -> np.ndarray:
+    return colours @ LUMA if colours.shape[2] == 3 else colours[..., 0]
+
+
+def quantized(unit: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
+    """Values in 0..1 as `dtype`: integers span their whole range, and everything saturates."""
+    unit = np.clip(unit, 0, 1)
+    return (np.rint(unit * np.iinfo(dtype).max) if np.dtype(dtype).kind in "iu" else unit).astype(dtype)
+
+
+def like(unit: np.ndarray, image: np.ndarray, white: float | None = None) -> np.ndarray:
+    """The inverse of `unit_colours`. Only a float image that was within 0..1 is kept so."""
+    colours = split_alpha(image)[0]
+    if image.dtype.kind != "f" or (colours.min() >= 0 and colours.max() <= 1 and (white or 1) == 1):
+        return quantized(unit, image.dtype)
+    return np.clip(unit * (white or white_of(colours)), min(0, colours.min()), np.finfo(image.dtype).max).astype(
+        image.dtype
+    )
+
+
+def on_unit_colours(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """Lets a filter of unit colours take any image, and return the same kind. Alpha passes through."""
+
+    @functools.wraps(function)
+    def on_image(image: np.ndarray, *arguments: Any, **settings: Any) -> np.ndarray:
+        result = like(function(unit_colours(image), *arguments, **settings), image)
+        if (alpha := split_alpha(image)[1]) is not None:
+            return np.dstack([result, alpha])
+        return result[..., 0] if image.ndim == 2 and result.shape[2] == 1 else result
+
+    return on_image

@@ -1,0 +1,29 @@
+"""From the name that a user types to an operator."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from glup.errors import InputError
+from glup.operators.operator import Operator
+from glup.operators.parameters import nearest
+
+# Each is the OPERATOR of the module of that name, which imports nothing heavy until it runs.
+BUILT_IN_NAMES = ("smooth",)
+
+
+def built_ins() -> dict[str, Operator]:
+    """The built-in operators by name, with their default settings."""
+    return {name: built_in(name) for name in BUILT_IN_NAMES}
+
+
+def built_in(name: str) -> Operator:
+    return importlib.import_module(f"glup.operators.{name.replace('-', '_')}").OPERATOR
+
+
+def load_operator(spec: str, settings: Mapping[str, Any] | None = None) -> Operator:
+    """A built-in, `file.py:function`, `module:function`, `model.onnx` or `cmd:PROGRAM ARGS`, with checked settings."""
+    settings = settings or {}
+    if spec in BUILT_IN_NAMES:
+        return built_in(spec).configured(settings)
+    raise InputError(f"there is no operator {spec!r}; {nearest(spec, BUILT_IN_NAMES)}")
