@@ -1,0 +1,64 @@
+"""Gathers the commands, and turns whatever stops one into a line and an exit status."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from glup.cli.console import say
+from glup.errors import GlupError, InputError
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+
+
+@app.callback(invoke_without_command=True)
+def _before_any_command(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print glup's version.")] = False
+) -> None:
+    """Run a slow image operator on a small copy of a photo, and bring its result back to full size."""
+    if version:
+        import importlib.metadata
+
+        typer.echo(f"glup {importlib.metadata.version('glup')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+        raise typer.Exit(2)
+    from glup.core.compiler import on_compile
+
+    context.with_resource(on_compile(lambda: say("compiling kernels for this CPU; later runs skip this")))
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exits with 0 on success, 2 for a mistake in the command, and 1 for any other failure."""
+    if threading.current_thread() is threading.main_thread():
+        # Unwinding removes temporary files.
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        sys.exit(app(args=arguments, prog_name="glup", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        command = getattr(getattr(error, "ctx", None), "command_path", "glup")
+        _fail(f"{error.format_message().rstrip('.')} (see {command} --help)", error.exit_code)
+    except typer.Abort:
+        sys.exit(130)
+    except (GlupError, OSError, MemoryError) as error:
+        if os.environ.get("GLUP_TRACEBACK"):
+            raise
+        _fail(describe(error), 2 if isinstance(error, InputError) else 1)
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; try a larger --ratio"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    say(f"error: {' '.join(message.splitlines())}")
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Images and videos on disk. This package is private."""

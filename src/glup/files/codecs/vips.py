@@ -1,0 +1,168 @@
+"""JPEG, PNG, TIFF, WebP, AVIF and GIF, through libvips."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvips
+
+from glup.files import formats
+from glup.files.codecs.vips_feed import feed
+from glup.files.codecs.vips_metadata import read_metadata, with_metadata
+from glup.files.raster import Outgoing, Raster, Spans
+
+# Nothing is computed twice here, and the cache would keep files open and their pixels in memory.
+pyvips.cache_set_max(0)
+
+_LIBRARY_NAMES = {"JPEG": "jpeg", "PNG": "png", "TIFF": "tiff", "WebP": "webp", "AVIF": "heif", "GIF": "gif"}
+_DTYPES = {name: np.dtype(code) for name, code in pyvips.vimage.FORMAT_TO_TYPESTR.items()}
+# libjpeg only warns of damage, so its warnings count as errors, but for these, which cameras' own files provoke.
+_HARMLESS = ("extraneous bytes", "Invalid SOS parameters", "unknown JFIF revision", "Unknown Adobe color transform")
+_FETCH_BYTES = 1 << 21
+_TILE = 256
+_TILED_PIXELS = 64_000_000
+
+
+def open_raster(path: Path, format: formats.Format) -> Raster:
+    header = _load(path, format, "error")
+    turned = _field(header, "orientation", 1) != 1
+    image = _as_shown(header)
+
+    def strips(spans: Spans) -> Iterator[np.ndarray]:
+        def reader(fail_on: str) -> _Reader:
+            return _Reader(_as_shown(_load(path, format, fail_on, "random" if turned else "sequential")), turned)
+
+        current = reader("warning" if format is formats.JPEG else "error")
+        for top, bottom in spans:
+            try:
+                rows = current.fetch(top, bottom)
+            except pyvips.Error as error:
+                if not any(phrase in str(error) for phrase in _HARMLESS):
+                    raise
+                current = reader("error")
+                rows = current.fetch(top, bottom)
+            yield rows
+
+    pages = _field(header, "n-pages", 1)
+    return Raster((image.height, image.width), strips, image.bands in (2, 4), read_metadata(image), pages)
+
+
+def save(path: Path, format: formats.Format, image: Outgoing, quality: int | None) -> None:
+    options = _save_options(format, image, quality)
+
+    def encode(pixels: pyvips.Image) -> None:
+        described = with_metadata(_interpreted(pixels), image.metadata)
+        target = pyvips.Target.new_to_file(os.fsencode(path))
+        getattr(described, f"{_LIBRARY_NAMES[format.name]}save_target")(target, **options)
+
+    first = next(image.strips)
+    try:
+        if len(first) == image.shape[0]:
+            encode(_wrap(first))
+        else:
+            feed(encode, image.shape, image.dtype, chain([first], image.strips))
+    except pyvips.Error as error:
+        raise OSError(_save_failure(path, error)) from error
+
+
+def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
+    """Converts 8-bit or 16-bit pixels from their profile. One that can't be read is ignored, as viewers ignore it."""
+    image = _interpreted(_wrap(np.ascontiguousarray(pixels)))
+    image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
+    converted = image.icc_transform("srgb", embedded=True, depth=8 * pixels.itemsize)
+    return converted.numpy()[..., : pixels.shape[2]]
+
+
+class _Reader:
+    """Fetches rows a little at a time, so that libvips holds no second copy of them."""
+
+    def __init__(self, image: pyvips.Image, turned: bool) -> None:
+        self._region = pyvips.Region.new(image)
+        self._width, self._bands, self._dtype = image.width, image.bands, _DTYPES[image.format]
+        # A turned image's rows are its file's columns, and only tiles of those are near one another.
+        self._columns = min(_TILE, self._width) if turned else self._width
+        self._rows = max(1, _FETCH_BYTES // (self._columns * self._bands * self._dtype.itemsize))
+
+    def fetch(self, top: int, bottom: int) -> np.ndarray:
+        rows = np.empty((bottom - top, self._width, self._bands), self._dtype)
+        for y in range(0, len(rows), self._rows):
+            for x in range(0, self._width, self._columns):
+                part = rows[y : y + self._rows, x : x + self._columns]
+                fetched = self._region.fetch(x, top + y, part.shape[1], part.shape[0])
+                part[...] = np.frombuffer(fetched, self._dtype).reshape(part.shape)
+        return rows
+
+
+def _load(path: Path, format: formats.Format, fail_on: str, access: str = "sequential") -> pyvips.Image:
+    # A source, as a file's name would be searched for options in brackets.
+    source = pyvips.Source.new_from_file(os.fsencode(path))
+    # Their own limits refuse a TIFF of one large strip, or a PNG with many text chunks.
+    options = {"unlimited": True} if format in (formats.TIFF, formats.PNG) else {}
+    load = getattr(pyvips.Image, f"{_LIBRARY_NAMES[format.name]}load_source")
+    return load(source, access=access, fail_on=fail_on, **options)
+
+
+def _as_shown(image: pyvips.Image) -> pyvips.Image:
+    """Upright, and in grey or RGB."""
+    if image.interpretation == "cmyk":
+        depth = 16 if image.format == "ushort" else 8
+        image = image.icc_transform("srgb", embedded=True, input_profile="cmyk", depth=depth)
+    elif image.interpretation in ("lab", "labq", "labs"):
+        image = image.colourspace("rgb16" if image.format == "short" else "srgb").copy()
+        image.remove("icc-profile-data")
+    elif image.interpretation == "xyz":
+        image = image.colourspace("scrgb")
+    return image.autorot()
+
+
+def _field(image: pyvips.Image, name: str, default: int) -> int:
+    return image.get(name) if image.get_typeof(name) else default
+
+
+def _wrap(pixels: np.ndarray) -> pyvips.Image:
+    height, width, bands = pixels.shape
+    format = next(name for name, dtype in _DTYPES.items() if dtype == pixels.dtype)
+    return pyvips.Image.new_from_memory(pixels.data.cast("B"), width, height, bands, format)
+
+
+def _interpreted(image: pyvips.Image) -> pyvips.Image:
+    """Without the right interpretation, libvips saves 16 bits as 8."""
+    grey, colour = ("grey16", "rgb16") if image.format == "ushort" else ("b-w", "srgb")
+    return image.copy(interpretation=grey if image.bands < 3 else colour)
+
+
+def _save_options(format: formats.Format, image: Outgoing, quality: int | None) -> dict[str, Any]:
+    height, width, channels = image.shape
+    match format:
+        case formats.JPEG:
+            return {"Q": quality or 95}
+        case formats.PNG:
+            # Within a tenth of the smallest file, in under half the time.
+            return {"compression": 2, "filter": "up"}
+        case formats.TIFF:
+            options = {"compression": "deflate", "level": 2, "resunit": "inch"}
+            options["predictor"] = "none" if image.dtype.kind == "f" else "horizontal"
+            options["bigtiff"] = height * width * channels * image.dtype.itemsize > 3.9e9
+            if height * width > _TILED_PIXELS:
+                options |= {"tile": True, "tile_width": _TILE, "tile_height": _TILE}
+            return options
+        case formats.WEBP:
+            return {"lossless": True, "exact": True, "effort": 1} if quality == 100 else {"Q": quality or 95}
+        case formats.AVIF:
+            bits = 8 if image.dtype == np.uint8 else min(image.metadata.bits or 12, 12)
+            return {"compression": "av1", "bitdepth": bits, "effort": 2, "Q": quality or 90, "lossless": quality == 100}
+    return {}
+
+
+def _save_failure(path: Path, error: pyvips.Error) -> str:
+    """libvips words a full disk differently for each format, so ask the system."""
+    try:
+        with path.open("ab", buffering=0) as file:
+            for _ in range(16):
+                file.write(bytes(1 << 16))
+    except OSError as cause:
+        return str(cause.strerror)
+    return " ".join((error.detail or error.message).split())

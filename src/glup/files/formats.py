@@ -1,0 +1,72 @@
+"""The image formats: how to know each, and what it can hold."""
+
+import importlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from glup.errors import FileError
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    signature: bytes
+    """A pattern that the start of a file matches."""
+    codec_name: str
+    dtypes: tuple[str, ...] = ("uint8",)
+    """From the shallowest to the deepest. A format that names none holds any."""
+    bits: int | None = None
+    """How many of its deepest dtype's bits it stores, if not all."""
+    alpha: bool = True
+    profile: bool = True
+    max_side: int = 2**31 - 1
+    any_channels: bool = False
+
+    @property
+    def codec(self) -> ModuleType:
+        return importlib.import_module(f"glup.files.codecs.{self.codec_name}")
+
+
+_DEEP = ("uint8", "uint16")
+_TIFF_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float64", "float32")
+
+JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff", "vips", alpha=False, max_side=65500)
+PNG = Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "vips", _DEEP)
+TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "vips", _TIFF_DTYPES, any_channels=True)
+WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "vips", max_side=16383)
+AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,8}avi[fs]", "vips", _DEEP, bits=12, max_side=16384)
+HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", _DEEP, bits=12)
+GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "vips", profile=False, max_side=65535)
+BMP = Format("BMP", (".bmp",), rb"BM.{12}.\0\0\0", "bmp", profile=False)
+PNM = Format("PNM", (".ppm", ".pgm", ".pnm", ".pbm"), rb"P[1-6]\s", "netpbm", _DEEP, alpha=False, profile=False)
+PFM = Format("PFM", (".pfm",), rb"P[fF]\s", "netpbm", ("float32",), alpha=False, profile=False)
+EXR = Format("EXR", (".exr",), rb"v/1\x01", "exr", ("float16", "float32"), profile=False)
+NPY = Format("NumPy", (".npy",), rb"\x93NUMPY", "npy", (), profile=False, any_channels=True)
+
+FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM, PFM, EXR, NPY)
+BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
+READ_ONLY_SUFFIXES = (".mpo", ".pbm")
+# Most of these are TIFF files whose first image is a thumbnail.
+RAW_SUFFIXES = (".arw", ".cr2", ".cr3", ".dng", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".srw")
+
+
+def sniff(path: Path) -> Format | None:
+    """The format that a file's first bytes show, whatever its name."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    return next((format for format in FORMATS if re.match(format.signature, start, re.DOTALL)), None)
+
+
+def can_write(suffix: str) -> bool:
+    return suffix.lower() in BY_SUFFIX and suffix.lower() not in READ_ONLY_SUFFIXES
+
+
+def output_format(path: Path) -> Format:
+    """The format that an output's extension asks for."""
+    if not can_write(path.suffix):
+        choices = " ".join(format.suffixes[0] for format in FORMATS)
+        raise FileError(f"can't tell from the name {path} which format to write; end it with one of {choices}")
+    return BY_SUFFIX[path.suffix.lower()]

@@ -1,0 +1,47 @@
+"""What an image file says besides its pixels."""
+
+import re
+import struct
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+_ORIENTATION = 0x0112
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    profile: bytes | None = None
+    """The ICC colour profile."""
+    exif: bytes | None = None
+    """From its TIFF header on."""
+    xmp: bytes | None = None
+    iptc: bytes | None = None
+    resolution: tuple[float, float] | None = None
+    """Pixels a millimetre, across and down."""
+    texts: dict[str, str] = field(default_factory=dict)
+    """A PNG's text chunks, by keyword."""
+    bits: int | None = None
+    """The bits that are in use, where 10 or 12 of them were spread over 16."""
+
+    def upright(self) -> "Metadata":
+        """For pixels that have been turned as the file asked, so that no viewer turns them again."""
+        exif = self.exif and _reset_orientation(self.exif.removeprefix(b"Exif\0\0"))
+        return replace(self, exif=exif, xmp=self.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", self.xmp))
+
+    def for_colours(self, count: int) -> "Metadata":
+        """Without a profile that describes another number of colours."""
+        space = {1: b"GRAY", 3: b"RGB "}.get(count)
+        return self if self.profile and self.profile[16:20] == space else replace(self, profile=None)
+
+
+def _reset_orientation(exif: bytes) -> bytes:
+    order = "<" if exif.startswith(b"II") else ">"
+    patched = bytearray(exif)
+    with suppress(struct.error):
+        (start,) = struct.unpack_from(order + "I", exif, 4)
+        (count,) = struct.unpack_from(order + "H", exif, start)
+        for entry in range(start + 2, start + 2 + 12 * count, 12):
+            if struct.unpack_from(order + "H", exif, entry) == (_ORIENTATION,):
+                struct.pack_into(order + "HIHH", patched, entry + 2, 3, 1, 1, 0)
+    return bytes(patched)
