@@ -3,6 +3,7 @@
 from glup.operators.cutout import cut_out
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
+from glup.operators.pymatting_import import on_wait
 from glup.operators.registry import built_ins, load_operator
 
-__all__ = ["Operator", "Parameter", "SideImage", "built_ins", "cut_out", "load_operator"]
+__all__ = ["Operator", "Parameter", "SideImage", "built_ins", "cut_out", "load_operator", "on_wait"]

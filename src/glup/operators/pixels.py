@@ -1,7 +1,7 @@
 """Between the images that users have and the float colours in 0..1 that the built-in operators compute on."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,19 @@ def white_of(image: np.ndarray) -> float:
         return float(np.iinfo(image.dtype).max)
     if image.dtype.kind == "b" or image.max() <= 1:
         return 1.0
-    step = max(1, round((image.shape[0] * image.shape[1] / 250_000) ** 0.5))
-    return max(1.0, float(np.percentile(image[::step, ::step].astype(np.float32), 99)))
+    return max(1.0, float(np.percentile(sparse_view(image).astype(np.float32), 99)))
+
+
+def sparse_view(image: np.ndarray, pixels: int = 100_000) -> np.ndarray:
+    """A view of about this many evenly spread pixels, or of all if there are fewer."""
+    step = max(1, round((image.shape[0] * image.shape[1] / pixels) ** 0.5))
+    return image[::step, ::step]
+
+
+def row_bands(shape: tuple[int, ...], pixels: int = 1 << 18) -> Iterator[slice]:
+    """Spans of rows, for work whose temporary arrays shouldn't grow with the image."""
+    rows = max(1, pixels // shape[1])
+    return (slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows))
 
 
 def split_alpha(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -49,6 +60,16 @@ def quantized(unit: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
     return (np.rint(unit * np.iinfo(dtype).max) if np.dtype(dtype).kind in "iu" else unit).astype(dtype)
 
 
+def as_bytes(image: np.ndarray) -> np.ndarray:
+    """The image in 8 bits, with all its channels."""
+    if image.dtype == np.uint8:
+        return image
+    result, white = np.empty(image.shape, np.uint8), white_of(image)
+    for rows in row_bands(image.shape):
+        result[rows] = quantized(np.divide(image[rows], white, dtype=np.float32), np.uint8)
+    return result
+
+
 def like(unit: np.ndarray, image: np.ndarray, white: float | None = None) -> np.ndarray:
     """The inverse of `unit_colours`. Only a float image that was within 0..1 is kept so."""
     colours = split_alpha(image)[0]
@@ -70,3 +91,13 @@ def on_unit_colours(function: Callable[..., np.ndarray]) -> Callable[..., np.nda
         return result[..., 0] if image.ndim == 2 and result.shape[2] == 1 else result
 
     return on_image
+
+
+def radius_at(radius: float, ratio: float) -> int:
+    """The whole radius whose window, in an image shrunk by `ratio`, is nearest in width to the full-size one."""
+    return max(0, round((radius + 0.5) / ratio - 0.5))
+
+
+def cell_of(pixels: int, cells: int) -> np.ndarray:
+    """Along one axis, the cell that each pixel's centre lies in."""
+    return (2 * np.arange(pixels) + 1) * cells // (2 * pixels)

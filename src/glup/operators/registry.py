@@ -2,14 +2,28 @@
 
 import importlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from glup.errors import InputError
+from glup.operators.command import command_operator
+from glup.operators.onnx_model import onnx_operator
 from glup.operators.operator import Operator
 from glup.operators.parameters import nearest
+from glup.operators.python_function import function_operator
 
 # Each is the OPERATOR of the module of that name, which imports nothing heavy until it runs.
-BUILT_IN_NAMES = ("smooth",)
+BUILT_IN_NAMES = (
+    "smooth",
+    "detail",
+    "unsharp",
+    "dehaze",
+    "dehaze-aod",
+    "colorize",
+    "matte-knn",
+    "matte",
+    "matte-plate",
+)
 
 
 def built_ins() -> dict[str, Operator]:
@@ -26,4 +40,13 @@ def load_operator(spec: str, settings: Mapping[str, Any] | None = None) -> Opera
     settings = settings or {}
     if spec in BUILT_IN_NAMES:
         return built_in(spec).configured(settings)
+    if spec.startswith("cmd:"):
+        return command_operator(spec.removeprefix("cmd:")).configured(settings)
+    if spec.lower().endswith((".onnx", ".ort")):
+        return onnx_operator(Path(spec).expanduser(), settings).configured(settings)
+    if spec.endswith(".py"):
+        raise InputError(f"{spec} names no function; write {spec}:FUNCTION")
+    source, _, function = spec.rpartition(":")
+    if source:
+        return function_operator(source, function).configured(settings)
     raise InputError(f"there is no operator {spec!r}; {nearest(spec, BUILT_IN_NAMES)}")
