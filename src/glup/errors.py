@@ -16,7 +16,7 @@ class InputTypeError(InputError, TypeError):
     """An array or option is of a kind that glup can't work with."""
 
 
-class OperatorError(GlupError, RuntimeError):
+class OperatorError(InputTypeError, RuntimeError):
     """An operator failed, or returned something that is not an image."""
 
 

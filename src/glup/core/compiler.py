@@ -3,8 +3,8 @@
 import hashlib
 import pickle
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
-_watchers: list[Callable[[], None]] = []
+from .notices import announce_compile, on_compile  # noqa: F401
 
 
 def kernel(function: Callable[..., Any], variant: str = "") -> Any:
@@ -22,22 +22,6 @@ def kernel(function: Callable[..., Any], variant: str = "") -> Any:
     return dispatcher
 
 
-@contextmanager
-def on_compile(callback: Callable[[], object]) -> Iterator[None]:
-    """Calls back once, when the first kernel that is not on disk starts to compile."""
-    pending = [callback]
-
-    def watcher() -> None:
-        if pending:
-            pending.pop()()
-
-    _watchers.append(watcher)
-    try:
-        yield
-    finally:
-        _watchers.remove(watcher)
-
-
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
@@ -45,7 +29,7 @@ def _digest(data: bytes) -> str:
 @cache
 def _sources_digest(folder: Path) -> str:
     """Changes with any file that a kernel of this folder may draw on."""
-    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py")})
     return _digest(numba.__version__.encode() + b"".join(path.read_bytes() for path in paths))
 
 
@@ -72,8 +56,7 @@ class _DiskCache(caching.NullCache):
         with suppress(Exception):
             store, path = self._locate(signature, context.codegen())
             return store.rebuild(context, pickle.loads(path.read_bytes()))
-        for watcher in list(_watchers):
-            watcher()
+        announce_compile()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -1,0 +1,128 @@
+"""Makes full-size pixels from their pairs: Eq. 1, with each sample's gain where there is one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .blocks import Block, blocks
+from .lanes import Buffer, Table, Value, clip, dot, rint, traced, where
+from .pairs import decode
+from .samples import MARGIN, Form, Layout
+
+# One channel of the target at a sample, given that sample's entry and the pixel's features.
+Model = Callable[[Value, list[Value]], Value]
+
+
+class Source(NamedTuple):
+    """Up to four channels of the small target."""
+
+    planes: Any  # Their values, or for each channel its gains and then its bias.
+    first_row: Any  # The row of samples at which `planes` starts.
+    low: Any
+    high: Any
+
+
+class Anchors(NamedTuple):
+    """For a target whose values a float32 can't hold, and whose planes are shifted and scaled.
+
+    Only a pixel's difference from its own cell is worked out in float32.
+    """
+
+    values: Any  # (h, w, channels), as given.
+    planes: Any
+    unit: Any
+
+
+def _plain(block: Block, source: Source, channel: int) -> Model:
+    table = Table(block.entries(source.planes, channel, source.first_row))
+    return lambda entry, _: table[entry]
+
+
+def _sloped(block: Block, source: Source, channel: int, origin: list[Value]) -> Model:
+    terms = block.form.features + 1
+    *gains, bias = (block.entries(source.planes, channel * terms + term, source.first_row) for term in range(terms))
+    # Positions count from the block's origin: far from the image's, their products would lose precision.
+    positions = [block.entries(block.layout.features, block.form.channels + axis) - origin[axis] for axis in range(2)]
+    intercept, *slopes = map(Table, [bias - dot(gains[-2:], positions), *gains])
+
+    def model(entry: Value, features: list[Value]) -> Value:
+        value = intercept[entry]
+        for slope, feature in zip(slopes, features, strict=True):
+            value += slope[entry] * feature
+        return value
+
+    return model
+
+
+def _finish(
+    block: Block, source: Source, anchors: Anchors | None, channel: int, dtype: Any
+) -> Callable[[Value], Value]:
+    """The step from a blended value to a pixel of the result."""
+    low, high = source.low[channel], source.high[channel]
+    if anchors is None:
+        return lambda value: clip(value if dtype.kind == "f" else rint(value), low, high)
+
+    anchor = anchors.values.gather(block.cell_row, block.cells, channel).astype(low.dtype)
+    own, unit = anchors.planes.gather(channel, block.cell_row, block.cells + MARGIN), anchors.unit[channel]
+
+    def finish(value: Value) -> Value:
+        change = (value - own).astype(np.float64) * unit
+        if dtype.kind == "f":
+            return clip(anchor + change, low, high)
+        falls = change < 0
+        size = clip(rint(abs(change)), 0, np.nextafter(2.0**64, 0)).astype(np.uint64).view(anchor.dtype)
+        down, up = anchor - size, anchor + size
+        # A sum that wraps around lands on the wrong side of its anchor.
+        return clip(where(falls, where(down > anchor, low, down), where(up < anchor, high, up)), low, high)
+
+    return finish
+
+
+def _store(out: Buffer, y: Value, block: Block, values: list[Value], packed: bool) -> None:
+    (out.store_pixels if packed else out.scatter_pixels)(y, block.x, values)
+
+
+@traced
+def blend_band(
+    layout: Layout,
+    guide: Buffer,
+    top: Value,
+    pairs: Buffer,
+    out: Buffer,
+    source: Source,
+    anchors: Anchors | None = None,
+    *,
+    form: Form,
+    channels: int,
+    packed: bool,
+) -> None:
+    """Fills a strip of the result that starts at row `top`. Only "refined" reads the guide."""
+    sloped = form.method == "refined"
+    for block in blocks(layout, form, top, top + out.shape[0], out.shape[1]):
+        origin = [layout.row_position[layout.row_start[block.cell_row]], layout.column_position[block.x]]
+        models = [_sloped(block, source, c, origin) if sloped else _plain(block, source, c) for c in range(channels)]
+        finishes = [_finish(block, source, anchors, channel, out.dtype) for channel in range(channels)]
+        for y in block.rows():
+            a, b, weight = decode(pairs.load_pixels(y - top, block.x)[0])
+            features = []
+            if sloped:
+                *colours, row, column = block.features(guide, top, y)
+                features = [*colours, row - origin[0], column - origin[1]]
+            values = []
+            for model, finish in zip(models, finishes, strict=True):
+                from_a, from_b = model(block.entry(a), features), model(block.entry(b), features)
+                values.append(finish(from_a + weight * (from_b - from_a)))
+            _store(out, y - top, block, values, packed)
+
+
+@traced
+def pick_band(
+    layout: Layout, top: Value, pairs: Buffer, out: Buffer, planes: Buffer, *, form: Form, channels: int, packed: bool
+) -> None:
+    """Gives each pixel the bits of its sample a."""
+    for block in blocks(layout, form, top, top + out.shape[0], out.shape[1]):
+        tables = [Table(block.entries(planes, channel)) for channel in range(channels)]
+        for y in block.rows():
+            a, _, _ = decode(pairs.load_pixels(y - top, block.x)[0])
+            _store(out, y - top, block, [table[block.entry(a)] for table in tables], packed)

@@ -1,0 +1,73 @@
+"""How the small image lies over the guide."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`cells` equal cells over `pixels` pixels. A pixel belongs to the cell that holds its centre."""
+
+    pixels: int
+    cells: int
+
+    @cached_property
+    def cell(self) -> np.ndarray:
+        """Each pixel's cell."""
+        return ((2 * np.arange(self.pixels) + 1) * self.cells // (2 * self.pixels)).astype(np.int32)
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """Each cell's first pixel, and then the number of pixels."""
+        return np.searchsorted(self.cell, np.arange(self.cells + 1))
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The pixel under each cell's centre."""
+        return ((2 * np.arange(self.cells) + 1) * self.pixels // (2 * self.cells)).astype(np.int32)
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        """Each pixel's centre, in cells."""
+        return (np.arange(self.pixels) + 0.5) * (self.cells / self.pixels)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The two axes, each with a ratio of its own."""
+
+    rows: Axis
+    columns: Axis
+
+    @classmethod
+    def between(cls, shape: tuple[int, ...], small_shape: tuple[int, ...]) -> Grid:
+        return cls(Axis(shape[0], small_shape[0]), Axis(shape[1], small_shape[1]))
+
+    @classmethod
+    def covering(cls, shape: tuple[int, ...], ratio: float) -> Grid:
+        return cls.between(shape, tuple(max(1, round(pixels / ratio)) for pixels in shape[:2]))
+
+    @classmethod
+    def within(cls, shape: tuple[int, ...], max_pixels: int) -> Grid:
+        """The finest grid of about square cells that has no more than `max_pixels` of them."""
+        short, long = sorted(shape[:2])
+        across = max(1, min(short, math.isqrt(max_pixels * short // long)))
+        along = min(long, max_pixels // across, math.ceil((across + 1) * long / short) - 1)
+        return cls.between(shape, (across, along) if shape[0] <= shape[1] else (along, across))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.pixels, self.columns.pixels
+
+    @property
+    def small_shape(self) -> tuple[int, int]:
+        return self.rows.cells, self.columns.cells
+
+    def centres(self) -> np.ndarray:
+        """The (row, column) of the pixel under each cell's centre, as (2, h, w)."""
+        return np.stack(np.broadcast_arrays(self.rows.centre[:, None], self.columns.centre))

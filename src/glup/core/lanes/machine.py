@@ -1,0 +1,37 @@
+"""The vector unit of Numba's target, which `NUMBA_CPU_NAME` and `NUMBA_CPU_FEATURES` may set apart from the host's."""
+
+from enum import Enum, auto
+from functools import cache
+
+from llvmlite import binding
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+
+class Machine(Enum):
+    AVX512 = auto()
+    AVX2 = auto()
+    NEON = auto()
+    PORTABLE = auto()
+
+
+_PROBE = "define <16 x i32> @probe(<16 x i32> %x, <16 x i32> %y) { %z = add <16 x i32> %x, %y ret <16 x i32> %z }"
+
+
+@cache
+def current() -> Machine:
+    with global_compiler_lock:
+        triple, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+        if triple.startswith(("aarch64", "arm64")):
+            return Machine.NEON
+        # A CPU's name implies features that the list leaves out, so see which registers LLVM picks.
+        target = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features)
+        assembly = target.emit_assembly(binding.parse_assembly(_PROBE))
+    if "zmm" in assembly:
+        return Machine.AVX512
+    return Machine.AVX2 if "vpaddd\t%ymm" in assembly else Machine.PORTABLE
+
+
+def lane_count() -> int:
+    """How many 32-bit values a register holds."""
+    return {Machine.AVX512: 16, Machine.AVX2: 8}.get(current(), 4)

@@ -1,0 +1,103 @@
+"""Makes small images: one pixel from each cell, or each cell's mean."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .grid import Axis, Grid
+from .lanes import Buffer, Value, Variable, clip, constant, lane_count, loop, rint, traced
+from .threads import run_bands
+
+# The channels that one step of the pass along a row averages.
+_GROUP = 4
+_BAND_BYTES = 1 << 21
+
+
+class Taps(NamedTuple):
+    """For each cell of an axis: the first pixel that it touches, their count, and the share of each."""
+
+    first: Any
+    length: Any
+    share: Any
+
+
+def pick(image: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """The pixels of an (H, W, C) image at `sources`, which holds their rows and their columns."""
+    if not image.flags.c_contiguous:
+        return image[sources[0], sources[1]]
+    return image.reshape(-1, image.shape[2]).take(sources[0] * np.int64(image.shape[1]) + sources[1], axis=0)
+
+
+def average(image: np.ndarray, grid: Grid, cells: range | None = None, top: int = 0) -> np.ndarray:
+    """Each cell's mean, with a pixel on its border counted in part.
+
+    `cells` limits the result to those rows of cells; `image` may then be a strip that starts at row `top`.
+    """
+    cells = range(grid.rows.cells) if cells is None else cells
+    rows, columns, channels = taps(grid.rows), taps(grid.columns), image.shape[2]
+    dtype = _kernel_dtype(image.dtype)
+    small = np.empty((len(cells), grid.columns.cells * channels), dtype)
+    exact = np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
+
+    def band(start: int, stop: int) -> None:
+        own = Taps(*(field[cells.start + start : cells.start + stop] for field in rows))
+        first, last = own.first[0], own.first[-1] + own.length[-1]
+        strip = np.ascontiguousarray(image[first - top : last - top], dtype).reshape(last - first, -1)
+        wide, narrow = (np.zeros(row.shape[1] + lane_count() + _GROUP, exact) for row in (strip, small))
+        _average_band(strip, first, own, columns, channels, wide, narrow, small[start:stop])
+
+    cell_row_bytes = image[0].nbytes * rows.share.shape[1]
+    run_bands(band, len(cells), max(1, _BAND_BYTES // cell_row_bytes))
+    return small.reshape(len(cells), grid.columns.cells, channels).astype(image.dtype, copy=False)
+
+
+@lru_cache(maxsize=16)
+def taps(axis: Axis) -> Taps:
+    # In units of 1 / (pixels × cells), so that every border is a whole number.
+    borders = np.arange(axis.cells + 1) * axis.pixels
+    first = borders[:-1] // axis.cells
+    length = -(-borders[1:] // axis.cells) - first
+    edges = (first[:, None] + np.arange(length.max() + 1)) * axis.cells
+    return Taps(first, length, np.diff(edges.clip(borders[:-1, None], borders[1:, None])) / axis.pixels)
+
+
+def _kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return np.dtype(np.uint8) if dtype.kind == "b" else dtype.newbyteorder("=")
+
+
+@traced
+def _average_band(
+    strip: Buffer, top: Value, rows: Taps, columns: Taps, channels: Value, wide: Buffer, narrow: Buffer, small: Buffer
+) -> None:
+    """Both passes add up differences from the cell's first value, so that a constant stays exact."""
+    lanes, exact = lane_count(), wide.dtype
+
+    def read(y: Value, x: Value) -> Value:
+        return strip.load_pixels(y, x)[0].astype(exact)
+
+    for row in loop(0, small.shape[0]):
+        first = rows.first[row] - top
+        for x in loop(0, strip.shape[1], lanes):
+            wide[x] = read(first, x)
+        for tap in loop(1, rows.length[row]):
+            share = rows.share[row, tap].astype(exact)
+            for x in loop(0, strip.shape[1], lanes):
+                wide[x] = wide.load(x) + share * (read(first + tap, x) - read(first, x))
+
+        for column in loop(0, columns.first.shape[0]):
+            for channel in loop(0, channels, _GROUP):
+                at = columns.first[column] * channels + channel
+                base, change = wide.load(at, _GROUP), Variable(constant(0, exact, _GROUP))
+                for tap in loop(1, columns.length[column]):
+                    change.value += columns.share[column, tap] * (wide.load(at + tap * channels, _GROUP) - base)
+                narrow[column * channels + channel] = base + change.value
+
+        for x in loop(0, small.shape[1], lanes):
+            mean = narrow.load(x)
+            if small.dtype.kind != "f":
+                limits = np.iinfo(small.dtype)
+                mean = clip(rint(mean), float(limits.min), np.nextafter(float(limits.max + 1), 0) // 1)
+            small.store_pixels(row, x, [mean])

@@ -1,0 +1,103 @@
+"""A small target, made ready to be brought to full size strip by strip."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .blend import Anchors, Source, blend_band, pick_band
+from .gains import local_models, survey
+from .samples import Samples, empty_planes, repeat_edges
+
+# The channels that one pass makes: their tables about fill the registers.
+_GROUP = 4
+# Larger float32 values could overflow on their way through the gains.
+_LARGEST = 1e30
+
+Bounds = tuple[float, float]
+
+
+class Picked:
+    """A target that never blends. Its values travel as bits, so any dtype arrives exactly."""
+
+    def __init__(self, samples: Samples, target: np.ndarray) -> None:
+        self._samples, self._bits = samples, np.dtype(f"u{min(target.itemsize, 4)}")
+        self.dtype = target.dtype
+        self._planes = _as_planes(np.ascontiguousarray(target).view(self._bits), np.uint32)
+
+    def fill(self, guide: np.ndarray | None, top: int, pairs: np.ndarray, out: np.ndarray) -> None:
+        layout, form = self._samples.layout, self._samples.form._replace(method="gnu", channels=0)
+        bits = out.view(self._bits)
+        for group, options in _groups(len(self._planes)):
+            pick_band(layout, top, pairs, bits[..., group], self._planes[group], form=form, **options)
+
+
+class Blended:
+    """A finite target of integers or floats, whose result is kept within `bounds`."""
+
+    def __init__(self, samples: Samples, target: np.ndarray, bounds: Bounds) -> None:
+        self._samples, self._anchors = samples, None
+        self.dtype = _kernel_dtype(target)
+        if self.dtype.itemsize <= 2 or self.dtype == np.float32:
+            self._planes, exact = _as_planes(target, np.float32), np.dtype(np.float32)
+        else:
+            values = target.astype(self.dtype, copy=False)
+            shifted, unit = normalise(values)
+            self._planes, exact = _as_planes(shifted, np.float32), np.dtype(f"{self.dtype.kind}8")
+            self._anchors = Anchors(values, self._planes, unit)
+        self._low, self._high = (np.full(len(self._planes), bound, exact) for bound in bounds)
+        if samples.form.method == "refined":
+            self._priors = survey(samples, self._planes, self._planes.min(axis=(1, 2)), self._planes.max(axis=(1, 2)))
+
+    def fill(self, guide: np.ndarray | None, top: int, pairs: np.ndarray, out: np.ndarray) -> None:
+        samples, form = self._samples, self._samples.form
+        if form.method != "refined":
+            # One kernel serves all of the paper's methods and all guides, since it reads only the pairs.
+            form, guide = form._replace(method="glu", channels=0), pairs
+        for group, options in _groups(len(self._planes)):
+            planes, first_row = self._planes[group], 0
+            if form.method == "refined":
+                rows = self._rows_in_reach(top, top + len(out))
+                channels = range(group.start, group.stop)
+                planes, first_row = local_models(samples, self._planes, self._priors, channels, rows), rows.start
+            inputs: list[Any] = [Source(planes, first_row, self._low[group], self._high[group])]
+            if anchors := self._anchors:
+                inputs.append(Anchors(anchors.values[..., group], anchors.planes[group], anchors.unit[group]))
+            blend_band(samples.layout, guide, top, pairs, out[..., group], *inputs, form=form, **options)
+
+    def _rows_in_reach(self, top: int, bottom: int) -> range:
+        rows, radius = self._samples.grid.rows, self._samples.form.window // 2
+        return range(max(rows.cell[top] - radius, 0), min(rows.cell[bottom - 1] + radius + 1, rows.cells))
+
+
+def normalise(target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel shifted to take in 0 and scaled to within ±1, as float32; and what one unit of that stands for."""
+    low, high = (extreme(target.reshape(-1, target.shape[2]).T.copy(), axis=1) for extreme in (np.min, np.max))
+    # Shifting no further than this keeps the precision of small values beside a huge one, such as a no-data mark.
+    offset = np.maximum(low, np.minimum(high, 0))
+    unit = np.maximum(*(np.abs((extreme - offset).astype(np.float64)) for extreme in (low, high)))
+    unit[unit == 0] = 1
+    return ((target - offset) / unit).astype(np.float32), unit
+
+
+def _kernel_dtype(target: np.ndarray) -> np.dtype[Any]:
+    if target.dtype.kind != "f":
+        return target.dtype
+    fits = target.itemsize <= 4 and max(-float(target.min()), float(target.max())) < _LARGEST
+    return np.dtype(np.float32 if fits else np.float64)
+
+
+def _as_planes(target: np.ndarray, dtype: Any) -> np.ndarray:
+    height, width, channels = target.shape
+    planes, inside = empty_planes(channels, height, width, dtype)
+    inside[...] = target.transpose(2, 0, 1)
+    repeat_edges(planes, width)
+    return planes
+
+
+def _groups(channels: int) -> Iterator[tuple[slice, dict[str, Any]]]:
+    """Each pass's channels, and its kernel's options. The last may overlap another, so that one kernel serves all."""
+    size = min(channels, _GROUP)
+    for first in range(0, channels, size):
+        start = min(first, channels - size)
+        yield slice(start, start + size), {"channels": size, "packed": channels == size}

@@ -1,0 +1,50 @@
+"""The small copy of a guide, and the way to sample other images as it was."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .baselines import BASELINES
+from .core.grid import Grid
+from .core.samples import Samples, colour_scale
+from .core.shrink import average, pick
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """All that a method knows of a guide before it looks at the full-size pixels."""
+
+    grid: Grid
+    small: np.ndarray
+    sources: np.ndarray | None  # (2, h, w): the row and column of each sample's pixel. None for cells' means.
+    scale: float  # Takes the guide's values to about 0..1.
+    method: str
+    window: int
+
+    @classmethod
+    def take(cls, guide: np.ndarray, grid: Grid, sampling: str, method: str, window: int = 3) -> "Sampled":
+        sources = grid.centres() if sampling == "point" else None
+        small = average(guide, grid) if sources is None else pick(guide, sources)
+        return cls(grid, small, sources, colour_scale(small), method, int(window))
+
+    @cached_property
+    def samples(self) -> Samples:
+        # A baseline has no pairs of its own, and takes labels from the nearest sample.
+        method = "gnu" if self.method in BASELINES else self.method
+        return Samples.of(self.grid, self.small, self.sources, self.scale, method, self.window)
+
+    def downsample(self, image: np.ndarray) -> np.ndarray:
+        return mean_of_cells(image, self.grid) if self.sources is None else pick(image, self.sources)
+
+
+def mean_of_cells(image: np.ndarray, grid: Grid) -> np.ndarray:
+    """Each cell's mean. Holes are left out of it, so only a cell with nothing else is one."""
+    small = average(image, grid)
+    if small.dtype.kind != "f" or np.isfinite(small).all():
+        return small
+    known = np.isfinite(image)
+    sums, shares = (average(part, grid) for part in (np.where(known, image, 0), known.astype(np.float32)))
+    empty = average((~known).astype(np.float32), grid) == 1
+    means = np.where(empty, pick(image, grid.centres()), sums / np.maximum(shares, 1e-30))
+    return np.where(np.isfinite(small), small, means).astype(image.dtype)

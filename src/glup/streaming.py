@@ -1,0 +1,73 @@
+"""`stream`: an operator over frames, with its work and glup's side by side."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from .acceleration import check_operator, map_images, run_small
+from .arrays import as_guide
+from .errors import InputTypeError
+from .options import DEVICES, FitOptions, check_choice
+from .plan import Plan, fit_pairs, sample
+
+
+def stream(
+    frames: Iterable[Any], operator: Callable[..., Any], *, device: str = "cpu", **fit_options: Any
+) -> Iterator[Any]:
+    """Yields the operator's full-size result for each frame, in order, one frame behind the input.
+
+    While the operator works on a frame's small copy, other threads fit that frame and finish the one before.
+    The frames are read and the operator is called on the caller's thread, so both may keep state and reuse buffers.
+
+    Parameters
+    ----------
+    frames : iterable
+        Of images, or of tuples of an image and further arguments for the operator.
+    operator : callable
+        As for `accelerate`.
+    device : {"cpu", "cuda"}
+        Where glup's own work is done.
+    **fit_options
+        As for `fit`, except that `optimize` is off by default: samples that move would make the video flicker.
+
+    Examples
+    --------
+    >>> import glup, numpy as np
+    >>> frames = np.zeros((3, 480, 640, 3), np.uint8)
+    >>> [result.shape for result in glup.stream(frames, lambda small: small[..., 0])]
+    [(480, 640), (480, 640), (480, 640)]
+    """
+    options = FitOptions.named({"optimize": False} | fit_options)
+    check_choice("device", device, DEVICES)
+    check_operator(operator)
+    try:
+        source = iter(frames)
+    except TypeError:
+        raise InputTypeError(f"frames is of type {type(frames).__name__}; pass an iterable of images") from None
+    return _results(source, operator, options)
+
+
+def _results(frames: Iterator[Any], operator: Callable[..., Any], options: FitOptions) -> Iterator[Any]:
+    with ThreadPoolExecutor(1, thread_name_prefix="glup-stream") as worker:
+        started = (_start(worker, frame, operator, options) for frame in frames)
+        current = next(started, None)
+        while current is not None:
+            try:
+                following = next(started, None)
+            except Exception:
+                yield current.result()  # The frame before a fault is still owed.
+                raise
+            yield current.result()
+            current = following
+
+
+def _start(worker: ThreadPoolExecutor, frame: Any, operator: Callable[..., Any], options: FitOptions) -> Future[Any]:
+    """Returns once the frame is no longer needed, with its result on the way."""
+    image, *extras = frame if isinstance(frame, tuple) else (frame,)
+    guide, packaging = as_guide(image, "a frame")
+    sampled = sample(guide, options)
+    fitting = worker.submit(fit_pairs, guide, sampled, options)
+    if options.moves_samples:
+        fitting.result()
+    result = run_small(operator, sampled, packaging, tuple(extras), {})
+    return worker.submit(map_images, Plan(fitting.result(), packaging).apply, result)
