@@ -1,0 +1,40 @@
+"""`glup edit`: the editor in the browser."""
+
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from glup.cli.console import say
+from glup.errors import require
+
+
+def edit(
+    photo: Annotated[
+        Path | None, typer.Argument(metavar="[INPUT]", help="The photo. Without one, the page asks for it.")
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="The port. By default 8478, or any free one if that is busy."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Whether to open the page, as well as print its address.")] = True,
+) -> None:
+    """Cut out, recolour and filter a photo in the browser."""
+    for module in ("fastapi", "uvicorn", "websockets"):
+        require(module, "edit", "the editor")
+    from glup.editor.photo import Photo, read_picture
+    from glup.editor.server import Server
+    from glup.editor.store import default_folder
+    from glup.editor.workspace import Workspace
+
+    server = Server(Workspace(default_folder(), photo and Photo(read_picture(photo), photo.name)), port)
+    say("The editor is at this address; press Ctrl+C to stop it. Strokes are saved as you paint.")
+    typer.echo(server.address)
+    if browser:
+        # Opening waits for some browsers to close.
+        threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
+    with suppress(KeyboardInterrupt):
+        server.run()

@@ -1,0 +1,71 @@
+"""The built-in filters, run one after another on one plan."""
+
+from functools import cached_property
+
+import numpy as np
+
+import glup
+from glup.editor.photo import Photo
+from glup.editor.strokes import Filters
+from glup.errors import InputError
+from glup.operators import Operator, Parameter, built_ins
+from glup.operators.operator import ratio_between
+from glup.operators.parameters import nearest
+
+SMALL_PIXELS = 200_000
+"""About ratio 8 on a photo of 13 megapixels."""
+
+
+def available() -> dict[str, Operator]:
+    """The built-ins that need nothing but the photo, in the order in which they are applied."""
+    return {
+        name: operator
+        for name, operator in built_ins().items()
+        if not operator.sides and not any(parameter.required for parameter in operator.parameters)
+    }
+
+
+def sliders(operator: Operator) -> list[Parameter]:
+    return [parameter for parameter in operator.parameters if parameter.low is not None and parameter.high is not None]
+
+
+def chain_of(filters: Filters) -> list[Operator]:
+    """The filters that are on, in order. Refuses an unknown name, and a setting that is out of range."""
+    operators = available()
+    for name, settings in filters.items():
+        if name not in operators:
+            raise InputError(f"there is no filter {name!r}; {nearest(name, operators)}")
+        names = [parameter.name for parameter in sliders(operators[name])]
+        for setting in settings.keys() - names:
+            raise InputError(f"{name} has no slider {setting!r}; {nearest(setting, names)}")
+    return [operator.configured(filters[name]) for name, operator in operators.items() if name in filters]
+
+
+class FilterStack:
+    """Remembers each filter's small result, so that a slider runs only its own filter and those after it."""
+
+    def __init__(self, photo: Photo) -> None:
+        self._photo = photo
+        self._filters: Filters = {}
+        self._filtered = photo.pixels
+        self._steps: list[tuple[Operator, np.ndarray]] = []
+
+    @cached_property
+    def _plan(self) -> "glup.Plan":
+        return glup.fit(self._photo.pixels, max_pixels=SMALL_PIXELS, sampling="area")
+
+    def apply(self, filters: Filters) -> np.ndarray:
+        """The filtered photo, at full size."""
+        if filters != self._filters:
+            self._filtered = self._plan.apply(self._run(chain_of(filters))) if filters else self._photo.pixels
+            self._filters = filters
+        return self._filtered
+
+    def _run(self, chain: list[Operator]) -> np.ndarray:
+        small = self._plan.small
+        ratio = ratio_between(self._photo.shape, small.shape)
+        for index, operator in enumerate(chain):
+            if index == len(self._steps) or self._steps[index][0] != operator:
+                self._steps[index:] = [(operator, operator(small, ratio))]
+            small = self._steps[index][1]
+        return small

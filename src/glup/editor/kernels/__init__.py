@@ -1,0 +1,1 @@
+"""The compiled loops of the editor: arrays in, arrays out. This package is private."""

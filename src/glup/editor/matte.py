@@ -1,0 +1,118 @@
+"""The matte of a set of strokes: coarse at once, and then finer step by step (the paper's section 4.3)."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from glup.core.threads import run_bands
+from glup.editor.kernels import blend, solver
+from glup.editor.kernels.trimap import estimate_trimap
+from glup.editor.marks import Marks
+from glup.editor.pyramid import Pyramid
+from glup.editor.viewport import Viewport
+from glup.operators.pixels import quantized
+
+TILE = 42
+"""Finer levels are solved in tiles of this side, which bounds the memory and the wait for an interruption."""
+
+SWEEPS = 3
+"""Each sweep shifts the tiles along the diagonal. With three, every pixel is well within a tile at least once."""
+
+STAY = 2e-3
+"""How hard the coarser result holds a pixel. It carries what the tiles are too small to see, and hides their seams."""
+
+NOTICEABLE = 0.1
+"""The change in the coarse matte from which an earlier fine matte is no longer shown."""
+
+Interrupted = Callable[[], bool]
+
+
+class Matte:
+    """`alpha` is the float result at `level` of the pyramid. `earlier` is the last matte that was finished."""
+
+    def __init__(self, pyramid: Pyramid, marks: Marks, cover: np.ndarray, earlier: "Matte | None" = None) -> None:
+        self._pyramid, self._marks, self._cover = pyramid, marks, cover
+        self.strokes = marks.strokes
+        self.level = 0
+        self.alpha = self._coarse = solve_coarse(pyramid, cover)
+        self._preview = pyramid.upsample(quantized(self.alpha, np.uint8), 0)
+        self._earlier = earlier and (earlier._preview, self._change_from(earlier))
+
+    @property
+    def steps_left(self) -> int:
+        return len(self._pyramid.shapes) - 1 - self.level
+
+    def refine(self, interrupted: Interrupted) -> None:
+        """Solves the pixels that are still in doubt at the next level. An interruption leaves the matte as it was."""
+        pyramid, level = self._pyramid, self.level + 1
+        alpha = pyramid.upsample(self.alpha, self.level, to=level)
+        if interrupted():
+            return
+        cover = self._marks.cover(pyramid.shapes[level])
+        unknown = estimate_trimap(alpha, cover)
+        solve_tiles(pyramid.image(level), pyramid.photo.white, cover, unknown, alpha, interrupted)
+        del cover, unknown
+        if interrupted():
+            return
+        preview = quantized(alpha, np.uint8)
+        # The last level but one is as fine as a screen shows, so guiding it would only delay the last.
+        if self.steps_left > 2:
+            preview = pyramid.upsample(preview, level)
+        self.alpha, self._preview, self.level = alpha, preview, level
+        if not self.steps_left:
+            self._earlier = None
+
+    def show(self, viewport: Viewport) -> np.ndarray:
+        """In 8 bits. Where the strokes changed little, the earlier matte's detail stays until this one has its own."""
+        shape, earlier = self._pyramid.photo.shape, self._earlier
+        view = viewport.show(self._preview, shape)
+        if earlier is None:
+            return view
+        finished, change = earlier
+        return blend.mix(viewport.show(finished, shape), view, viewport.show(change, shape))
+
+    def _change_from(self, earlier: "Matte") -> np.ndarray:
+        change = abs(self._coarse - earlier._coarse) / NOTICEABLE + (self._cover != earlier._cover).any(axis=2)
+        # The upsampled matte draws on a cell's neighbours too.
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(change, 1), (3, 3))
+        return quantized(windows.max(axis=(2, 3)), np.uint8)
+
+
+def solve_coarse(pyramid: Pyramid, cover: np.ndarray) -> np.ndarray:
+    band, numbers = pyramid.laplacian
+    alpha = np.zeros(numbers.shape, np.float32)
+    solver.solve_pixels(band.copy(), np.zeros(len(band)), numbers, (0, 0, *alpha.shape), cover, alpha, 1e-9)
+    return alpha.clip(0, 1)
+
+
+def solve_tiles(
+    image: np.ndarray, white: float, cover: np.ndarray, unknown: np.ndarray, alpha: np.ndarray, interrupted: Interrupted
+) -> None:
+    """Improves the unknown pixels of `alpha` by Schwarz's method: each tile is solved with all around it held."""
+    for sweep in range(SWEEPS):
+        boxes = _tiles_with_unknowns(unknown, sweep * TILE // SWEEPS)
+
+        def solve(start: int, stop: int, boxes: list[solver.Box] = boxes) -> None:
+            for box in boxes[start:stop]:
+                if interrupted():
+                    return
+                numbers = solver.number_unknowns(unknown, box)
+                band, pull = solver.assemble(image, white, alpha, numbers, box)
+                solver.solve_pixels(band, pull, numbers, box, cover, alpha, STAY)
+
+        run_bands(solve, len(boxes))
+    alpha.clip(0, 1, out=alpha)
+
+
+def _tiles_with_unknowns(unknown: np.ndarray, shift: int) -> list[solver.Box]:
+    """Gaps keep a sweep's tiles out of one another's windows, so they may be solved in any order."""
+    rows, columns = (
+        [(max(start, 0), min(start + TILE - solver.REACH, length)) for start in range(-shift, length, TILE)]
+        for length in unknown.shape
+    )
+    return [
+        (top, left, bottom, right)
+        for (top, bottom), (left, right) in product(rows, columns)
+        if unknown[top:bottom, left:right].any()
+    ]

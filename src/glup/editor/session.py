@@ -1,0 +1,85 @@
+"""One page's connection: it applies the page's changes, saves them, and says what the edit now is."""
+
+import asyncio
+from contextlib import suppress
+
+from glup.editor import messages
+from glup.editor.line import Line
+from glup.editor.messages import Clear, Look, Message, Paint, SetFilters, Shown, Step
+from glup.editor.screen import Screen
+from glup.editor.strokes import Mark
+from glup.editor.workspace import Document, Workspace
+from glup.errors import FileError, GlupError
+
+
+class Session:
+    def __init__(self, line: Line, workspace: Workspace, document: Document) -> None:
+        self._line, self._document, self._editor = line, document, document.editor
+        self._screen = Screen(line, workspace, document.editor)
+        self._sent: dict[str, Mark] = {}
+        self._number = 0
+
+    async def run(self) -> None:
+        await self._line.send("photo", photo=messages.describe(self._editor.photo))
+        await self._send_edit()
+        if warning := self._document.warning:
+            self._document.warning = None
+            await self._line.send("problem", text=warning)
+        drawing = asyncio.create_task(self._screen.run())
+        try:
+            while (text := await self._line.receive()) is not None:
+                try:
+                    await self._handle(messages.parse(text))
+                except GlupError as error:
+                    await self._line.send("problem", text=str(error))
+        finally:
+            drawing.cancel()
+            # This keeps a stroke that the page was still painting.
+            with suppress(FileError):
+                self._document.save()
+
+    async def commit(self, stroke_id: str | None = None) -> None:
+        """Shows and saves a finished change, and then tells the page, which may let go of that stroke."""
+        self._screen.changed()
+        try:
+            await asyncio.to_thread(self._document.save)
+        finally:
+            await self._send_edit(stroke_id)
+
+    async def _handle(self, message: Message) -> None:
+        if isinstance(message, Shown):
+            self._screen.shown()
+            return
+        self._number = message.number
+        self._screen.changed(message.number)
+        match message:
+            case Look():
+                self._screen.look(message)
+                return
+            case Paint(stroke=stroke):
+                self._editor.paint(stroke)
+            case SetFilters(filters=filters, gesture=gesture):
+                self._editor.set_filters(filters, gesture)
+            case Clear(layer=layer):
+                self._editor.clear(layer)
+            case Step(type="undo"):
+                self._editor.history.undo()
+            case Step(type="redo"):
+                self._editor.history.redo()
+        if not isinstance(message, Paint | SetFilters) or message.done:
+            await self.commit(message.stroke.id if isinstance(message, Paint) else None)
+
+    async def _send_edit(self, saved: str | None = None) -> None:
+        """A stroke that the page was sent last time is named by its id alone."""
+        history = self._editor.history
+        edit, sent = history.current, self._sent
+        self._sent = {stroke.id: stroke for stroke in edit.strokes}
+        await self._line.send(
+            "edit",
+            strokes=[stroke.id if sent.get(stroke.id) is stroke else stroke.model_dump() for stroke in edit.strokes],
+            filters=edit.filters,
+            canUndo=history.can_undo,
+            canRedo=history.can_redo,
+            saved=saved,
+            number=self._number,
+        )

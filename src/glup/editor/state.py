@@ -1,0 +1,154 @@
+"""The editing logic: a photo, what has been done to it, and how that looks."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from glup.editor import filters
+from glup.editor.history import History
+from glup.editor.kernels import blend
+from glup.editor.kernels.raster import draw_line
+from glup.editor.layer import Solution, StrokeLayer
+from glup.editor.marks import Marks, stencil_of
+from glup.editor.matte import Matte, solve_coarse
+from glup.editor.photo import Photo
+from glup.editor.pyramid import Pyramid
+from glup.editor.strokes import Edit, Filters, Layer, Mark, Side, Stencil
+from glup.editor.tint import Tint
+from glup.editor.viewport import Subject, Viewport
+from glup.errors import InputError
+from glup.files.conversion import change_depth
+from glup.operators import cut_out, load_operator
+
+
+@dataclass(frozen=True)
+class Result:
+    """What one version of the edit comes to. The photo is filtered, then recoloured, then cut out."""
+
+    version: int
+    filtered: np.ndarray
+    recolour: Solution
+    cutout: Solution
+
+    def unfinished(self, cutout: bool = True) -> list[Matte | Tint]:
+        parts = (self.recolour.tint, self.recolour.matte, self.cutout.matte if cutout else None)
+        return [part for part in parts if part and part.steps_left]
+
+
+@dataclass(frozen=True)
+class View:
+    """The edit within a viewport, in 8 bits. `colours` is the same array for as long as they don't change."""
+
+    colours: np.ndarray
+    matte: np.ndarray | None
+    steps_left: int
+    """Until it is as fine as it gets."""
+    lacks: dict[Layer, Side | None]
+
+
+class Editor:
+    """A change only records itself. The next `view` solves for the newest state, however many changes led to it.
+
+    One thread may make changes while a second calls `view`, and a third `refine` and `finish`.
+    """
+
+    def __init__(self, photo: Photo, edit: Edit | None = None) -> None:
+        self.photo = photo
+        self.history = History(edit or Edit())
+        self.is_prepared = False
+        self._pyramid = Pyramid(photo)
+        self._filters = filters.FilterStack(photo)
+        self._recolour = StrokeLayer(self._pyramid, coloured=True)
+        self._cutout = StrokeLayer(self._pyramid, coloured=False)
+        self._solving = threading.Lock()
+        self._shown: tuple[Viewport, np.ndarray, np.ndarray] | None = None
+
+    def paint(self, stroke: Mark) -> None:
+        """Adds a stroke, or replaces the one of its id."""
+        self.history.record(self.history.current.with_stroke(stroke), stroke.id)
+
+    def read_trimap(self, trimap: np.ndarray) -> Stencil:
+        """Whatever `glup run matte` takes for a trimap or scribbles, as one stroke to `paint`."""
+        (known,) = load_operator("matte").read_sides(self.photo.pixels, {"trimap": trimap}).values()
+        return stencil_of(known == 0, known == 255)
+
+    def set_filters(self, settings: Filters, gesture: str | None = None) -> None:
+        filters.chain_of(settings)
+        self.history.record(self.history.current.with_filters(settings), gesture)
+
+    def clear(self, layer: Layer) -> None:
+        self.history.record(self.history.current.without(layer))
+
+    def prepare(self) -> None:
+        """Fits the plan, builds the Laplacian and loads the kernels, so that the first stroke needn't wait."""
+        with self._solving:
+            marks = Marks((1, 1))
+            draw_line(marks.labels, np.ones((1, 3)), 1)
+            cover = np.tile(marks.cover((1, 1)), (*self._pyramid.shapes[0], 1))
+            self._pyramid.upsample(solve_coarse(self._pyramid, cover).astype(np.uint8), 0)
+            self.is_prepared = True
+
+    def result(self) -> Result:
+        """Solves whatever has changed, coarsely."""
+        with self._solving:
+            version, edit = self.history.version, self.history.current
+            filtered = self._filters.apply(edit.filters)
+            recolour, cutout = self._recolour.solve(edit.on("recolour")), self._cutout.solve(edit.on("cutout"))
+            return Result(version, filtered, recolour, cutout)
+
+    def refine(self, *, cutout: bool = True) -> bool:
+        """Takes one part of the result a level finer, and says whether any was left. A change cuts it short."""
+        result = self.result()
+        if parts := result.unfinished(cutout):
+            max(parts, key=lambda part: part.steps_left).refine(lambda: self.history.version != result.version)
+        return bool(parts)
+
+    def finish(self, *, cutout: bool = True) -> Result:
+        """The result at its finest, with or without the work on the cut-out."""
+        result = self.result()
+        while self.refine(cutout=cutout):
+            if self.history.version != result.version:
+                raise InputError("the edit changed while it was being finished; export it again")
+        return result
+
+    def interrupt(self) -> None:
+        """Stops a `refine` or `finish` on another thread, as a change would."""
+        self.history.version += 1
+
+    def view(self, viewport: Viewport, subject: Subject = "cutout", *, clean_edges: bool = False) -> View:
+        """`clean_edges` gives a cut-out the foreground colours that its export has, which takes a while."""
+        self.check_viewport(viewport)
+        shape = self.photo.shape
+        result = Result(0, self.photo.pixels, Solution(), Solution()) if subject == "original" else self.result()
+        steps_left = sum(part.steps_left for part in result.unfinished(subject == "cutout"))
+        colours, matte = self._show_filtered(result.filtered, viewport), None
+        if tint := result.recolour.tint:
+            share = result.recolour.matte and result.recolour.matte.show(viewport)
+            colours = recoloured(colours, viewport.show(tint.colours, shape), share)
+        if subject == "cutout" and result.cutout.matte:
+            matte = result.cutout.matte.show(viewport)
+            colours = cut_out(colours, matte)[..., :3] if clean_edges else colours
+            steps_left += not clean_edges
+        if self.photo.alpha is not None:
+            own = viewport.show(self.photo.alpha, shape)
+            matte = own if matte is None else blend.mix(np.zeros_like(own), own, matte)
+        return View(colours, matte, steps_left, {"cutout": result.cutout.lacks, "recolour": result.recolour.lacks})
+
+    def check_viewport(self, viewport: Viewport) -> None:
+        if viewport.box[2] > self.photo.shape[0] or viewport.box[3] > self.photo.shape[1]:
+            raise InputError("the view reaches beyond the photo")
+
+    def _show_filtered(self, filtered: np.ndarray, viewport: Viewport) -> np.ndarray:
+        shown = self._shown
+        if shown is None or shown[0] != viewport or shown[1] is not filtered:
+            shown = self._shown = (viewport, filtered, viewport.show(filtered, self.photo.shape))
+        return shown[2]
+
+
+def recoloured(photo: np.ndarray, tint: np.ndarray, share: np.ndarray | None) -> np.ndarray:
+    """The photo with the tint's chroma, where `share` says or else everywhere."""
+    share = np.full(photo.shape[:2], 255, np.uint8) if share is None else change_depth(share, np.uint8)
+    out = np.empty_like(photo)
+    blend.recolour(photo, tint, share, float(np.iinfo(photo.dtype).max), out)
+    return out

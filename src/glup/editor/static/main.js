@@ -1,0 +1,188 @@
+// Joins the parts of the page. The server holds the edit: the page sends it changes, and draws what comes back.
+
+import { Brush } from "./brush.js";
+import { Camera } from "./camera.js";
+import { Connection } from "./connection.js";
+import { $, $$, choose, chosen, oncePerPaint } from "./dom.js";
+import { FilterPanel } from "./filters.js";
+import { Ink } from "./ink.js";
+import { listenToKeys } from "./keys.js";
+import { notify } from "./notices.js";
+import { Outbox } from "./outbox.js";
+import { Picture } from "./picture.js";
+import { Pointer } from "./pointer.js";
+import { Status, showHint } from "./status.js";
+import { listenToExports, listenToFiles, upload } from "./transfer.js";
+
+let photo = null;
+let outbox = null;
+let filterPanel = null;
+let edit = { strokes: [], filters: {}, canUndo: false, canRedo: false };
+let lacks = {};
+let showsOriginal = false;
+let lastLook = "";
+let lastFilterNumber = 0;
+
+const drawPicture = oncePerPaint(() => picture.draw(chosen("view"), $("#backdrop").value));
+const drawInk = oncePerPaint(() => ink.draw(visibleStrokes()));
+
+const status = new Status();
+const brush = new Brush();
+const camera = new Camera($("#stage"), refresh);
+const picture = new Picture($("#picture"), camera);
+const ink = new Ink($("#ink"), camera, drawInk);
+const pointer = new Pointer($("#ink"), camera, () => photo && brush.read(), painted);
+
+const connection = new Connection({
+  photo: opened,
+  edit: edited,
+  frame(frame) {
+    picture.take(frame);
+    if (!frame.overview) status.set({ shown: frame.number, stepsLeft: frame.stepsLeft, preparing: "" });
+    if (!showsOriginal) lacks = frame.lacks;
+    showHint(chosen("mode"), lacks, Object.keys(edit.filters).length);
+    drawPicture();
+    $("#picture").dispatchEvent(new CustomEvent("frame", { detail: frame }));
+  },
+  status: ({ text }) => status.set({ preparing: text }),
+  problem({ text, number }) {
+    notify("problem", text[0].toUpperCase() + text.slice(1));
+    if (number) status.set({ shown: number, stepsLeft: 0, preparing: "" });
+  },
+  lost() {
+    status.set({ lost: true });
+    refresh();
+  },
+});
+
+function send(message) {
+  connection.send(message);
+  status.set({ sent: connection.number });
+}
+
+/** Each connection starts with this, so it also follows a lost connection. */
+function opened({ photo: described }) {
+  const isSame = described?.id === photo?.id;
+  if (!isSame) pointer.lift();
+  photo = described;
+  lastLook = "";
+  lastFilterNumber = 0;
+  document.body.dataset.screen = photo ? "editing" : "welcome";
+  document.title = photo ? `${photo.name} – glup` : "glup edit";
+  $("#name").textContent = photo?.name ?? "glup edit";
+  $("#dimensions").textContent = photo ? `${photo.width} × ${photo.height}` : "";
+  status.set({ connected: true, lost: false, stepsLeft: 0, shown: connection.number });
+  if (!isSame) {
+    picture.reset();
+    edit = { ...edit, strokes: [] };
+    lacks = {};
+  }
+  if (photo) {
+    if (!isSame) {
+      outbox = new Outbox(photo.id);
+      filterPanel = new FilterPanel(photo.filters, filtered);
+      camera.photo = photo;
+      camera.fit();
+    }
+    for (const stroke of outbox.strokes) send({ type: "paint", stroke, done: true });
+  }
+  refresh();
+}
+
+function edited(message) {
+  const known = new Map(edit.strokes.map((stroke) => [stroke.id, stroke]));
+  edit = { ...message, strokes: message.strokes.map((stroke) => known.get(stroke) ?? stroke) };
+  if (message.saved) outbox.remove(message.saved);
+  // An answer to an earlier change must not pull a slider back from under the pointer.
+  if (message.number >= lastFilterNumber) filterPanel.show(edit.filters);
+  refresh();
+}
+
+function painted(stroke, done) {
+  if (done) outbox.add(stroke);
+  send({ type: "paint", stroke, done });
+  drawInk();
+}
+
+function filtered(filters, gesture, done) {
+  send({ type: "filters", filters, gesture, done });
+  lastFilterNumber = connection.number;
+}
+
+/** The stroke being painted shows even while the others are hidden. */
+function visibleStrokes() {
+  if (!photo || showsOriginal) return [];
+  const settled = $("#show-strokes").checked ? [...edit.strokes, ...outbox.strokes] : [];
+  const strokes = pointer.stroke ? [...settled, pointer.stroke] : settled;
+  return [...new Map(strokes.map((stroke) => [stroke.id, stroke])).values()].filter(({ layer }) => layer === chosen("mode"));
+}
+
+/** Brings the page in line with its controls, and tells the server if it now looks at something else. */
+function refresh() {
+  const mode = (document.body.dataset.mode = chosen("mode"));
+  const online = connection.isOpen;
+  $('[data-command="undo"]').disabled = !(online && edit.canUndo);
+  $('[data-command="redo"]').disabled = !(online && edit.canRedo);
+  $('[data-command="clear"]').disabled = !(online && edit.strokes.some(({ layer }) => layer === mode));
+  $("#filters").inert = !online;
+  $("#scale").textContent = `${Math.round(camera.scale * 100)}%`;
+  brush.show();
+  showHint(mode, lacks, Object.keys(edit.filters).length);
+  drawPicture();
+  drawInk();
+  if (!photo) return;
+  const subject = showsOriginal ? "original" : mode === "cutout" ? "cutout" : "edited";
+  const look = { type: "look", viewport: camera.viewport(), subject };
+  if (JSON.stringify(look) !== lastLook) send(look);
+  lastLook = JSON.stringify(look);
+}
+
+async function sendFile(route, file) {
+  status.set({ task: "Opening" });
+  await upload(route, file);
+  status.set({ task: "" });
+}
+
+function hold(what, isDown) {
+  if (what === "pan") brush.panning = isDown;
+  else showsOriginal = isDown;
+  refresh();
+}
+
+function change(message) {
+  pointer.lift();
+  send(message);
+}
+
+const commands = {
+  ...Object.fromEntries($$('[name="mode"], [name="tool"]').map(({ name, value }) => [value, () => choose(name, value)])),
+  undo: () => change({ type: "undo" }),
+  redo: () => change({ type: "redo" }),
+  clear: () => change({ type: "clear", layer: chosen("mode") }),
+  swap: () => choose("tool", chosen("tool") === "inside" ? "outside" : "inside"),
+  smaller: () => brush.scale(1 / 1.25),
+  larger: () => brush.scale(1.25),
+  toggleStrokes: () => $("#show-strokes").click(),
+  nextView() {
+    const views = $$('[name="view"]');
+    views[(views.findIndex(({ checked }) => checked) + 1) % views.length].click();
+  },
+  zoomIn: () => camera.zoom(1.5),
+  zoomOut: () => camera.zoom(1 / 1.5),
+  actualSize: () => camera.zoom(1 / camera.scale),
+  fit: () => camera.fit(),
+  open: () => $("#photo-file").click(),
+  sample: () => sendFile("sample"),
+  importTrimap: () => $("#trimap-file").click(),
+  export: () => $("#export").showModal(),
+  help: () => $("#help").showModal(),
+};
+
+for (const button of $$("[data-command]")) button.onclick = commands[button.dataset.command];
+listenToKeys((command) => (photo || command === "open") && commands[command](), hold);
+listenToFiles(sendFile);
+listenToExports(() => photo.name);
+addEventListener("input", refresh);
+$("#backdrop").oninput = () => choose("view", "colour");
+$("#original").onpointerdown = () => hold("original", true);
+$("#original").onpointerup = $("#original").onpointerleave = () => hold("original", false);

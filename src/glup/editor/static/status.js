@@ -1,0 +1,57 @@
+// The two lines over the picture: what the editor is doing, and what to do next.
+
+import { $ } from "./dom.js";
+
+/** A wait shorter than this is not worth a flicker. */
+const PATIENCE_MS = 200;
+
+const HINTS = {
+  cutout: {
+    inside: "Paint a stroke over the subject that you want to keep.",
+    outside: "Now paint over the background: press B, or drag with the right button.",
+  },
+  recolour: {
+    inside: "Pick a colour, and paint a stroke over what should take it.",
+    outside: "Add more colours, or paint “Keep as it is” (B) on what should not change.",
+  },
+};
+
+export class Status {
+  state = { connected: false, lost: false, task: "", preparing: "", stepsLeft: 0, sent: 0, shown: 0 };
+  #late = false;
+  #timer = null;
+
+  set(changes) {
+    const { state } = this;
+    Object.assign(state, changes);
+    if (state.shown >= state.sent) {
+      clearTimeout(this.#timer);
+      this.#timer = null;
+      this.#late = false;
+    } else {
+      this.#timer ??= setTimeout(() => {
+        this.#late = true;
+        this.set({});
+      }, PATIENCE_MS);
+    }
+    const work = state.lost ? "" : this.#work();
+    const text = work || (state.lost ? "Not connected" : "Up to date");
+    if ($("#status span").textContent !== text) $("#status span").textContent = text;
+    Object.assign($("#status").dataset, { busy: Boolean(work), problem: state.lost, settled: !work && state.shown >= state.sent });
+  }
+
+  #work() {
+    const { connected, task, preparing, stepsLeft } = this.state;
+    if (!connected) return "Connecting";
+    if (task || preparing) return task || preparing;
+    if (this.#late) return "Updating";
+    return stepsLeft ? `Refining, ${stepsLeft} ${stepsLeft > 1 ? "steps" : "step"} left` : "";
+  }
+}
+
+/** `lacks` names the kind of stroke that each layer is still without. */
+export function showHint(mode, lacks, hasFilters) {
+  const hint = mode === "filters" ? !hasFilters && "Switch a filter on, or move one of its sliders." : HINTS[mode][lacks[mode]];
+  $("#hint").hidden = !hint;
+  if (hint) $("#hint").textContent = hint;
+}

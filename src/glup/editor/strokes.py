@@ -1,0 +1,66 @@
+"""What an edit is made of: strokes and filter settings. The page sends these, and the saved file holds them."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from glup.editor.limits import MAX_POINTS
+
+Layer = Literal["cutout", "recolour"]
+Side = Literal["inside", "outside"]
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]
+Radius = Annotated[float, Field(gt=0, le=1e5)]
+Filters = dict[Name, dict[Name, float]]
+"""The filters that are on, each with the settings that differ from its defaults."""
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Stroke(Record):
+    """A line of the brush. Its points are x, y and radius, in the photo's pixels, from the top left corner.
+
+    `inside` marks the subject, or what takes `colour`; `outside` marks the background, or what keeps its colour.
+    """
+
+    id: Name
+    layer: Layer
+    tool: Literal[Side, "erase"]
+    colour: Annotated[str, Field(pattern=r"^#[0-9a-f]{6}$")] = "#ffffff"
+    points: Annotated[tuple[tuple[Coordinate, Coordinate, Radius], ...], Field(min_length=1, max_length=MAX_POINTS)]
+
+    def part(self, start: int, stop: int | None) -> "Stroke":
+        return self.model_copy(update={"points": self.points[start:stop]})
+
+
+class Stencil(Record):
+    """An imported trimap, which counts as one stroke: a PNG in base64 of 0 (unmarked), 1 (outside) and 2 (inside)."""
+
+    id: Name
+    layer: Literal["cutout"] = "cutout"
+    tool: Literal["stencil"] = "stencil"
+    png: str
+
+
+Mark = Annotated[Stroke | Stencil, Field(discriminator="tool")]
+
+
+class Edit(Record):
+    strokes: tuple[Mark, ...] = ()
+    filters: Filters = {}
+
+    def on(self, layer: Layer) -> tuple[Mark, ...]:
+        return tuple(stroke for stroke in self.strokes if stroke.layer == layer)
+
+    def with_stroke(self, stroke: Mark) -> "Edit":
+        """Adds a stroke, or replaces the one of its id: one that is still growing, or is sent again, counts once."""
+        strokes = {old.id: old for old in self.strokes} | {stroke.id: stroke}
+        return self.model_copy(update={"strokes": tuple(strokes.values())})
+
+    def with_filters(self, filters: Filters) -> "Edit":
+        return self.model_copy(update={"filters": filters})
+
+    def without(self, layer: Layer) -> "Edit":
+        return self.model_copy(update={"strokes": tuple(stroke for stroke in self.strokes if stroke.layer != layer)})

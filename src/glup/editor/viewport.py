@@ -1,0 +1,70 @@
+"""The part of the photo that is on screen, and any image of the photo as it appears there."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pyvips
+from pydantic import Field, model_validator
+
+from glup.core.grid import Grid
+from glup.core.shrink import average
+from glup.editor.limits import MAX_VIEW_PIXELS
+from glup.editor.strokes import Record
+from glup.files.conversion import change_depth
+
+Index = Annotated[int, Field(ge=0)]
+Length = Annotated[int, Field(ge=1, le=16384)]
+Shape = tuple[int, int]
+Subject = Literal["cutout", "edited", "original"]
+"""What a view shows: the edited photo with its matte or without, or the photo as it came."""
+
+
+class Viewport(Record):
+    box: tuple[Index, Index, Index, Index]
+    """Top, left, bottom and right, in the photo's pixels."""
+    size: tuple[Length, Length]
+    """The height and width at which it is drawn."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.box[0] >= self.box[2] or self.box[1] >= self.box[3]:
+            raise ValueError("the box is empty")
+        if self.size[0] * self.size[1] > MAX_VIEW_PIXELS:
+            raise ValueError(f"the size is over the limit of {MAX_VIEW_PIXELS:,} pixels")
+        return self
+
+    @classmethod
+    def whole(cls, shape: Shape, longest: int) -> Self:
+        scale = min(1, longest / max(shape))
+        return cls(box=(0, 0, *shape), size=(max(1, round(shape[0] * scale)), max(1, round(shape[1] * scale))))
+
+    def show(self, image: np.ndarray, shape: Shape) -> np.ndarray:
+        """The 8-bit view of an image, of any size, that covers a photo of this shape."""
+        top, left, bottom, right = self.box
+        if image.shape[:2] == shape and self.size[0] <= bottom - top and self.size[1] <= right - left:
+            return change_depth(shrink(image[top:bottom, left:right], self.size), np.uint8)
+        return self._interpolate(change_depth(image, np.uint8), shape)
+
+    def _interpolate(self, image: np.ndarray, shape: Shape) -> np.ndarray:
+        top, left, bottom, right = self.box
+        height, width = self.size
+        # The view's pixels in one of the photo's, and in one of the image's.
+        down, across = height / (bottom - top), width / (right - left)
+        zoom_y, zoom_x = down * shape[0] / image.shape[0], across * shape[1] / image.shape[1]
+        view = pyvips.Image.new_from_array(image).affine(
+            (zoom_x, 0, 0, zoom_y),
+            oarea=(0, 0, width, height),
+            idx=0.5,
+            idy=0.5,
+            odx=-left * across - 0.5,
+            ody=-top * down - 0.5,
+            extend="copy",
+        )
+        return view.numpy().reshape(height, width, *image.shape[2:])
+
+
+def shrink(image: np.ndarray, shape: Shape) -> np.ndarray:
+    """Each cell's mean."""
+    if image.shape[:2] == shape:
+        return np.ascontiguousarray(image)
+    return average(np.atleast_3d(image), Grid.between(image.shape, shape)).reshape(*shape, *image.shape[2:])

@@ -1,0 +1,235 @@
+import numpy as np
+import pytest
+from editor.scene import BACKGROUND, HEIGHT, ON_STAR, ON_WALL, SUBJECT, WHOLE, WIDTH, stroke
+
+import glup
+from glup.editor import exports, matte
+from glup.editor.kernels import solver
+from glup.editor.photo import Photo
+from glup.editor.state import Editor
+from glup.editor.viewport import Viewport
+from glup.errors import InputError
+from glup.files.images import Picture, decode_image, read_image
+from glup.operators import load_operator
+from glup.operators.pixels import LUMA
+
+
+@pytest.fixture
+def painted(editor):
+    editor.paint(SUBJECT)
+    editor.paint(BACKGROUND)
+    return editor
+
+
+def count_calls(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+
+    def counted(*arguments, **options):
+        calls.append(arguments)
+        return function(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, counted)
+    return calls
+
+
+def test_there_is_no_matte_until_both_kinds_of_stroke_are_painted(editor, scene):
+    assert editor.view(WHOLE).lacks["cutout"] == "inside"
+    editor.paint(SUBJECT)
+    view = editor.view(WHOLE)
+
+    assert (view.matte, view.lacks["cutout"]) == (None, "outside")
+    np.testing.assert_array_equal(view.colours, scene.photo)
+    with pytest.raises(InputError, match="paint a stroke on the background"):
+        exports.cutout(editor)
+
+
+def test_refining_improves_the_coarse_matte_to_the_true_one(painted, scene):
+    coarse = abs(painted.view(WHOLE).matte / 255 - scene.alpha).mean()
+    finished = painted.finish().cutout.matte.alpha
+
+    assert abs(finished - scene.alpha).mean() < min(coarse, 0.001)
+    assert coarse < 0.02
+    assert (finished[250:350, 330:430] == 1).all() and not finished[:80].any()
+
+
+def test_updates_share_one_plan_and_laplacian_and_solve_only_the_newest_state(editor, monkeypatch):
+    fits, laplacians = count_calls(monkeypatch, glup, "fit"), count_calls(monkeypatch, solver, "assemble")
+    solves = count_calls(monkeypatch, solver, "solve_pixels")
+    editor.paint(SUBJECT)
+    for length in (2, 4):
+        editor.paint(BACKGROUND.part(0, length - 1))
+        editor.paint(BACKGROUND.part(0, length))
+        editor.view(WHOLE)
+
+    assert (len(fits), len(laplacians), len(solves)) == (1, 1, 2)
+    assert 9000 < len(solves[0][0]) <= 10_000
+
+
+def test_a_new_stroke_interrupts_refining(painted, monkeypatch):
+    before = painted.result().cutout.matte
+    tiles = count_calls(monkeypatch, solver, "solve_pixels")
+    estimate = matte.estimate_trimap
+
+    def paint_meanwhile(*arguments):
+        painted.paint(stroke("more", "outside", (400, 570)))
+        return estimate(*arguments)
+
+    monkeypatch.setattr(matte, "estimate_trimap", paint_meanwhile)
+    painted.refine()
+
+    assert (tiles, before.level) == ([], 0)
+
+
+def test_finished_detail_stays_on_screen_where_a_new_stroke_changes_nothing(painted):
+    painted.finish()
+    finished = painted.view(WHOLE).matte
+    painted.paint(stroke("more", "outside", (400, 570)))
+    view = painted.view(WHOLE)
+
+    assert view.steps_left > 1
+    assert abs(view.matte.astype(int) - finished).max() <= 8
+
+
+def test_a_stroke_far_smaller_than_a_coarse_pixel_is_honoured(painted):
+    painted.paint(stroke("speck", "outside", (380.5, 230.5), radius=1))
+
+    assert painted.finish().cutout.matte.alpha[230, 380] == 0
+
+
+def test_zooming_in_shows_the_photos_own_pixels(painted, scene):
+    alpha = painted.finish().cutout.matte.alpha
+    view = painted.view(Viewport(box=(100, 300, 180, 420), size=(80, 120)))
+
+    np.testing.assert_array_equal(view.colours, scene.photo[100:180, 300:420])
+    np.testing.assert_array_equal(view.matte, np.rint(alpha[100:180, 300:420] * 255))
+
+
+def test_undo_and_redo_go_by_whole_strokes_and_cover_the_eraser_and_clear(editor):
+    for change in (SUBJECT, BACKGROUND.part(0, 2), BACKGROUND, stroke("rub", "erase", *ON_STAR, radius=20)):
+        editor.paint(change)
+    assert editor.view(WHOLE).lacks["cutout"] == "inside"
+    editor.history.undo()
+    editor.clear("cutout")
+    editor.history.undo()
+    assert editor.view(WHOLE).lacks["cutout"] is None
+    editor.history.undo()
+    assert editor.history.current.strokes == (SUBJECT,)
+    editor.history.redo()
+    assert editor.history.current.strokes == (SUBJECT, BACKGROUND)
+
+
+def test_the_cutout_has_the_foregrounds_colours_at_its_edge(painted, scene):
+    cutout = exports.cutout(painted)
+    edge = (scene.alpha > 0.2) & (scene.alpha < 0.8)
+
+    assert abs(scene.photo - scene.foreground)[edge].mean() > 50
+    assert abs(cutout.pixels - scene.foreground)[edge].mean() < 8
+
+
+def test_the_exported_matte_has_16_bits(painted):
+    exported = decode_image(exports.export(painted, "matte.png")).pixels
+
+    assert (exported.dtype, exported.shape, exported.max()) == (np.uint16, (HEIGHT, WIDTH), 65535)
+    assert len(np.unique(exported)) > 256
+
+
+def test_recolouring_keeps_the_luma_and_what_was_marked_to_keep(editor, scene):
+    editor.paint(stroke("green", "inside", *ON_STAR, layer="recolour", colour="#50a050"))
+    editor.paint(stroke("keep", "outside", *ON_WALL, layer="recolour"))
+    edited = exports.edited(editor).pixels.astype(int)
+    star = edited[scene.alpha == 1]
+
+    assert abs(np.median(star[:, 1:2] - star[:, ::2]) - 80) <= 2
+    assert abs(edited @ LUMA - scene.photo @ LUMA).max() < 1.5
+    np.testing.assert_array_equal(edited[:80], scene.photo[:80])
+    assert abs(editor.view(WHOLE, "edited").colours - edited).max() <= 1
+
+
+def test_a_grey_photo_takes_each_colour_up_to_its_edges(scene):
+    editor = Editor(Photo(Picture(scene.photo[..., 0]), "grey.png"))
+    editor.paint(stroke("red", "inside", *ON_STAR, layer="recolour", colour="#a06060"))
+    editor.paint(stroke("blue", "inside", *ON_WALL, layer="recolour", colour="#5050a0"))
+    edited = exports.edited(editor).pixels.astype(int)
+
+    assert ((edited[..., 0] > edited[..., 2]) == (scene.alpha > 0.5)).mean() > 0.97
+
+
+def test_filters_run_in_turn_on_one_plan(editor, scene, monkeypatch):
+    fits = count_calls(monkeypatch, glup, "fit")
+    for strength in (0.3, 0.6):
+        editor.set_filters({"unsharp": {}, "dehaze": {"strength": strength}}, gesture="drag")
+        edited = editor.view(WHOLE).colours
+    assert len(fits) == 1
+
+    plan = glup.fit(scene.photo, max_pixels=200_000, sampling="area")
+    ratio = (scene.photo.size / plan.small.size) ** 0.5
+    small = load_operator("dehaze", {"strength": 0.6})(load_operator("unsharp")(plan.small, ratio), ratio)
+    np.testing.assert_array_equal(edited, plan.apply(small))
+    editor.history.undo()
+    np.testing.assert_array_equal(editor.view(WHOLE).colours, scene.photo)
+
+
+@pytest.mark.parametrize(
+    ("filters", "message"),
+    [
+        ({"smoth": {}}, "did you mean smooth"),
+        ({"dehaze": {"strength": 7}}, "from 0 to 1"),
+        ({"matte": {}}, "no filter"),
+    ],
+)
+def test_wrong_filters_are_refused_and_change_nothing(editor, filters, message):
+    with pytest.raises(InputError, match=message):
+        editor.set_filters(filters)
+    assert not editor.history.can_undo
+
+
+def test_exported_strokes_suit_the_operators_and_can_be_imported(painted, scene):
+    trimap = decode_image(exports.export(painted, "trimap.png")).stacked()
+    alpha = load_operator("matte").run(scene.photo, glup.fit(scene.photo), {"trimap": trimap})
+    assert abs(alpha / 255 - scene.alpha).mean() < 0.03
+
+    finished = painted.finish().cutout.matte.alpha
+    painted.clear("cutout")
+    painted.paint(painted.read_trimap(trimap))
+    np.testing.assert_array_equal(painted.finish().cutout.matte.alpha, finished)
+
+    painted.paint(stroke("green", "inside", *ON_STAR, layer="recolour", colour="#50a050"))
+    painted.paint(stroke("keep", "outside", *ON_WALL, layer="recolour"))
+    scribbles = decode_image(exports.export(painted, "scribbles.png")).stacked()
+    assert scribbles[300, 380].tolist() == [80, 160, 80, 255]
+    assert scribbles[50, 400].tolist() == [*scene.photo[50, 400], 255]
+    assert scribbles[590, 400, 3] == 0
+
+
+def test_a_photos_own_transparency_stays_in_the_cutout(scene):
+    editor = Editor(Photo(Picture(scene.photo, np.full((HEIGHT, WIDTH), 100, np.uint8)), "faint.png"))
+    editor.paint(SUBJECT)
+    editor.paint(BACKGROUND)
+
+    for alpha in (exports.cutout(editor).alpha, editor.view(WHOLE).matte):
+        assert (alpha[300, 380], alpha[10, 10]) == (100, 0)
+
+
+@pytest.mark.parametrize("shape", [(1, 2), (2, 2), (1, 700), (301, 2), (97, 113)])
+def test_photos_of_any_size_can_be_cut_out(shape):
+    pixels = np.zeros((*shape, 3), np.uint8)
+    editor = Editor(Photo(Picture(pixels), "flat.png"))
+    editor.paint(stroke("in", "inside", (0.5, 0.5), radius=0.6))
+    editor.paint(stroke("out", "outside", (shape[1] - 0.5, shape[0] - 0.5), radius=0.6))
+    alpha = exports.cutout(editor).alpha
+
+    assert (alpha.shape, alpha[0, 0], alpha[-1, -1]) == (shape, 255, 0)
+
+
+@pytest.mark.parametrize("name", ["GT01.png", "GT04.png", "GT13.png"])
+def test_with_a_trimap_the_matte_is_as_good_as_full_size_closed_form_matting(data, name):
+    photo, trimap, truth = (read_image(data / "matting" / kind / name) for kind in ("input", "trimap", "alpha"))
+    truth = np.atleast_3d(truth.pixels)[..., 0].astype(float)
+    editor = Editor(Photo(photo, name))
+    editor.paint(editor.read_trimap(trimap.pixels))
+
+    coarse = abs(editor.view(Viewport.whole(truth.shape, 800)).matte - truth).mean()
+    finished = abs(editor.finish().cutout.matte.alpha * 255 - truth).mean()
+    full_size = abs(load_operator("matte").run(photo.pixels, None, {"trimap": trimap.pixels}) - truth).mean()
+
+    assert finished < min(coarse, 1.2 * full_size)

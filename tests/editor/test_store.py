@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import pytest
+from editor.scene import BACKGROUND, SUBJECT
+
+from glup.editor import store
+from glup.editor.marks import Marks
+from glup.editor.photo import Photo
+from glup.editor.workspace import Document
+from glup.errors import FileError
+from glup.files.images import Picture
+
+VERSION_1 = Path(__file__).with_name("edit-v1.json")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_of_version_1_loads(tmp_path, encoding):
+    (tmp_path / "edit.json").write_text(VERSION_1.read_text(), encoding)
+    edit = store.load(tmp_path / "edit.json")
+    marks = Marks((2, 3))
+    marks.draw(edit.on("cutout"))
+
+    assert marks.labels.tolist() == [[1, 0, 2], [0, 2, 1]]
+    assert [stroke.colour for stroke in edit.on("recolour")] == ["#50a050"]
+    assert edit.filters == {"dehaze": {"strength": 0.5}}
+
+
+def test_an_edit_follows_the_pixels_and_can_be_undone_after_a_restart(tmp_path, scene):
+    first = Document(Photo(Picture(scene.photo), "a.png"), tmp_path)
+    first.editor.paint(SUBJECT)
+    first.editor.paint(BACKGROUND)
+    first.save()
+
+    history = Document(Photo(Picture(scene.photo), "renamed.png"), tmp_path).editor.history
+    assert history.current.strokes == (SUBJECT, BACKGROUND)
+    history.undo()
+    assert history.current.strokes == (SUBJECT,)
+    assert not Document(Photo(Picture(scene.photo[::-1]), "a.png"), tmp_path).editor.history.current.strokes
+
+
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        ('{"version":1,"stro', "damaged"),
+        ("[]", "damaged"),
+        ('{"version":1,"strokes":3}', "damaged"),
+        ('{"version":2}', "newer glup"),
+    ],
+)
+def test_an_unreadable_file_is_kept_aside(tmp_path, editor, contents, cause):
+    (tmp_path / f"{editor.photo.id}.json").write_text(contents)
+    document = Document(editor.photo, tmp_path)
+    document.editor.paint(SUBJECT)
+    document.save()
+
+    (aside,) = tmp_path.glob("*.unread")
+    assert aside.read_text() == contents
+    assert cause in document.warning and aside.name in document.warning
+
+
+def test_a_failed_save_says_how_to_keep_the_strokes(tmp_path, editor):
+    (tmp_path / "file").touch()
+    document = Document(editor.photo, tmp_path / "file" / "edits")
+    document.editor.paint(SUBJECT)
+
+    with pytest.raises(FileError, match="export them"):
+        document.save()
