@@ -9,10 +9,26 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from glup.cli.apply import apply
+from glup.cli.compare import compare
 from glup.cli.console import say
+from glup.cli.demo import demo
+from glup.cli.edit import edit
+from glup.cli.fit import fit
+from glup.cli.operators import operators
+from glup.cli.run import run
+from glup.cli.upsample import upsample
 from glup.errors import GlupError, InputError
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (demo, run, upsample, fit, apply, compare, edit, operators):
+    app.command()(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -28,8 +44,10 @@ def _before_any_command(
     if context.invoked_subcommand is None:
         typer.echo(context.get_help())
         raise typer.Exit(2)
-    from glup.core.compiler import on_compile
+    from glup.core.notices import on_compile
+    from glup.operators import on_wait
 
+    context.with_resource(on_wait(say))
     context.with_resource(on_compile(lambda: say("compiling kernels for this CPU; later runs skip this")))
 
 
@@ -48,15 +66,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except (GlupError, OSError, MemoryError) as error:
         if os.environ.get("GLUP_TRACEBACK"):
             raise
+        from glup.jobs.batch import describe
+
         _fail(describe(error), 2 if isinstance(error, InputError) else 1)
-
-
-def describe(error: BaseException) -> str:
-    if isinstance(error, MemoryError):
-        return "out of memory; try a larger --ratio"
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
 
 
 def _fail(message: str, status: int) -> NoReturn:

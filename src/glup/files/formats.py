@@ -48,6 +48,7 @@ NPY = Format("NumPy", (".npy",), rb"\x93NUMPY", "npy", (), profile=False, any_ch
 
 FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM, PFM, EXR, NPY)
 BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
+CHOICES = " ".join(format.suffixes[0] for format in FORMATS)
 READ_ONLY_SUFFIXES = (".mpo", ".pbm")
 # Most of these are TIFF files whose first image is a thumbnail.
 RAW_SUFFIXES = (".arw", ".cr2", ".cr3", ".dng", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".srw")
@@ -67,6 +68,5 @@ def can_write(suffix: str) -> bool:
 def output_format(path: Path) -> Format:
     """The format that an output's extension asks for."""
     if not can_write(path.suffix):
-        choices = " ".join(format.suffixes[0] for format in FORMATS)
-        raise FileError(f"can't tell from the name {path} which format to write; end it with one of {choices}")
+        raise FileError(f"can't tell from the name {path} which format to write; end it with one of {CHOICES}")
     return BY_SUFFIX[path.suffix.lower()]

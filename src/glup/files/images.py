@@ -55,9 +55,13 @@ class ImageFile:
             raise FileError(f"can't read {self.name}: it has no pixels")
         if height * width > pixel_limit:
             raise FileError(
-                f"{self.name} claims to be {width}×{height}, which is over the limit of {pixel_limit / 1e9:g} "
+                f"{self.name} claims to be {self.size_text}, which is over the limit of {pixel_limit / 1e9:g} "
                 "gigapixels; if it really is, raise the limit with --max-gigapixels"
             )
+
+    @property
+    def size_text(self) -> str:
+        return f"{self.shape[1]}×{self.shape[0]}"
 
     def read(self) -> Picture:
         (picture,) = self.strips([(0, self.shape[0])])
@@ -92,7 +96,7 @@ class ImageFile:
         except MemoryError as error:
             raise FileError(f"can't read {self.name}: there is not enough memory for the size it claims") from error
         except Exception as error:  # Each decoder has errors of its own for a damaged file.
-            reason = getattr(error, "strerror", None) or f"it is truncated or corrupt ({_detail(error)})"
+            reason = getattr(error, "strerror", None) or f"it is truncated or corrupt{_detail(error)}"
             raise FileError(f"can't read {self.name}: {reason}") from error
 
 
@@ -115,19 +119,23 @@ def write_image(
     """
     like = like or Picture(pixels)
     picture = Picture(pixels, like.alpha if alpha is None else alpha, like.metadata)
-    return write_strips(path, [picture], len(pixels), pixels, quality)
+    return write_strips(path, [picture], len(pixels), None, quality)
 
 
 def write_strips(
-    path: Path | str, strips: Iterable[Picture], height: int, sample: np.ndarray, quality: int | None = None
+    path: Path | str, strips: Iterable[Picture], height: int, sample: np.ndarray | None, quality: int | None = None
 ) -> list[str]:
-    """As `write_image`, for an image that comes in strips. `sample`, a small copy, shows the range of its values."""
+    """As `write_image`, for an image that comes in strips.
+
+    `sample`, a small copy, shows the range of its values. Without one, the first strip does.
+    """
     path = Path(path)
     format = formats.output_format(path)
     strips = iter(strips)
     first = next(strips)
     width = first.pixels.shape[1]
     check_size(path, (height, width))
+    sample = first.pixels if sample is None else sample
     conversion = Conversion(path, format, first.pixels, first.alpha is not None, first.metadata, sample)
     converted = (conversion(strip.pixels, strip.alpha) for strip in chain([first], strips))
     shape = (height, width, conversion.channels)
@@ -171,5 +179,6 @@ def encode_image(
 
 
 def _detail(error: Exception) -> str:
-    lines = (getattr(error, "detail", None) or "").strip() or getattr(error, "message", None) or str(error)
-    return lines.strip().partition("\n")[0][:120] or type(error).__name__
+    """The decoder's own first line, if it has one. libvips keeps that apart from the name of the call that failed."""
+    line = str(getattr(error, "detail", error) or "").strip().partition("\n")[0]
+    return f" ({line[:120]})" if line else ""

@@ -36,6 +36,7 @@ class Metadata:
 
 
 def _reset_orientation(exif: bytes) -> bytes:
+    """Also unlinks the thumbnail, which shows the picture as it was stored, and before any edit."""
     order = "<" if exif.startswith(b"II") else ">"
     patched = bytearray(exif)
     with suppress(struct.error):
@@ -44,4 +45,5 @@ def _reset_orientation(exif: bytes) -> bytes:
         for entry in range(start + 2, start + 2 + 12 * count, 12):
             if struct.unpack_from(order + "H", exif, entry) == (_ORIENTATION,):
                 struct.pack_into(order + "HIHH", patched, entry + 2, 3, 1, 1, 0)
+        struct.pack_into("I", patched, start + 2 + 12 * count, 0)
     return bytes(patched)

@@ -1,5 +1,11 @@
 """OpenEXR. Its colours are premultiplied by alpha, and glup's are not."""
 
+import io
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
 
@@ -9,19 +15,24 @@ from glup.errors import FileError, require
 from glup.files.formats import Format
 from glup.files.raster import Outgoing, Raster, sliced
 
+_redirecting = threading.Lock()
+
 
 def open_raster(path: Path, format: Format) -> Raster:
     exr = require("OpenEXR", "formats", "EXR")
-    file = exr.File(str(path), header_only=True)
-    header = file.header()
+    with _quietly(), path.open("rb") as stream:
+        header = dict(exr.File(stream, header_only=True).header())
     names = _choose_channels([channel.name for channel in header["channels"]])
     (left, top), (right, bottom) = (map(int, corner) for corner in header["dataWindow"])
     has_alpha = len(names) > 1 and names[-1].rpartition(".")[2] == "A"
 
     @cache
     def load() -> np.ndarray:
-        with path.open("rb") as stream:
-            channels = exr.File(stream, separate_channels=True).channels()
+        with _quietly(), path.open("rb") as stream:
+            file = exr.File(stream, separate_channels=True)
+        if not file.parts:
+            raise ValueError("some of its pixels can't be read")
+        channels = file.channels()
         pixels = np.dstack([channels[name].pixels for name in names])
         if has_alpha:
             np.divide(pixels[..., :-1], pixels[..., -1:], out=pixels[..., :-1], where=pixels[..., -1:] > 0)
@@ -55,3 +66,21 @@ def _choose_channels(names: list[str]) -> list[str]:
     if len(names) > 1:
         raise FileError(f"none of its channels ({', '.join(names)}) is R, G, B or Y; save only the one that you want")
     return names
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Drops the complaints that the library prints itself, and passes on what other threads say meanwhile."""
+    with (
+        _redirecting,
+        tempfile.TemporaryFile() as said,
+        redirect_stdout(io.StringIO()),
+        os.fdopen(os.dup(2), "wb") as real,
+    ):
+        os.dup2(said.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(real.fileno(), 2)
+            said.seek(0)
+            real.writelines(line for line in said if b"EXR_ERR" not in line)

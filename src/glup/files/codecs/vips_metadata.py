@@ -35,15 +35,12 @@ def with_metadata(image: pyvips.Image, metadata: Metadata) -> pyvips.Image:
 
 
 def _set_exif(image: pyvips.Image, exif: bytes) -> None:
-    """Savers drop each tag that has no field of its own, and only loaders make those: so load it from a tiny PNG.
-
-    The thumbnail's field is left out, as it shows the picture before the edit.
-    """
+    """Savers drop each tag that has no field of its own, and only loaders make those: so load it from a tiny PNG."""
     png = pyvips.Image.black(1, 1).pngsave_buffer(keep="none")
     chunk = struct.pack(">I", len(exif)) + b"eXIf" + exif + struct.pack(">I", zlib.crc32(b"eXIf" + exif))
     after_header = 33
     carrier = pyvips.Image.pngload_buffer(png[:after_header] + chunk + png[after_header:])
     for field in carrier.get_fields():
-        if field.startswith("exif-") and not field.startswith("exif-ifd1-"):
+        if field.startswith("exif-"):
             with suppress(UnicodeDecodeError):
                 image.set_type(carrier.get_typeof(field), field, carrier.get(field))

@@ -1,0 +1,77 @@
+"""Runs the jobs of `run` and `upsample`, and reports on them."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import typer
+
+from glup.cli.console import progress_bar, say, warn
+from glup.errors import InputError
+from glup.files import formats
+from glup.files.atomic import remove_drafts
+from glup.jobs.batch import Job, Outcome, on_threads, run_batch
+from glup.jobs.cluster import on_cluster
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where the outputs go, and what makes them."""
+
+    path: Path
+    is_folder: bool
+    suffix: str | None
+    threads: int
+    scheduler: str | None
+    force: bool
+
+    @classmethod
+    def choose(
+        cls, output: str, many: bool, format: str | None, threads: int, scheduler: str | None, force: bool
+    ) -> "Destination":
+        """The output is a folder if there are `many` inputs, if it is one already, or if it ends with a slash."""
+        path = Path(output)
+        suffix = format and "." + format.lstrip(".").lower()
+        is_folder = many or path.is_dir() or output.endswith(("/", "\\"))
+        if is_folder and not path.is_dir() and (path.exists() or formats.can_write(path.suffix)):
+            raise InputError(f"the outputs need a folder, but {path} names a file; give -o a folder")
+        if suffix and not is_folder:
+            raise InputError(f"--format is for folders; the extension of {path} sets its format")
+        if suffix and not formats.can_write(suffix):
+            raise InputError(f"--format can't be {format!r}; choose from {formats.CHOICES}")
+        return cls(path, is_folder, suffix, threads, scheduler, force)
+
+    def run_one(self, job: Job) -> None:
+        if self.scheduler:
+            ((_, outcome),) = on_cluster(self.scheduler, say)([job])
+            if outcome.failure:
+                say(f"error: {outcome.failure}")
+                raise typer.Exit(1)
+            warn(outcome.warnings)
+        else:
+            with progress_bar(job.source.name) as advance:
+                warnings = job(advance)
+            warn(warnings)
+        remove_drafts([job.output])
+        say(f"wrote {job.output}")
+
+    def run_many(self, jobs: Sequence[Job], failures: Mapping[Path, str]) -> None:
+        """`failures` are the inputs for which no job could be made."""
+        runner = on_cluster(self.scheduler, say) if self.scheduler else on_threads(self.threads)
+        with progress_bar(str(self.path)) as advance:
+
+            def report(job: Job, outcome: Outcome, done: int, total: int) -> None:
+                warn(outcome.warnings)
+                advance(done, total)
+                if not sys.stderr.isatty():
+                    say(f"[{done}/{total}] {'failed' if outcome.failure else f'wrote {job.output}'}")
+
+            advance(0, len(jobs))
+            summary = run_batch(jobs, self.path, runner, report, self.force)
+        failures = {**failures, **summary.failures}
+        say(f"{summary.written} written, {summary.up_to_date} up to date, {len(failures)} failed")
+        for source, failure in sorted(failures.items()):
+            say(f"error: {failure}" if str(source) in failure else f"error: {source}: {failure}")
+        if failures:
+            raise typer.Exit(1)

@@ -1,0 +1,97 @@
+"""The arguments that several commands share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from glup.errors import InputError
+
+METHODS = ("refined", "glu", "glu-exhaustive", "gnu", "jbu", "bgu", "bgu-fast", "guided-filter", "bilinear")
+
+
+def _one_of(*choices: str) -> Callable[[str | None], str | None]:
+    def check(value: str | None) -> str | None:
+        if value is not None and value not in choices:
+            raise typer.BadParameter(f"{value!r} is not one of {', '.join(choices)}")
+        return value
+
+    return check
+
+
+def _check_ratio(value: float | None) -> float | None:
+    if value is not None and not 1 <= value < math.inf:
+        raise typer.BadParameter(f"{value:g} is not 1 or more; a ratio of 8 makes each side 8 times shorter")
+    return value
+
+
+def _check_limit(value: float) -> float:
+    if not value > 0:
+        raise typer.BadParameter(f"{value:g} is not a number above 0")
+    return value
+
+
+OperatorSpec = Annotated[
+    str,
+    typer.Argument(
+        metavar="OPERATOR",
+        help='See glup operators: a built-in, file.py:function, module:function, model.onnx or "cmd:PROGRAM ...".',
+    ),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the operator.")
+]
+Sides = Annotated[
+    list[str] | None,
+    typer.Option("--with", metavar="NAME=FILE", help="Give the operator a side image, such as a trimap."),
+]
+Output = Annotated[str, typer.Option("--output", "-o", metavar="PATH", help="The file to write, or a folder.")]
+Ratio = Annotated[
+    float | None,
+    typer.Option(
+        metavar="N", callback=_check_ratio, help="How many times shorter the small image's sides are. [default: 8]"
+    ),
+]
+Method = Annotated[str, typer.Option(metavar="M", callback=_one_of(*METHODS), help=f"One of {', '.join(METHODS)}.")]
+Sampling = Annotated[
+    str | None,
+    typer.Option(metavar="point|area", callback=_one_of("point", "area"), help="How the small image is taken."),
+]
+Optimize = Annotated[
+    bool | None,
+    typer.Option(
+        "--optimize/--no-optimize",
+        show_default=False,
+        help="Move point samples to catch thin lines. [default: for photos]",
+    ),
+]
+Device = Annotated[str, typer.Option(metavar="cpu|cuda", callback=_one_of("cpu", "cuda"), help="Where to upsample.")]
+Strips = Annotated[
+    bool | None,
+    typer.Option("--strips/--no-strips", show_default=False, help="Stream in strips. [default: above 64 megapixels]"),
+]
+Labels = Annotated[bool, typer.Option("--labels", help="The small image holds class ids: never blend its values.")]
+Quality = Annotated[int | None, typer.Option(metavar="Q", min=1, max=100, help="The quality of a lossy output.")]
+MaxGigapixels = Annotated[
+    float, typer.Option(metavar="N", callback=_check_limit, help="Refuse an image that claims to be larger.")
+]
+Format = Annotated[
+    str | None, typer.Option(metavar="EXTENSION", help="The format of a folder's outputs. [default: each input's own]")
+]
+Force = Annotated[bool, typer.Option("--force", help="Also redo a folder's outputs that are up to date.")]
+Jobs = Annotated[
+    int, typer.Option(metavar="N", min=1, max=256, help="How many of a folder's images are under way at once.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
+
+
+def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
+    """The names and values of a repeated NAME=VALUE flag. Of two with one name, the later wins."""
+    values = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not (name.strip() and equals):
+            raise InputError(f"{flag} takes NAME={'FILE' if flag == '--with' else 'VALUE'}, not {text!r}")
+        values[name.strip()] = value
+    return values

@@ -1,0 +1,124 @@
+"""Many jobs into one folder. A job that fails doesn't stop the rest, and one that is up to date is not run."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from threading import Event
+from typing import Protocol
+
+from glup.errors import GlupError
+from glup.files.atomic import remove_drafts
+from glup.jobs.journal import Journal, fingerprint
+from glup.jobs.strips import Advance, no_progress
+
+
+class Job(Protocol):
+    @property
+    def source(self) -> Path: ...
+
+    @property
+    def output(self) -> Path: ...
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """Every file that the output depends on."""
+
+    @property
+    def recipe(self) -> str:
+        """All else that it depends on."""
+
+    def absolute(self) -> "Job":
+        """The same job, for a process that works in another folder."""
+
+    def __call__(self, advance: Advance = ...) -> list[str]: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    warnings: Sequence[str] = ()
+    failure: str | None = None
+
+
+@dataclass
+class Summary:
+    written: int = 0
+    up_to_date: int = 0
+    failures: dict[Path, str] = field(default_factory=dict)
+
+
+Runner = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome]]]
+
+
+def run_batch(
+    jobs: Sequence[Job], folder: Path, runner: Runner, report: Callable[[Job, Outcome, int, int], None], force: bool
+) -> Summary:
+    """Calls `report(job, outcome, done, total)` as each job ends."""
+    summary, journal = Summary(), Journal(folder)
+    inputs = {_identity(path) for job in jobs for path in job.inputs} - {None}
+    # Taken before the work, so that an input that changes meanwhile is out of date next time.
+    fingerprints = {job.output: fingerprint(job.recipe, job.inputs) for job in jobs}
+    due = []
+    for job in jobs:
+        if _identity(job.output) in inputs:
+            summary.failures[job.source] = f"{job.output} is an input, and glup never overwrites one"
+        elif not force and journal.is_current(job.output, fingerprints[job.output]):
+            summary.up_to_date += 1
+        else:
+            due.append(job)
+    for done, (job, outcome) in enumerate(runner(due) if due else (), start=1):
+        if outcome.failure:
+            summary.failures[job.source] = outcome.failure
+        else:
+            summary.written += 1
+            journal.record(job.output, fingerprints[job.output])
+        report(job, outcome, done, len(due))
+    remove_drafts(job.output for job in jobs)
+    return summary
+
+
+def on_threads(count: int) -> Runner:
+    """While one job computes, the others decode and encode."""
+
+    def runner(jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+        stopping = Event()
+
+        def stop_if_asked(done: float, total: float) -> None:
+            if stopping.is_set():
+                raise InterruptedError
+
+        pool = ThreadPoolExecutor(count)
+        try:
+            futures = {pool.submit(attempt, job, stop_if_asked): job for job in jobs}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        finally:
+            stopping.set()
+            pool.shutdown(cancel_futures=True)
+
+    return runner
+
+
+def attempt(job: Job, advance: Advance = no_progress) -> Outcome:
+    try:
+        return Outcome(warnings=job(advance))
+    except Exception as error:
+        return Outcome(failure=describe(error))
+
+
+def describe(error: BaseException) -> str:
+    """One line for any error."""
+    if isinstance(error, MemoryError):
+        return "out of memory; try --strips, or a larger --ratio"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    text = " ".join(str(error).splitlines())
+    return text if isinstance(error, GlupError) else f"{type(error).__name__}: {text}"
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_dev, status.st_ino
+    return None

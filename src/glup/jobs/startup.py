@@ -1,0 +1,16 @@
+"""Hides a process's slowest step, loading the compiler, behind the decoding of its first image."""
+
+import importlib
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+from glup.files.images import ImageFile, Picture
+
+
+def read_while_loading(file: ImageFile) -> Picture:
+    if "numba" in sys.modules:
+        return file.read()
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(file.read)
+        importlib.import_module("glup.core.compiler")
+        return reading.result()
