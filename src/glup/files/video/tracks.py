@@ -1,0 +1,80 @@
+"""Carries sound and subtitles into the output: copied if the container takes them, and sound transcoded if not."""
+
+import io
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import av
+from av.container import OutputContainer
+
+BITS_A_SECOND_A_CHANNEL = 96_000
+# Tags that describe how the source was coded, not what it shows.
+STALE_TAGS = (
+    "_statistics",
+    "alpha_mode",
+    "bps",
+    "compatible_brands",
+    "duration",
+    "encoder",
+    "major_brand",
+    "minor_version",
+    "number_of_",
+    "vendor_id",
+)
+
+
+def lasting_tags(metadata: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in metadata.items() if not key.lower().startswith(STALE_TAGS)}
+
+
+class Tracks:
+    """The output's streams other than the picture."""
+
+    def __init__(self, output: OutputContainer, sources: Iterable[Any], warn: Callable[[str], object]) -> None:
+        self._output, self._warn = output, warn
+        self._copies: dict[int, Any] = {}
+        self._encoders: dict[int, Any] = {}
+        for source in sources:
+            if _can_copy(source, output.format.name):
+                stream = self._copies[source.index] = output.add_stream_from_template(source)
+            elif source.type == "audio" and source.codec_context and source.codec_context.channels:
+                stream = self._encoders[source.index] = _add_encoder(output, source.codec_context)
+            else:
+                kind = source.codec_context.name if source.codec_context else "an unknown codec"
+                warn(f"left out {source.type} track {source.index}: {output.format.name} can't hold {kind}")
+                continue
+            stream.metadata.update(lasting_tags(source.metadata))
+            stream.disposition = source.disposition
+
+    def write(self, packet: av.Packet) -> None:
+        index = packet.stream.index
+        if index in self._copies:
+            packet.stream = self._copies[index]
+            self._output.mux(packet)
+        elif index in self._encoders:
+            for sound in packet.decode():
+                self._output.mux(self._encoders[index].encode(sound))
+
+    def flush(self) -> None:
+        for encoder in self._encoders.values():
+            self._output.mux(encoder.encode(None))
+
+
+def _can_copy(source: Any, container: str) -> bool:
+    """Tries it, since some containers list a codec and then refuse it."""
+    try:
+        with av.open(io.BytesIO(), "w", format=container) as trial:
+            trial.add_stream_from_template(source)
+            trial.start_encoding()
+    except (ValueError, av.FFmpegError):
+        return False
+    return True
+
+
+def _add_encoder(output: OutputContainer, source: av.AudioCodecContext) -> Any:
+    name = "libopus" if output.format.name == "webm" else "aac"
+    rate = 44_100 if name == "aac" and source.sample_rate == 44_100 else 48_000
+    # The layouts that both encoders take, by their number of channels. Anything wider is mixed down.
+    layouts = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "7.1")
+    layout = av.AudioLayout(layouts[min(source.channels, len(layouts)) - 1])
+    return output.add_stream(name, rate=rate, layout=layout, bit_rate=BITS_A_SECOND_A_CHANNEL * layout.nb_channels)

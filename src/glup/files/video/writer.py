@@ -1,0 +1,135 @@
+"""Where a clip's results go: a video file or numbered images, whole or marked as partial."""
+
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from glup.errors import FileError, InputError
+from glup.files import formats
+from glup.files.atomic import check_writable, remove_drafts, replacing
+from glup.files.images import write_image
+from glup.files.video import codecs
+from glup.files.video.movie import Movie
+from glup.files.video.pixels import Layout
+from glup.files.video.reader import Clip, Frame
+
+FRAME_NUMBER = re.compile(r"%(0[0-9])?d")
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A checked output: a video's name, or an image's with a frame number such as `%05d` in it."""
+
+    path: Path
+    encoding: codecs.Encoding
+
+    def __post_init__(self) -> None:
+        suffix = self.path.suffix.lower()
+        if self.is_sequence:
+            if self.encoding.codec or self.encoding.options:
+                raise InputError(f"{self.path} names images, which have no codec; leave out --codec and --codec-option")
+        elif suffix in codecs.CONTAINERS:
+            codecs.choose_codec(self.encoding.codec, suffix, Layout(8, "420", False))
+        else:
+            raise InputError(
+                f"can't write a clip as {self.path}; end the name with one of {' '.join(codecs.CONTAINERS)}, "
+                "or number the frames as in frames/%05d.png"
+            )
+        check_writable(self.path)
+
+    @property
+    def is_sequence(self) -> bool:
+        return bool(FRAME_NUMBER.search(self.path.stem)) and formats.can_write(self.path.suffix)
+
+    @property
+    def partial(self) -> Path:
+        return self.path.with_stem(f"{self.path.stem}.partial")
+
+    @property
+    def keeps_alpha(self) -> bool:
+        if self.is_sequence:
+            return formats.output_format(self.path).alpha
+        suffix = self.path.suffix.lower()
+        return codecs.keeps_alpha(codecs.choose_codec(self.encoding.codec, suffix, Layout(8, "420", True)), suffix)
+
+    @property
+    def keeps_floats(self) -> bool:
+        held = formats.output_format(self.path).dtypes if self.is_sequence else ("uint8",)
+        return not held or any(np.dtype(name).kind == "f" for name in held)
+
+
+class Writer:
+    """Counts what it writes. If its block fails, `kept` says whether the frames so far are in the partial output."""
+
+    def __init__(self, destination: Destination, clip: Clip, matte: bool, warn: Callable[[str], object]) -> None:
+        self.count, self.kept = 0, False
+        self._destination, self._clip, self._matte, self._warn = destination, clip, matte, warn
+
+    @contextmanager
+    def writing(self) -> Iterator[Callable[[Frame], None]]:
+        """Yields the function that writes a frame. An earlier output is replaced only if the block succeeds."""
+        with self._sequence() if self._destination.is_sequence else self._movie() as write:
+
+            def counted(frame: Frame) -> None:
+                write(frame)
+                self.count += 1
+
+            yield counted
+
+    @contextmanager
+    def _movie(self) -> Iterator[Callable[[Frame], None]]:
+        path = self._destination.path
+        remove_drafts([path])
+        with replacing(path) as draft:
+            movie = Movie(path, draft, self._clip, self._destination.encoding, self._matte, self._warn)
+            try:
+                yield movie.write
+            except BaseException:
+                try:
+                    movie.close(whole=False)
+                    if self.count:
+                        draft.replace(path.resolve().with_name(self._destination.partial.name))
+                        self.kept = True
+                except FileError:
+                    pass  # The first failure is the one to tell of.
+                raise
+            movie.close(whole=not self._clip.cut_at_end)
+
+    @contextmanager
+    def _sequence(self) -> Iterator[Callable[[Frame], None]]:
+        path, clip = self._destination.path, self._clip
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".glup-", dir=path.parent) as folder:
+            drafts = Path(folder, path.name)
+
+            def write(frame: Frame) -> None:
+                frame = frame.turned(clip.orientation.upright)
+                draft, quality = numbered(drafts, self.count + 1), self._destination.encoding.quality
+                warnings = write_image(draft, frame.pixels, alpha=frame.alpha, quality=quality)
+                for warning in warnings if self.count == 0 else ():
+                    self._warn(warning.replace(str(draft), str(path)))
+                for track in clip.tracks.values():
+                    track.packets.clear()
+
+            def publish(pattern: Path) -> None:
+                for number in range(1, self.count + 1):
+                    numbered(drafts, number).replace(numbered(pattern, number))
+                if (stale := numbered(pattern, self.count + 1)).exists():
+                    self._warn(f"{stale} and any after it are left from an earlier, longer run")
+
+            try:
+                yield write
+            except BaseException:
+                publish(self._destination.partial)
+                self.kept = self.count > 0
+                raise
+            publish(path)
+
+
+def numbered(pattern: Path, number: int) -> Path:
+    return pattern.with_name(FRAME_NUMBER.sub(lambda field: field[0] % number, pattern.name, count=1))

@@ -1,0 +1,138 @@
+"""From a frame and its matte to a cut-out or a composite, fast enough for video.
+
+Soft pixels still hold some of the old background. It is taken out as in Forte and Pitié, "Approximate Fast Foreground
+Colour Estimation" (2021), whose two blurred colour fields are made here at the small size.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from glup.core.compiler import kernel
+from glup.core.threads import run_bands
+from glup.errors import InputError
+from glup.files.conversion import change_depth
+from glup.files.images import read_image
+from glup.operators.pixels import as_rgb, quantized, unit_colours
+
+COLOURS = {"black": "000", "white": "fff", "grey": "888", "gray": "888", "red": "f00", "green": "0f0", "blue": "00f"}
+PQ, HLG = 16, 18
+BT709_TO_BT2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]], np.float32)
+
+
+def colour_fields(small: np.ndarray, matte: np.ndarray) -> np.ndarray:
+    """(h, w, 6): the colours of the foreground and of the background near each sample, in the frame's units."""
+    from scipy import ndimage
+
+    opacity = unit_colours(matte)
+    fields = []
+    for weights in (opacity**4, (1 - opacity) ** 4):
+        sums = ndimage.gaussian_filter(np.dstack([small * weights, weights]), 1.5, axes=(0, 1))
+        fields.append(sums[..., :3] / (sums[..., 3:] + np.float32(1e-12)))
+    return np.dstack(fields).astype(np.float32)
+
+
+def foreground(frame: np.ndarray, matte: np.ndarray, fields: np.ndarray, over: np.ndarray | None) -> np.ndarray:
+    """The subject's own colours, or the subject laid `over` a picture. All but the fields have the frame's dtype."""
+    out = np.empty_like(frame)
+    white, laid = np.float32(np.iinfo(frame.dtype).max), over is not None
+    backdrop = out if over is None else over
+    run_bands(lambda start, stop: _fuse(frame, matte, fields, backdrop, laid, white, out, start, stop), len(frame))
+    return out
+
+
+def laid_over(pixels: np.ndarray, alpha: np.ndarray, over: np.ndarray) -> np.ndarray:
+    """For colours that are already the subject's own."""
+    below = unit_colours(over)
+    return quantized(below + unit_colours(alpha) * (unit_colours(pixels) - below), over.dtype)
+
+
+def read_backdrop(text: str, shape: tuple[int, ...], dtype: np.dtype, transfer: int) -> np.ndarray:
+    """`--over` as RGB of this height and width, coded for the clip's transfer function: a colour or a picture."""
+    if Path(text).is_file():
+        colours = _covering(Path(text), shape)
+    else:
+        colours = np.array([[_parse_colour(text)]], np.float32) / 255
+    colours = _as_hdr(colours, transfer) if transfer in (PQ, HLG) else colours
+    return np.broadcast_to(quantized(colours, dtype), (*shape[:2], 3)).copy()
+
+
+def _parse_colour(text: str) -> list[int]:
+    digits = COLOURS.get(text.lower(), text.removeprefix("#"))
+    if re.fullmatch(r"[0-9a-fA-F]{3}", digits):
+        digits = "".join(2 * digit for digit in digits)
+    if re.fullmatch(r"[0-9a-fA-F]{6}", digits):
+        return list(bytes.fromhex(digits))
+    if re.fullmatch(r"[0-9]{1,3}(, ?[0-9]{1,3}){2}", text) and max(levels := list(map(int, text.split(",")))) < 256:
+        return levels
+    raise InputError(f"--over {text} is neither a file nor a colour; write one as #00b140, 0,177,64 or green")
+
+
+def _covering(path: Path, shape: tuple[int, ...]) -> np.ndarray:
+    """The picture in sRGB from 0 to 1, scaled to cover the frame and cropped about its centre."""
+    import pyvips
+
+    from glup.files.codecs.vips import to_srgb
+
+    picture = read_image(path)
+    pixels = np.atleast_3d(change_depth(picture.pixels, np.uint16))[..., :3]
+    pixels = to_srgb(pixels, picture.profile) if picture.profile else pixels
+    image = pyvips.Image.new_from_array(as_rgb(unit_colours(pixels)))
+    image = image.resize(max(shape[0] / image.height, shape[1] / image.width))
+    return image.gravity("centre", shape[1], shape[0], extend="copy").numpy().reshape(*shape[:2], 3).clip(0, 1)
+
+
+def _as_hdr(srgb: np.ndarray, transfer: int) -> np.ndarray:
+    """With white where ITU-R BT.2408 puts that of graphics: at 203 cd/m² in PQ, and at 75% in HLG."""
+    light = np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4) @ BT709_TO_BT2020.T
+    if transfer == PQ:
+        power = (light * 0.0203) ** 0.1593017578125
+        return ((0.8359375 + 18.8515625 * power) / (1 + 18.6875 * power)) ** 78.84375
+    light = 12 * 0.265 * light
+    return np.where(light <= 1, np.sqrt(light) / 2, 0.17883277 * np.log(light.clip(1) - 0.28466892) + 0.55991073)
+
+
+@kernel
+def _between(index: int, count: int, small_count: int) -> tuple[int, int, np.float32]:
+    """The two samples that a pixel lies between along one axis, and the second's share."""
+    place = min(max((index + 0.5) * small_count / count - 0.5, 0.0), small_count - 1.0)
+    return int(place), min(int(place) + 1, small_count - 1), np.float32(place - int(place))
+
+
+@kernel
+def _fuse(
+    frame: np.ndarray,
+    matte: np.ndarray,
+    fields: np.ndarray,
+    backdrop: np.ndarray,
+    laid: bool,
+    white: np.float32,
+    out: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    height, width = matte.shape
+    line = np.empty(fields.shape[1:], np.float32)
+    for y in range(start, stop):
+        above, below, lower = _between(y, height, fields.shape[0])
+        for x in range(len(line)):
+            for c in range(6):
+                line[x, c] = fields[above, x, c] + lower * (fields[below, x, c] - fields[above, x, c])
+        for x in range(width):
+            if matte[y, x] == white:
+                for c in range(3):
+                    out[y, x, c] = frame[y, x, c]
+            elif laid and matte[y, x] == 0:
+                for c in range(3):
+                    out[y, x, c] = backdrop[y, x, c]
+            else:
+                opacity = np.float32(matte[y, x]) / white
+                left, right, further = _between(x, width, len(line))
+                for c in range(3):
+                    front = line[left, c] + further * (line[right, c] - line[left, c])
+                    back = line[left, c + 3] + further * (line[right, c + 3] - line[left, c + 3])
+                    colour = min(max(front + opacity * (frame[y, x, c] - back - opacity * (front - back)), 0), white)
+                    out[y, x, c] = 0.5 + (
+                        backdrop[y, x, c] + opacity * (colour - backdrop[y, x, c]) if laid else colour
+                    )

@@ -1,0 +1,331 @@
+"""What goes in comes out: clips are read and written again, with no operator between."""
+
+import re
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+from video.clips import error, make_clip, probe, scene, sound, sound_delay, sound_packets, video_packets
+
+from glup.errors import FileError, InputError
+from glup.files.video.codecs import Encoding
+from glup.files.video.reader import Clip
+from glup.files.video.times import parse_time, time_text
+from glup.files.video.writer import Destination, Writer
+
+FASTSTART = {"movflags": "+faststart"}
+
+
+def copy(source, output, start=None, end=None, **encoding):
+    """Returns the warnings."""
+    warnings = []
+    with Clip(source, start, end, warn=warnings.append) as clip:
+        with Writer(Destination(output, Encoding(**encoding)), clip, False, warnings.append).writing() as write:
+            for frame in clip:
+                write(frame)
+        assert clip.damage is None
+    return warnings
+
+
+def read(path, **options):
+    with Clip(path, **options) as clip:
+        return [frame.pixels for frame in clip], clip.damage
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mov"])
+@pytest.mark.parametrize(
+    "timing",
+    [
+        {"rate": Fraction(24000, 1001)},
+        {"times": [0, 3000, 3100, 9000, 9001, 50_000, 53_000, 56_000, 56_500, 90_000, 200_000, 200_100]},
+        {"times": [45_000 + 3003 * number for number in range(12)]},
+    ],
+)
+def test_timestamps_are_kept_exactly(tmp_path, timing, suffix):
+    source = make_clip(tmp_path / "in.mp4", **timing, options={"bf": "0"})
+    copy(source, tmp_path / f"out{suffix}")
+
+    before, after = probe(source), probe(tmp_path / f"out{suffix}")
+    assert after.times == before.times
+    assert len(after.times) == 12
+    assert "rate" not in timing or after.rate == timing["rate"]
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "pix_fmt"),
+    [
+        ("in.avi", "libx264", "yuv420p"),
+        ("in.avi", "mjpeg", "yuvj422p"),
+        ("in.avi", "rawvideo", "yuyv422"),
+        ("in.ts", "libx264", "yuv420p"),
+        ("in.mpg", "mpeg2video", "yuv420p"),
+        ("in.flv", "libx264", "yuv420p"),
+        ("in.h264", "libx264", "yuv420p"),
+        ("in.y4m", "rawvideo", "yuv444p"),
+        ("in.nut", "rawvideo", "nv12"),
+        ("in.mov", "png", "rgb24"),
+        ("in.mov", "prores_ks", "yuv422p10le"),
+        ("a:b.mkv", "ffv1", "yuv411p"),
+    ],
+)
+def test_other_kinds_of_clip_keep_their_frames_and_pace(tmp_path, name, codec, pix_fmt):
+    source = make_clip(tmp_path / name, codec=codec, pix_fmt=pix_fmt)
+    copy(source, tmp_path / "out.mp4")
+
+    after = probe(tmp_path / "out.mp4")
+    assert np.diff(after.times).tolist() == [Fraction(1, 25)] * 11
+    assert after.times[0] < 0.1
+    assert error(after.images, [scene(number) for number in range(12)]) < 3
+
+
+@pytest.mark.parametrize("tags", [(1, 1, 1, 1), (5, 2, 5, 6), (9, 1, 9, 18)])
+@pytest.mark.parametrize("suffix", [".mp4", ".webm"])
+def test_colours_and_their_tags_are_kept(tmp_path, tags, suffix):
+    names = ("colorspace", "color_range", "color_primaries", "color_trc")
+    source = make_clip(tmp_path / "in.mp4", 2, tags=dict(zip(names, tags, strict=True)))
+    copy(source, tmp_path / f"out{suffix}", quality=95)
+
+    after = probe(tmp_path / f"out{suffix}")
+    assert after.tags == tags
+    assert error(after.images[0], scene()) < 1.5
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [(".mp4", "hevc"), (".webm", "av1")])
+def test_ten_bits_stay_ten(tmp_path, suffix, codec):
+    source = make_clip(tmp_path / "in.mkv", [scene(0, (64, 64))] * 2, codec="ffv1", pix_fmt="yuv420p10le")
+
+    assert copy(source, tmp_path / f"out{suffix}") == []
+    after = probe(tmp_path / f"out{suffix}")
+    assert (after.depth, after.codec) == (10, codec)
+
+
+def test_a_codec_that_loses_depth_says_so(tmp_path):
+    source = make_clip(tmp_path / "in.mkv", 2, codec="ffv1", pix_fmt="yuv420p10le")
+
+    warnings = copy(source, tmp_path / "out.webm", codec="vp9")
+
+    assert probe(tmp_path / "out.webm").depth == 10 or "loses depth" in warnings[0]
+
+
+@pytest.mark.parametrize("shape", [(35, 51), (36, 51), (1, 1)])
+@pytest.mark.parametrize(("suffix", "codec"), [(".mp4", None), (".webm", None), (".mkv", "ffv1")])
+def test_odd_sizes_are_kept(tmp_path, shape, suffix, codec):
+    source = make_clip(tmp_path / "in.mkv", [scene(0, shape)] * 2, codec="ffv1")
+    copy(source, tmp_path / f"out{suffix}", codec=codec)
+
+    after = probe(tmp_path / f"out{suffix}")
+    assert after.size == shape
+    assert error(after.images, probe(source).images) < 3
+
+
+@pytest.mark.parametrize("pix_fmt", ["bgr0", "yuv420p10le"])
+def test_ffv1_is_lossless(tmp_path, pix_fmt):
+    source = make_clip(tmp_path / "in.mkv", 2, codec="ffv1", pix_fmt=pix_fmt)
+    copy(source, tmp_path / "out.mkv", codec="ffv1")
+
+    np.testing.assert_array_equal(probe(tmp_path / "out.mkv", "rgb48le").images, probe(source, "rgb48le").images)
+
+
+def test_rotation_is_kept_or_else_applied(tmp_path):
+    source = make_clip(tmp_path / "in.mp4", 2, prepare=lambda video: video.set_display_rotation(90))
+    for name in ("out.mp4", "out.mkv", "out.webm", "%d.png"):
+        copy(source, tmp_path / name)
+
+    for kept in map(probe, (tmp_path / "out.mp4", tmp_path / "out.mkv")):
+        assert kept.first.rotation == 90
+        assert error(kept.images[0], scene()) < 3
+    for turned in map(probe, (tmp_path / "out.webm", tmp_path / "1.png")):
+        assert turned.first.rotation == 0
+        assert error(turned.images[0], np.rot90(scene())) < 3
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
+def test_wide_pixels_stay_wide(tmp_path, suffix):
+    source = make_clip(tmp_path / "in.mp4", 2, tags={"sample_aspect_ratio": Fraction(4, 3)})
+    copy(source, tmp_path / f"out{suffix}")
+
+    assert probe(tmp_path / f"out{suffix}").aspect == Fraction(4, 3)
+
+
+@pytest.mark.parametrize(("suffix", "decoder"), [(".mov", None), (".webm", "libvpx-vp9")])
+def test_alpha_is_kept(tmp_path, suffix, decoder):
+    rgba = np.dstack([scene(), np.tile(np.linspace(0, 255, 64).astype(np.uint8), (48, 1))])
+    source = make_clip(tmp_path / "in.webm", [rgba] * 2, codec="libvpx-vp9", pix_fmt="yuva420p", options={"crf": "4"})
+    copy(source, tmp_path / f"out{suffix}")
+
+    assert error(probe(tmp_path / f"out{suffix}", "rgba", decoder).images[1], rgba) < 2
+    assert "transparency is lost" in copy(source, tmp_path / "out.mp4")[0]
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv"])
+def test_sound_is_copied_bit_for_bit_and_in_step(tmp_path, suffix):
+    source = make_clip(tmp_path / "in.mp4", audio="aac")
+    copy(source, output := tmp_path / f"out{suffix}")
+
+    assert sound_packets(output) == sound_packets(source)
+    assert probe(output).times[0] == 0
+    assert abs(sound_delay(source, output, 0.2)) < 0.002
+
+
+@pytest.mark.parametrize(
+    ("audio", "suffix", "expected"),
+    [
+        (("aac", 44_100, "mono"), ".webm", "opus"),
+        (("ac3", 48_000, "5.1(side)"), ".webm", "opus"),
+        (("pcm_u8", 11_025, "stereo"), ".mp4", "aac"),
+        (("libopus", 48_000, "stereo"), ".mov", "aac"),
+    ],
+)
+def test_sound_that_the_container_refuses_is_transcoded(tmp_path, audio, suffix, expected):
+    source = make_clip(tmp_path / "in.mkv", audio=audio)
+    copy(source, output := tmp_path / f"out{suffix}")
+
+    assert probe(output).sound == [expected]
+    assert abs(sound_delay(source, output, 0.2)) < 0.002
+    assert len(sound(output)[1]) == pytest.approx(len(sound(source)[1]), abs=2048)
+
+
+def test_titles_chapters_and_subtitles_are_kept(tmp_path):
+    (tmp_path / "words.srt").write_text("1\n00:00:00,100 --> 00:00:00,300\nHello\n")
+    chapter = {"id": 1, "start": 0, "end": 400, "time_base": Fraction(1, 1000), "metadata": {"title": "One"}}
+    inputs = av.open(str(make_clip(tmp_path / "plain.mkv"))), av.open(str(tmp_path / "words.srt"))
+    with av.open(str(tmp_path / "in.mkv"), "w") as output, inputs[0], inputs[1]:
+        output.metadata["title"] = "Überfahrt"
+        output.set_chapters([chapter])
+        streams = [output.add_stream_from_template(part.streams[0]) for part in inputs]
+        for part, stream in zip(inputs, streams, strict=True):
+            for packet in (packet for packet in part.demux() if packet.size):
+                packet.stream = stream
+                output.mux(packet)
+
+    assert copy(tmp_path / "in.mkv", tmp_path / "out.mkv") == []
+    with av.open(str(tmp_path / "out.mkv")) as result:
+        assert result.metadata["title"] == "Überfahrt"
+        assert result.chapters()[0]["metadata"] == {"title": "One"}
+        assert [(packet.pts, bytes(packet)) for packet in result.demux(subtitles=0) if packet.size] == [(100, b"Hello")]
+    assert "left out subtitle track" in copy(tmp_path / "in.mkv", tmp_path / "out.mp4")[0]
+
+
+@pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.ts"])
+def test_a_time_range_has_its_frames_and_its_sound(tmp_path, name):
+    source = make_clip(tmp_path / name, 60, rate=10, audio="aac", options={"g": "12"})
+    before = probe(source)
+    copy(source, output := tmp_path / "out.mp4", Fraction(415, 100), Fraction(515, 100), quality=95)
+
+    after = probe(output)
+    assert after.times == [Fraction(number, 10) for number in range(10)]
+    assert [np.argmin([error(image, other) for other in before.images[32:]]) + 32 for image in after.images] == [
+        *range(42, 52)
+    ]
+    assert sound_delay(source, output, float(before.times[45])) == pytest.approx(-before.times[42], abs=0.002)
+    assert len(sound(output)[1]) / 48_000 == pytest.approx(1, abs=0.05)
+
+
+def test_joined_recordings_play_one_after_the_other(tmp_path):
+    part = make_clip(tmp_path / "part.ts", 25).read_bytes()
+    (tmp_path / "in.ts").write_bytes(part + make_clip(tmp_path / "large.ts", [scene(0, (96, 128))] * 5).read_bytes())
+
+    with Clip(tmp_path / "in.ts", ignore_damage=True) as clip:
+        frames = list(clip)
+
+    assert [frame.pts * clip.time_base for frame in frames] == [Fraction(number, 25) for number in range(30)]
+    assert error(frames[-1].pixels, scene()) < 3
+
+
+def noisy_frames(count=30):
+    random = np.random.default_rng(0)
+    return [scene(number) + random.integers(0, 30, (48, 64, 3), np.uint8) for number in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [
+        *((name, "cut") for name in ("in.mp4", "in.mkv", "in.ts", "in.flv")),
+        ("in.mp4", "cut between frames"),
+        ("in.mp4", "blank"),
+        ("in.mp4", "scrambled"),
+        ("in.mkv", "scrambled"),
+    ],
+)
+@pytest.mark.parametrize("number", [3, 20])
+def test_damage_ends_the_frames_and_is_timed(tmp_path, name, harm, number):
+    options = FASTSTART if name == "in.mp4" else None
+    source = make_clip(tmp_path / name, noisy_frames(), container_options=options)
+    whole, packet, data = read(source)[0], video_packets(source)[number], bytearray(source.read_bytes())
+    middle = packet.start + packet.size // 2
+    if harm.startswith("cut"):
+        del data[middle if harm == "cut" else packet.start :]
+    elif harm == "blank":
+        data[middle : middle + 100] = bytes(100)
+    else:
+        data[packet.start - 4 : middle] = np.random.default_rng(1).bytes(middle - packet.start + 4)
+    source.write_bytes(data)
+
+    frames, damage = read(source)
+
+    assert number - 4 <= len(frames) <= number
+    # Frames that are shown just before a scrambled one may be predicted from it.
+    sure = max(0, len(frames) - 3 * (harm == "scrambled"))
+    np.testing.assert_array_equal(frames[:sure], whole[:sure])
+    assert f"is damaged at 0:00.{40 * len(frames):03}" in damage
+
+
+def test_damage_can_be_passed_over(tmp_path):
+    source = make_clip(tmp_path / "in.mp4", noisy_frames(), options={"bf": "0"})
+    packet, data, warnings = video_packets(source)[10], bytearray(source.read_bytes()), []
+    data[packet.start : packet.start + packet.size] = bytes(packet.size)
+    source.write_bytes(data)
+
+    frames, damage = read(source, ignore_damage=True, warn=warnings.append)
+
+    assert (len(frames), damage) == (29, None)
+    assert re.search("passed over damage .* at 0:00.[34]", warnings[0])
+
+
+def test_what_is_no_clip_is_refused(tmp_path):
+    (tmp_path / "text.mkv").write_text("hello")
+    (tmp_path / "empty.avi").touch()
+    (tmp_path / "cut.mp4").write_bytes(make_clip(tmp_path / "whole.mp4").read_bytes()[:1500])
+    with av.open(str(tmp_path / "song.mp4"), "w") as song:
+        stream = song.add_stream("aac")
+        song.start_encoding()
+        song.mux(stream.encode(None))
+
+    for name, message in [
+        ("text.mkv", "not a video"),
+        ("empty.avi", "not a video"),
+        ("cut.mp4", "has no index"),
+        ("song.mp4", "no video track"),
+        ("absent.mp4", "there is no file"),
+    ]:
+        with pytest.raises(FileError, match=message):
+            Clip(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "message"),
+    [
+        ("out.png", {}, "number the frames"),
+        ("out.webm", {"codec": "h264"}, "can't hold h264; write a .mp4"),
+        ("out.mp4", {"codec": "h267"}, "there is no video codec"),
+        ("out.mp4", {"options": {"presett": "fast"}}, "has no option 'presett'"),
+        ("out.mp4", {"options": {"preset": "quick"}}, "preset=quick"),
+        ("%d.png", {"codec": "vp9"}, "no codec"),
+    ],
+)
+def test_a_wrong_output_is_refused_and_leaves_nothing(tmp_path, name, encoding, message):
+    source = make_clip(tmp_path / "in.mp4", 2)
+
+    with pytest.raises(InputError, match=message):
+        copy(source, tmp_path / name, **encoding)
+
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_times_are_read_and_written():
+    assert [parse_time(text) for text in ("90", "1:30.5", "1:00:00", ".04")] == [90, 90.5, 3600, Fraction(1, 25)]
+    assert [time_text(seconds) for seconds in (0.04, 59.9999, 3723.5)] == ["0:00.040", "1:00.000", "1:02:03.500"]
+    for text in ("", "-1", "1:2:3:4", "1e9", "nan", "soon"):
+        with pytest.raises(InputError, match="not a time"):
+            parse_time(text)
