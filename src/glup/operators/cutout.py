@@ -9,14 +9,14 @@ from glup.operators.pixels import as_rgb, like, quantized, row_bands, size_text,
 from glup.operators.pymatting_import import using_pymatting
 
 # The layers are smooth, so they are estimated on at most this many pixels, whatever the photo's size.
-COARSE_PIXELS = 500_000
+COARSE_PIXELS = 250_000
 
 
 def cut_out(image: np.ndarray, matte: np.ndarray) -> np.ndarray:
     """An (H, W, 4) image of the photo's dtype, with straight alpha. `matte` has one channel, of any dtype.
 
     Opaque pixels keep their colours exactly. Clear ones get the nearby foreground's, so that the old background can
-    neither bleed in when the cut-out is resized nor be recovered from it. Beside the result, it needs about 100 MB.
+    neither bleed in when the cut-out is resized nor be recovered from it. Beside the result, it needs under 100 MB.
     """
     if matte.shape not in (image.shape[:2], (*image.shape[:2], 1)):
         raise InputError(

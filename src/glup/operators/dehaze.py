@@ -16,7 +16,8 @@ REFINING_EPSILON = 1e-3
 
 @on_unit_colours
 def dehaze(colours: np.ndarray, ratio: float, *, strength: float, radius: float, floor: float) -> np.ndarray:
-    patch = 2 * radius_at(radius, ratio) + 1
+    # Samples miss a patch's darkest pixel. A ring more of them makes up for most of that.
+    patch = 2 * radius_at(radius + ratio - 1, ratio) + 1
     airlight = airlight_of(colours, patch)
     rough = 1 - strength * dark_channel(colours / airlight, patch)
     transmission = guided_filter(luma_of(colours), rough, 2 * radius_at(REFINING_REACH * radius, ratio) + 1)

@@ -81,6 +81,7 @@ OPERATOR = Operator(
     "dehaze-aod",
     "Removes haze with a small network, whose weights you supply (AOD-Net, Li et al. 2017).",
     dehaze_aod,
+    sampling="area",
     parameters=(
         Parameter("weights", None, "a .npz or .pth file of AOD-Net's weights", required=True, parse=checked_path),
     ),

@@ -69,11 +69,13 @@ def is_painted_photo(colours: np.ndarray, image: np.ndarray) -> bool:
     colours, photo = sparse_view(colours), split_alpha(as_bytes(sparse_view(image)))[0]
     darkest, lightest = extremes(colours)
     telling = (lightest > INK_TOLERANCE) & (darkest < 255 - INK_TOLERANCE)
-    if telling.any() and flat_grey(lightest) is not None and np.array_equal(darkest, lightest):
+    if not telling.any():
+        return bool((colours == photo).all())
+    if flat_grey(lightest) is not None and np.array_equal(darkest, lightest):
         # A trimap's grey may be near a grey photo's, but only a copy of the photo matches it exactly.
         return bool((colours == photo).all(axis=2)[telling].mean() > 0.9)
     same = np.abs(colours.astype(np.int16) - photo).max(axis=2) <= JPEG_TOLERANCE
-    return bool(telling.any() and same[telling].mean() > 0.4)
+    return bool(same[telling].mean() > 0.4)
 
 
 def flat_grey(levels: np.ndarray) -> int | None:

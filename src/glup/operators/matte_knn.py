@@ -63,8 +63,9 @@ def links_of(neighbours: np.ndarray, unknown: np.ndarray) -> "csr_array":
     from scipy.sparse import csr_array
 
     pixels, count = neighbours.shape
-    starts = np.arange(0, neighbours.size + 1, count)
-    links = csr_array((np.ones(neighbours.size, np.float32), neighbours.ravel(), starts), (pixels, pixels))
+    index_type = np.int32 if neighbours.size < 2**31 else np.int64
+    columns, starts = neighbours.ravel().astype(index_type), np.arange(0, neighbours.size + 1, count, dtype=index_type)
+    links = csr_array((np.ones(neighbours.size, np.float32), columns, starts), (pixels, pixels))
     return links[unknown] + links[:, unknown].T
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from glup.errors import InputError
+from glup.errors import GlupError, InputError
 
 TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -37,6 +37,8 @@ class Parameter:
         if self.parse:
             try:
                 return self.parse(text)
+            except GlupError:
+                raise
             except ValueError as error:
                 raise InputError(f"{self.name} can't be {text!r}: {error}") from None
         if isinstance(self.default, bool):

@@ -14,15 +14,16 @@ def smooth(colours: np.ndarray, ratio: float, *, strength: float, kappa: float) 
     """The paper's Algorithm 1. Cosine transforms replace its Fourier ones, so that opposite borders don't mix."""
     from scipy import fft
 
-    # The data term counts an area and the penalty a length of edges, so their balance goes with the ratio.
-    penalty = strength / ratio
+    # β is the square of a smoothing length, so it stops short by the ratio's square. λ stays: it decides which steps
+    # are edges, and samples keep a step's height. Dividing it by the ratio costs 4 dB at ratio 8.
+    beta_max = max(BETA_MAX / ratio**2, 100)
     source = np.ascontiguousarray(colours.transpose(2, 0, 1))
     down, across = (2 - 2 * np.cos(np.pi * np.arange(n, dtype=np.float32) / n) for n in source.shape[1:])
     laplacian = down[:, None] + across
 
-    result, beta = source, 2 * penalty
-    while 0 < beta < BETA_MAX:
-        spectrum = fft.dctn(source - beta * kept_divergence(result, penalty / beta), axes=(1, 2), overwrite_x=True)
+    result, beta = source, 2 * strength
+    while 0 < beta < beta_max:
+        spectrum = fft.dctn(source - beta * kept_divergence(result, strength / beta), axes=(1, 2), overwrite_x=True)
         spectrum /= 1 + beta * laplacian
         result = fft.idctn(spectrum, axes=(1, 2), overwrite_x=True)
         beta *= kappa
@@ -47,7 +48,6 @@ OPERATOR = Operator(
     "smooth",
     "Flattens texture and keeps strong edges (L0 smoothing, Xu et al. 2011).",
     smooth,
-    sampling="area",
     parameters=(
         Parameter("strength", 0.02, "the cost of an edge, the paper's λ; more leaves fewer", 0, 0.5),
         Parameter("kappa", 2.0, "how fast the solver hardens; less is slower and gives sharper edges", 1.05, 4),

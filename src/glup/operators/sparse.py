@@ -40,6 +40,8 @@ def iterate(method: Any, matrix: "csr_array", right: np.ndarray, preconditioner:
 
 def with_short_indices(matrix: "csr_array") -> "csr_array":
     """PyAMG takes only 32-bit indices."""
+    if matrix.nnz >= 2**31:
+        raise OperatorError(f"{matrix.shape[0]:,} unknown pixels are too many to solve for; use a higher ratio")
     matrix.indices = matrix.indices.astype(np.int32, copy=False)
     matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     return matrix

@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from glup.errors import InputError
+from glup.operators import built_ins, load_operator
+
+IMAGE = np.zeros((20, 30, 3), np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("spec", "settings", "message"),
+    [
+        ("smoth", {}, "did you mean smooth"),
+        ("Matte", {}, "did you mean matte"),
+        ("colourise", {}, "did you mean colorize"),
+        ("zzz", {}, "choose from smooth, detail"),
+        ("filters.py", {}, "filters.py:FUNCTION"),
+        ("smooth", {"strenght": "1"}, "no parameter 'strenght'; did you mean strength"),
+        ("smooth", {"strength": "much"}, "strength must be a number from 0 to 0.5, not 'much'"),
+        ("smooth", {"strength": "nan"}, "must be a number"),
+        ("smooth", {"kappa": "1"}, "from 1.05 to 4"),
+        ("unsharp", {"passes": "2.5"}, "whole number"),
+        ("colorize", {"radius": "2"}, "it takes none"),
+        ("matte", {"trimap": "t.png"}, "--with trimap=FILE"),
+        ("dehaze-aod", {}, "needs --set weights="),
+    ],
+)
+def test_a_mistake_gets_its_remedy(spec, settings, message):
+    with pytest.raises(InputError, match=message):
+        load_operator(spec, settings)
+
+
+@pytest.mark.parametrize(
+    ("sides", "message"),
+    [
+        ({}, "needs --with trimap=FILE"),
+        ({"trimp": IMAGE}, "did you mean trimap"),
+        ({"epsilon": IMAGE}, "--set epsilon="),
+        ({"trimap": IMAGE, "scribbles": IMAGE}, "only one of trimap and scribbles"),
+        ({"trimap": IMAGE[:10]}, "'trimap' is 30×10 but the photo is 30×20"),
+    ],
+)
+def test_a_wrong_side_image_gets_its_remedy(sides, message):
+    with pytest.raises(InputError, match=message):
+        load_operator("matte").run(IMAGE, None, sides)
+
+
+def test_settings_accumulate_and_leave_the_original_alone():
+    first = load_operator("unsharp", {"gain": "2"})
+    second = first.configured({"passes": 4.0})
+
+    assert first.settings == {"gain": 2.0}
+    assert second.settings == {"gain": 2.0, "passes": 4}
+
+
+def test_every_default_is_within_its_range():
+    for name, operator in built_ins().items():
+        assert operator.name == name
+        for parameter in operator.parameters:
+            assert parameter.required or parameter.read(parameter.default) == parameter.default
+
+
+def test_listing_the_operators_imports_nothing_heavy():
+    code = "import sys, glup.operators as o; o.built_ins(); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+
+    assert not {"numba", "pymatting", "pyamg", "onnxruntime"} & set(modules)
