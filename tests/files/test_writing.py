@@ -170,6 +170,15 @@ def test_strips_make_the_same_file_as_the_whole(tmp_path, suffix, dtype, rows):
     assert (tmp_path / f"strips{suffix}").read_bytes() == (tmp_path / f"whole{suffix}").read_bytes()
 
 
+@pytest.mark.parametrize("channels", [5, 6, 40])
+def test_many_channels_stream_into_a_tiff(tmp_path, channels):
+    features = np.random.default_rng(0).random((20, 7, channels), np.float32)
+
+    write_strips(tmp_path / "out.tif", map(Picture, np.split(features, 4)), 20, features)
+
+    np.testing.assert_array_equal(read_image(tmp_path / "out.tif").pixels, features)
+
+
 @pytest.mark.parametrize("suffix", [".jpg", ".tif", ".npy"])
 def test_an_error_between_strips_leaves_the_earlier_file(tmp_path, suffix):
     def strips():

@@ -30,11 +30,14 @@ def operators(
 
 def _describe(operator: "Operator") -> Iterator[str]:
     yield f"{operator.name}: {operator.summary.rstrip('.')} ({operator.sampling} sampling)"
-    for side in operator.sides:
+    # A function's argument may be either, and is listed once.
+    for side in (side for side in operator.sides if side.name not in {p.name for p in operator.parameters}):
         aliases = "".join(f"; also named {alias}" for alias in side.aliases)
         yield _row(f"--with {side.name}=FILE", f"{side.help.rstrip('.')}{aliases}{' (required)' * side.required}")
     for parameter in operator.parameters:
-        default = "..." if parameter.default is None or parameter.required else parameter.default
+        default = (
+            parameter.default if isinstance(parameter.default, str | int | float) and not parameter.required else "..."
+        )
         yield _row(f"--set {parameter.name}={default}", parameter.help.rstrip(".") + _bounds(parameter))
 
 

@@ -5,13 +5,15 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Event
+from threading import Event, Lock
 from typing import Protocol
 
 from glup.errors import GlupError
 from glup.files.atomic import remove_drafts
 from glup.jobs.journal import Journal, fingerprint
 from glup.jobs.strips import Advance, no_progress
+
+_first_job, _imported = Lock(), Event()
 
 
 class Job(Protocol):
@@ -101,8 +103,18 @@ def on_threads(count: int) -> Runner:
 
 
 def attempt(job: Job, advance: Advance = no_progress) -> Outcome:
+    """Until one has succeeded, a process's jobs take turns: threads that import Numba at once can break it."""
+    with _first_job:
+        if not _imported.is_set():
+            return _attempt(job, advance)
+    return _attempt(job, advance)
+
+
+def _attempt(job: Job, advance: Advance) -> Outcome:
     try:
-        return Outcome(warnings=job(advance))
+        outcome = Outcome(warnings=job(advance))
+        _imported.set()
+        return outcome
     except Exception as error:
         return Outcome(failure=describe(error))
 

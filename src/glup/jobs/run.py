@@ -1,9 +1,7 @@
 """One operator on one image file."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +16,9 @@ from glup.jobs.options import Options
 from glup.jobs.recipes import OperatorRecipe
 from glup.jobs.results import channels, map_picture, page_warnings, result_picture
 from glup.jobs.startup import read_while_loading
-from glup.jobs.strips import STRIP_PIXELS, Advance, Passes, Strip, no_progress, with_neighbours
+from glup.jobs.strips import STRIP_PIXELS, Advance, Passes, no_progress, with_neighbours
 from glup.jobs.targets import looks_turned
-from glup.operators import Operator, SideImage, cut_out
+from glup.operators import Operator, cut_out
 from glup.operators.operator import Resampler, ratio_between
 
 # The rows beyond a strip that its foreground colours are estimated with.
@@ -115,10 +113,11 @@ def _in_strips(
 ) -> tuple[np.ndarray, np.ndarray, Iterable[Piece]]:
     """The small image, the target, and the result's pieces, which are computed as they are asked for."""
     from glup.banded import Bands
+    from glup.jobs.small_images import small_images
 
     bands = Bands(guide.shape, **grid)
     passes = Passes(guide, sides, bands, advance, STRIP_PIXELS)
-    small, small_sides = _small_images(operator, passes, guide.shape, grid)
+    small, small_sides = small_images(operator, passes, guide.shape, grid)
     target = operator(small.copy(), ratio_between(guide.shape, small.shape), small_sides)
     upsampled = bands.upsampler(small, target, operator.labels)
 
@@ -129,27 +128,6 @@ def _in_strips(
             yield strip.guide, operator.finish(upsampled(pixels, strip.top), pixels, sides)
 
     return small, target, pieces()
-
-
-def _small_images(
-    operator: Operator, strips: Iterable[Strip], shape: tuple[int, int], grid: dict[str, Any]
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    from glup.banded import Bands
-
-    points = Bands(shape, **grid | {"sampling": "point"})
-    # A cell's mean may reach into the next strip, so each image has its own Bands, which carry those rows over.
-    bands: dict[str | None, Bands] = defaultdict(lambda: Bands(shape, **grid))
-    rows: dict[str | None, list[np.ndarray]] = defaultdict(list)
-    for strip in strips:
-        pixels, sides = strip.guide.pixels, operator.read_sides(strip.guide.pixels, strip.sides)
-        rows[None].append(bands[None].downsample(pixels, strip.top))
-        for name, side in operator.match_sides(sides).items():
-            if side.shrink is SideImage.shrink:
-                rows[name].append(bands[name].downsample(sides[name], strip.top))
-            else:
-                # Marks are downsampled any number of times, which only point samples allow.
-                rows[name].append(side.shrink(sides[name], pixels, partial(points.downsample, top=strip.top)))
-    return np.concatenate(rows.pop(None)), {str(name): np.concatenate(parts) for name, parts in rows.items()}
 
 
 class _DevicePlan:

@@ -25,6 +25,10 @@ class Strip:
     sides: dict[str, np.ndarray]
     """The same rows of each side image, with any alpha as their last channel."""
 
+    @property
+    def bottom(self) -> int:
+        return self.top + len(self.guide.pixels)
+
 
 class Passes:
     """The two passes over a guide and its side images: one makes the small images, and one the result."""

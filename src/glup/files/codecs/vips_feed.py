@@ -91,12 +91,15 @@ def _tiff_header(shape: tuple[int, int, int], dtype: np.dtype) -> bytes:
         278: _ROWS,
         339: "uif".index(dtype.kind) + 1,
     }
-    directory = 16 + 2 * sizes.nbytes
-    offsets = (directory + 16 + 20 * (len(single) + 2) + tops * row).astype("<u8")
+    kinds = bytes(2 * channels)  # Of the further channels: unspecified.
+    directory = 16 + 2 * sizes.nbytes + len(kinds)
     entries = {tag: (4, 1, value) for tag, value in single.items()}
-    # A table of one number stands in its entry.
+    if channels > 1:
+        entries[338] = (3, channels - 1, directory - len(kinds) if channels > 5 else 0)
+    offsets = (directory + 16 + 20 * (len(entries) + 2) + tops * row).astype("<u8")
+    # A table of up to eight bytes stands in its entry.
     entries[273] = (16, len(tops), 16 if len(tops) > 1 else offsets[0])
     entries[279] = (16, len(tops), 16 + sizes.nbytes if len(tops) > 1 else sizes[0])
     packed = b"".join(struct.pack("<HHQQ", tag, *entries[tag]) for tag in sorted(entries))
     start = struct.pack("<2sHHHQ", b"II", 43, 8, 0, directory)
-    return start + offsets.tobytes() + sizes.tobytes() + struct.pack("<Q", len(entries)) + packed + bytes(8)
+    return start + offsets.tobytes() + sizes.tobytes() + kinds + struct.pack("<Q", len(entries)) + packed + bytes(8)
