@@ -1,0 +1,1 @@
+"""What guided upsampling costs an operator in quality, and gains it in time. This package is private."""

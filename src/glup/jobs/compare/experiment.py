@@ -1,0 +1,105 @@
+"""Runs an operator on one photo: at full size, and through any method at any ratio, under the clock."""
+
+import time
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+import glup
+from glup.core.notices import on_compile
+from glup.errors import OperatorError
+from glup.jobs.compare.diagnosis import new_edges, share_at_new_edges
+from glup.jobs.compare.figures import Probe, Trial
+from glup.jobs.compare.scores import Reference
+from glup.operators import Operator
+from glup.operators.operator import ratio_between
+
+T = TypeVar("T")
+
+DEFAULT_METHOD = "refined"
+
+# A call shorter than this is timed twice, as caches and other programs weigh on it.
+_BRIEF_SECONDS = 1.0
+
+
+def timed(call: Callable[[], T]) -> tuple[T, float]:
+    """What the call returns, and the seconds that it takes once its kernels are compiled."""
+    compiled: list[bool] = []
+    start = time.perf_counter()
+    with on_compile(lambda: compiled.append(True)):
+        value = call()
+    seconds = time.perf_counter() - start
+    if compiled or seconds < _BRIEF_SECONDS:
+        start = time.perf_counter()
+        call()
+        seconds = min(seconds, time.perf_counter() - start)
+    return value, seconds
+
+
+class Experiment:
+    def __init__(self, operator: Operator, photo: np.ndarray, sides: Mapping[str, np.ndarray], sampling: str) -> None:
+        self.operator, self.photo, self.sampling = operator, photo, sampling
+        self._sides = operator.read_sides(photo, sides)
+        self._small_runs: dict[tuple[Any, ...], tuple[np.ndarray, float]] = {}
+
+    def warm_up(self, ratio: float) -> None:
+        """Lets the operator import and load what it needs off the clock, and fail early if it is going to."""
+        self._small_run(self._fit("bilinear", ratio))
+        self._small_runs.clear()
+
+    @property
+    def reference(self) -> Reference:
+        return self._full_run[0]
+
+    def trial(self, method: str, ratio: float) -> tuple[Trial, np.ndarray, np.ndarray]:
+        """The figures, the result and its squared error."""
+        plan, fit_seconds = timed(lambda: self._fit(method, ratio))
+        target, operator_seconds = self._small_run(plan)
+        result, apply_seconds = timed(lambda: self._upsampled(plan, target))
+        error = self.reference.squared_error(result)
+        scores = self.reference.psnr(error), self.reference.ssim(result)
+        trial = Trial(method, ratio, *scores, operator_seconds, fit_seconds + apply_seconds, self._full_run[1])
+        return trial, result, error
+
+    def probe(self, ratio: float) -> Probe:
+        plan, reference = self._fit(DEFAULT_METHOD, ratio), self.reference
+        # Labels and holes can't be averaged, so those references are sampled at points.
+        averageable = not reference.labels and np.isfinite(reference.pixels).all()
+        sampler = plan if averageable or self.sampling == "point" else glup.fit(self.photo, ratio)
+        error = reference.squared_error(self._upsampled(plan, self._small_run(plan)[0]))
+        sampled_error = reference.squared_error(self._upsampled(sampler, sampler.downsample(reference.pixels)))
+        share = share_at_new_edges(sampled_error, self._edges, ratio)
+        return Probe(ratio, reference.psnr(error), reference.psnr(sampled_error), share)
+
+    @cached_property
+    def _full_run(self) -> tuple[Reference, float]:
+        pixels, seconds = timed(lambda: self.operator(self.photo, 1, self._sides))
+        return Reference(pixels.copy(), self.operator.labels or pixels.dtype == bool), seconds
+
+    @cached_property
+    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
+        return new_edges(self.photo, self.reference)
+
+    def _fit(self, method: str, ratio: float) -> glup.Plan:
+        return glup.fit(self.photo, ratio, method=method, sampling=self.sampling)
+
+    def _small_run(self, plan: glup.Plan) -> tuple[np.ndarray, float]:
+        """Methods that make the same small images share one run, and so one time."""
+        sides, shrink_seconds = timed(lambda: self.operator.shrink_sides(self.photo, self._sides, plan.downsample))
+        key = (plan.small.shape, *(hash(image.tobytes()) for image in (plan.small, *sides.values())))
+        if key not in self._small_runs:
+            ratio = ratio_between(self.photo.shape, plan.small.shape)
+            target, seconds = timed(lambda: self.operator(plan.small, ratio, sides))
+            self._small_runs[key] = target.copy(), shrink_seconds + seconds
+        return self._small_runs[key]
+
+    def _upsampled(self, plan: glup.Plan, target: np.ndarray) -> np.ndarray:
+        wanted = self.reference.pixels
+        if target.shape[2:] != wanted.shape[2:] or target.dtype != wanted.dtype:
+            raise OperatorError(
+                f"{self.operator.name} returned {wanted.dtype} {wanted.shape} at full size but {target.dtype} "
+                f"{target.shape} on the small image; to be compared, both need the same dtype and channels"
+            )
+        return self.operator.finish(plan.apply(target, labels=self.operator.labels), self.photo, self._sides)

@@ -1,0 +1,92 @@
+"""Compares the methods on image files, and writes the report."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count, product
+from pathlib import Path
+
+from glup.errors import GlupError
+from glup.files.atomic import replacing
+from glup.files.images import ImageFile
+from glup.jobs.compare.diagnosis import diagnose
+from glup.jobs.compare.experiment import Experiment
+from glup.jobs.compare.figures import Comparison, InputFigures
+from glup.jobs.compare.pictures import Gallery, Photographer
+from glup.jobs.compare.report import render
+from glup.jobs.listing import Partners, find_inputs
+from glup.operators import Operator
+
+# Each input's pictures add some ten megabytes to the page.
+PICTURED_INPUTS = 4
+
+
+@dataclass(frozen=True)
+class CompareJob:
+    operator: Operator
+    sources: Sequence[Path]
+    report: Path | None
+    methods: Sequence[str]
+    ratios: Sequence[float]
+    sampling: str
+    pixel_limit: float
+    sides: Mapping[str, Path] = field(default_factory=dict)
+
+    def __call__(self, advance: Callable[[float, float], object]) -> tuple[Comparison, list[str]]:
+        """The figures, and why each input that is missing from them failed. Raises if they all did."""
+        output = self.report or Path("report.html")
+        places = find_inputs(self.sources, output)
+        partners = {name: Partners(path, output) for name, path in self.sides.items()}
+        names = _shortest_names(places)
+        steps, total = count(1), len(places) * len(self.ratios) * len(self.methods)
+        advance(0, total)
+
+        inputs, failures = [], {}
+        galleries: list[Gallery] = []
+        for source, place in places.items():
+            try:
+                sides = {name: partner.of(place) for name, partner in partners.items()}
+                pictured = self.report is not None and len(galleries) < PICTURED_INPUTS
+                figures, gallery = self._study(
+                    source, names[source], sides, pictured, lambda: advance(next(steps), total)
+                )
+            except GlupError as error:
+                failures[source] = error
+                continue
+            inputs.append(figures)
+            galleries += [gallery] if gallery else []
+        if not inputs:
+            raise next(iter(failures.values()))
+
+        settings = {name: str(value) for name, value in self.operator.settings.items()}
+        comparison = Comparison(self.operator.name, settings, self.sampling, inputs)
+        if self.report:
+            with replacing(self.report) as draft:
+                draft.write_bytes(render(comparison, galleries))
+        return comparison, [f"{names[source]} is left out: {error}" for source, error in failures.items()]
+
+    def _study(
+        self, source: Path, name: str, side_paths: Mapping[str, Path], pictured: bool, step: Callable[[], object]
+    ) -> tuple[InputFigures, Gallery | None]:
+        file = ImageFile(source, self.pixel_limit)
+        photo = file.read()
+        sides = {side: ImageFile(path, self.pixel_limit).read().stacked() for side, path in side_paths.items()}
+        experiment = Experiment(self.operator, photo.pixels, sides, self.sampling)
+        experiment.warm_up(max(self.ratios))
+
+        trials, photographer = [], None
+        for ratio, method in product(self.ratios, self.methods):
+            trial, result, squared_error = experiment.trial(method, ratio)
+            trials.append(trial)
+            if pictured:
+                photographer = photographer or Photographer(photo, experiment.reference, squared_error)
+                photographer.add(method, ratio, result, squared_error)
+            step()
+        probes = [experiment.probe(ratio) for ratio in self.ratios]
+        figures = InputFigures(name, file.shape, trials, probes, list(diagnose(probes, trials)))
+        return figures, photographer.gallery if photographer else None
+
+
+def _shortest_names(places: Mapping[Path, Path]) -> dict[Path, str]:
+    """Each input's place in its folder, which keeps the user's own paths out of a page that may be passed on."""
+    distinct = len(set(places.values())) == len(places)
+    return {source: (place if distinct else source).as_posix() for source, place in places.items()}

@@ -1,0 +1,48 @@
+"""Renders a comparison as one page that needs no other file."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from glup.errors import require
+from glup.jobs.compare import pictures, plot
+from glup.jobs.compare.figures import Comparison, duration_text
+
+# Colour and dashes: glup's own methods are solid, and the baselines dashed.
+_LINES = {
+    "refined": ("#e0561f", ""),
+    "glu": ("#2f86d6", ""),
+    "glu-exhaustive": ("#9467d0", ""),
+    "gnu": ("#22a8b0", ""),
+    "guided-filter": ("#2e9e55", "7 4"),
+    "bgu": ("#d25fa6", "7 4"),
+    "bgu-fast": ("#c79a10", "7 4"),
+    "jbu": ("#a06a4a", "2 4"),
+    "bilinear": ("#8a8f98", "2 4"),
+}
+
+
+def render(comparison: Comparison, galleries: Sequence[pictures.Gallery]) -> bytes:
+    """The page. `galleries` belong to the first of the inputs."""
+    jinja2 = require("jinja2", "compare", "the report")
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("page")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["duration"] = duration_text
+    means = comparison.means
+    page = environment.get_template("report.html").render(
+        comparison=comparison,
+        means=means,
+        galleries=[asdict(gallery) for gallery in galleries],
+        scores=[[[trial.psnr, trial.ssim] for trial in each.trials] for each in comparison.inputs[: len(galleries)]],
+        plots={score: plot.lay_out(means, score) for score in ("psnr", "ssim")},
+        frame=plot,
+        lines=_LINES,
+        pictures=pictures,
+    )
+    # A file's name may hold bytes that are not UTF-8.
+    return page.encode(errors="replace")
