@@ -122,6 +122,16 @@ def test_paint_undo_reload_and_export(page, scene):
     assert abs(np.asarray(Image.open(export(page, "matte.png"))) / 257 - pixels[..., 3]).max() < 0.51
 
 
+def test_hardness_narrows_the_edge(page, scene):
+    cut_out(page)
+    page.locator("#hardness").fill("1")
+    page.reload()
+    expect(page.locator("#hardness-value")).to_have_text("100%")
+
+    matte = read_image(export(page, "matte.png")).pixels
+    assert not matte[scene.alpha < 0.35].any() and (matte[scene.alpha > 0.65] == 65535).all()
+
+
 def test_the_matte_follows_before_the_pointer_is_lifted_in_every_view(page, scene):
     drag(page, ON_STAR)
     drag(page, ON_WALL, lift=False, button="right")
@@ -132,7 +142,7 @@ def test_the_matte_follows_before_the_pointer_is_lifted_in_every_view(page, scen
         wall[view] = shown_at(page, (400, 560))
         assert view == "matte" or abs(shown_at(page, (380, 230)) - scene.photo[230, 380]).max() <= 4
         page.keyboard.press("v")
-    assert wall["ghost"][2] < scene.photo[560, 400, 2] / 2
+    assert abs(wall["ghost"] - (0.23 * scene.photo[560, 400] + 0.77 * np.array([0x14, 0x15, 0x1F]))).max() <= 3
     assert np.ptp(wall["checker"]) < 12 and wall["checker"].min() > 90
     assert (wall["colour"].tolist(), wall["matte"].tolist()) == ([0x2F, 0x6F, 0xB0], [0, 0, 0])
 

@@ -23,6 +23,7 @@ def test_a_file_of_version_1_loads(tmp_path, encoding):
     assert marks.labels.tolist() == [[1, 0, 2], [0, 2, 1]]
     assert [stroke.colour for stroke in edit.on("recolour")] == ["#50a050"]
     assert edit.filters == {"dehaze": {"strength": 0.5}}
+    assert edit.hardness == 0.25
 
 
 def test_an_edit_follows_the_pixels_and_can_be_undone_after_a_restart(tmp_path, scene):

@@ -13,7 +13,7 @@ from glup.errors import require
 
 
 def edit(
-    photo: Annotated[
+    path: Annotated[
         Path | None, typer.Argument(metavar="[INPUT]", help="The photo. Without one, the page asks for it.")
     ] = None,
     port: Annotated[
@@ -30,7 +30,8 @@ def edit(
     from glup.editor.store import default_folder
     from glup.editor.workspace import Workspace
 
-    server = Server(Workspace(default_folder(), photo and Photo(read_picture(photo), photo.name)), port)
+    photo = Photo(read_picture(path), path.name) if path else None
+    server = Server(Workspace(default_folder(), photo), port)
     say("The editor is at this address; press Ctrl+C to stop it. Strokes are saved as you paint.")
     typer.echo(server.address)
     if browser:

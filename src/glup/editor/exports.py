@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from glup.editor.marks import INSIDE, OUTSIDE, Marks
+from glup.editor.matte import hardened
 from glup.editor.photo import Photo
 from glup.editor.state import Editor, Result, recoloured
 from glup.editor.strokes import Layer
@@ -20,9 +21,9 @@ JPEG_QUALITY = 95
 def cutout(editor: Editor) -> Picture:
     """The subject with its estimated foreground colours, and the matte as alpha."""
     result = editor.finish()
-    colours = cut_out(_edited_pixels(result), _cutout_alpha(result))[..., :3]
-    alpha = change_depth(_with_own_alpha(editor.photo, _cutout_alpha(result)), colours.dtype)
-    return _like(editor.photo, result, colours, alpha)
+    alpha = _cutout_alpha(result)
+    colours = cut_out(_edited_pixels(result), alpha)[..., :3]
+    return _like(editor.photo, result, colours, change_depth(_with_own_alpha(editor.photo, alpha), colours.dtype))
 
 
 def matte(editor: Editor) -> Picture:
@@ -72,7 +73,7 @@ def _cutout_alpha(result: Result) -> np.ndarray:
     if result.cutout.matte is None:
         missing = "subject" if result.cutout.lacks == "inside" else "background"
         raise InputError(f"nothing is cut out yet; paint a stroke on the {missing} first")
-    return result.cutout.matte.alpha
+    return hardened(result.cutout.matte.alpha, result.hardness)
 
 
 def _edited_pixels(result: Result) -> np.ndarray:

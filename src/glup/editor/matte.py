@@ -11,6 +11,7 @@ from glup.editor.kernels.trimap import estimate_trimap
 from glup.editor.marks import Marks
 from glup.editor.pyramid import Pyramid
 from glup.editor.viewport import Viewport
+from glup.files.conversion import change_depth
 from glup.operators.pixels import quantized
 
 TILE = 42
@@ -19,8 +20,14 @@ TILE = 42
 SWEEPS = 3
 """Each sweep shifts the tiles along the diagonal. With three, every pixel is well within a tile at least once."""
 
-STAY = 2e-3
+STAY = 4e-3
 """How hard the coarser result holds a pixel. It carries what the tiles are too small to see, and hides their seams."""
+
+HAZE = (0.13, 0.02)
+"""How far from 0 or 1 a pixel may be and count as known, from no strokes to a photo that is covered by them.
+
+Sparse strokes leave a haze on what lies far from them, while what is faint within a trimap is more often hair.
+"""
 
 NOTICEABLE = 0.1
 """The change in the coarse matte from which an earlier fine matte is no longer shown."""
@@ -37,7 +44,7 @@ class Matte:
         self.level = 0
         self.alpha = self._coarse = solve_coarse(pyramid, cover)
         self._preview = pyramid.upsample(quantized(self.alpha, np.uint8), 0)
-        self._earlier = earlier and (earlier._preview, self._change_from(earlier))
+        self._earlier = (earlier._preview, self._change_from(earlier)) if earlier else None
 
     @property
     def steps_left(self) -> int:
@@ -50,7 +57,7 @@ class Matte:
         if interrupted():
             return
         cover = self._marks.cover(pyramid.shapes[level])
-        unknown = estimate_trimap(alpha, cover)
+        unknown = estimate_trimap(alpha, cover, float(np.interp(self._cover.sum(axis=2).mean(), (0, 1), HAZE)))
         solve_tiles(pyramid.image(level), pyramid.photo.white, cover, unknown, alpha, interrupted)
         del cover, unknown
         if interrupted():
@@ -77,6 +84,13 @@ class Matte:
         # The upsampled matte draws on a cell's neighbours too.
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(change, 1), (3, 3))
         return quantized(windows.max(axis=(2, 3)), np.uint8)
+
+
+def hardened(matte: np.ndarray, hardness: float) -> np.ndarray:
+    """With more contrast about one half, which narrows a soft edge and clears a haze."""
+    if not hardness:
+        return matte
+    return quantized((change_depth(matte, np.float32) - 0.5) / (1 - 0.95 * hardness) + 0.5, matte.dtype)
 
 
 def solve_coarse(pyramid: Pyramid, cover: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from glup.editor import filters
 from glup.editor.photo import Photo
-from glup.editor.strokes import Filters, Layer, Name, Record, Stroke
+from glup.editor.strokes import Filters, Layer, Name, Record, Share, Stroke
 from glup.editor.viewport import Subject, Viewport
 from glup.errors import InputError
 
@@ -40,6 +40,13 @@ class SetFilters(Numbered):
     done: bool
 
 
+class SetHardness(Numbered):
+    type: Literal["hardness"]
+    hardness: Share
+    gesture: Name
+    done: bool
+
+
 class Clear(Numbered):
     type: Literal["clear"]
     layer: Layer
@@ -61,7 +68,7 @@ class Shown(Record):
     type: Literal["shown"]
 
 
-Message = Paint | SetFilters | Clear | Step | Look | Shown
+Message = Paint | SetFilters | SetHardness | Clear | Step | Look | Shown
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 

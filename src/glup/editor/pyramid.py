@@ -14,6 +14,9 @@ from glup.editor.viewport import Shape, shrink
 COARSE_PIXELS = 10_000
 """The most that an update solves for, as in the paper."""
 
+COLOUR_PIXELS = 200_000
+"""The finest that colours are solved at: chroma is smooth enough for the upsampling to do the rest."""
+
 
 class Pyramid:
     """Level 0 is the coarsest and the last is the photo; each is about twice as wide as the one before.
@@ -35,6 +38,11 @@ class Pyramid:
     @cached_property
     def plan(self) -> "glup.Plan":
         return glup.fit(self.photo.pixels, size=self.shapes[0], sampling="area")
+
+    @cached_property
+    def colour_plan(self) -> "glup.Plan":
+        """It samples points, as colour would leak through the soft edges that averaging makes."""
+        return glup.fit(self.photo.pixels, max_pixels=COLOUR_PIXELS, sampling="point")
 
     @cached_property
     def laplacian(self) -> tuple[np.ndarray, np.ndarray]:

@@ -53,7 +53,7 @@ class Routes:
         await socket.accept()
         line, document = Line(socket), self._workspace.document
         earlier, self._line = self._line, line
-        session = self._session = document and Session(line, self._workspace, document)
+        session = self._session = Session(line, self._workspace, document) if document else None
         if earlier:
             await earlier.close(TAKEN_OVER)
         if session:

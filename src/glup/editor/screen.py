@@ -81,7 +81,7 @@ class Screen:
         await self._shown.wait()
         run = self._workspace.in_background if clean_edges else self._workspace.at_once
         view, frame = await run(partial(self._render, look, self._number, overview, clean_edges))
-        if not overview:
+        if not (overview or clean_edges):
             self._sent_colours = (look.viewport, view.colours)
         self._shown.clear()
         await self._line.send_frame(frame)
@@ -92,6 +92,7 @@ class Screen:
             **look.viewport.model_dump(),
             "number": number,
             "overview": overview,
+            "cleanEdges": clean_edges,
             "stepsLeft": view.steps_left,
             "lacks": view.lacks,
         }

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from glup.editor import messages
 from glup.editor.line import Line
-from glup.editor.messages import Clear, Look, Message, Paint, SetFilters, Shown, Step
+from glup.editor.messages import Clear, Look, Message, Paint, SetFilters, SetHardness, Shown, Step
 from glup.editor.screen import Screen
 from glup.editor.strokes import Mark
 from glup.editor.workspace import Document, Workspace
@@ -60,13 +60,15 @@ class Session:
                 self._editor.paint(stroke)
             case SetFilters(filters=filters, gesture=gesture):
                 self._editor.set_filters(filters, gesture)
+            case SetHardness(hardness=hardness, gesture=gesture):
+                self._editor.set_hardness(hardness, gesture)
             case Clear(layer=layer):
                 self._editor.clear(layer)
             case Step(type="undo"):
                 self._editor.history.undo()
             case Step(type="redo"):
                 self._editor.history.redo()
-        if not isinstance(message, Paint | SetFilters) or message.done:
+        if isinstance(message, Clear | Step) or message.done:
             await self.commit(message.stroke.id if isinstance(message, Paint) else None)
 
     async def _send_edit(self, saved: str | None = None) -> None:
@@ -78,6 +80,7 @@ class Session:
             "edit",
             strokes=[stroke.id if sent.get(stroke.id) is stroke else stroke.model_dump() for stroke in edit.strokes],
             filters=edit.filters,
+            hardness=edit.hardness,
             canUndo=history.can_undo,
             canRedo=history.can_redo,
             saved=saved,

@@ -11,7 +11,7 @@ from glup.editor.kernels import blend
 from glup.editor.kernels.raster import draw_line
 from glup.editor.layer import Solution, StrokeLayer
 from glup.editor.marks import Marks, stencil_of
-from glup.editor.matte import Matte, solve_coarse
+from glup.editor.matte import Matte, hardened, solve_coarse
 from glup.editor.photo import Photo
 from glup.editor.pyramid import Pyramid
 from glup.editor.strokes import Edit, Filters, Layer, Mark, Side, Stencil
@@ -30,6 +30,7 @@ class Result:
     filtered: np.ndarray
     recolour: Solution
     cutout: Solution
+    hardness: float = 0
 
     def unfinished(self, cutout: bool = True) -> list[Matte | Tint]:
         parts = (self.recolour.tint, self.recolour.matte, self.cutout.matte if cutout else None)
@@ -75,7 +76,10 @@ class Editor:
 
     def set_filters(self, settings: Filters, gesture: str | None = None) -> None:
         filters.chain_of(settings)
-        self.history.record(self.history.current.with_filters(settings), gesture)
+        self.history.record(self.history.current.model_copy(update={"filters": settings}), gesture)
+
+    def set_hardness(self, hardness: float, gesture: str | None = None) -> None:
+        self.history.record(self.history.current.model_copy(update={"hardness": hardness}), gesture)
 
     def clear(self, layer: Layer) -> None:
         self.history.record(self.history.current.without(layer))
@@ -95,7 +99,7 @@ class Editor:
             version, edit = self.history.version, self.history.current
             filtered = self._filters.apply(edit.filters)
             recolour, cutout = self._recolour.solve(edit.on("recolour")), self._cutout.solve(edit.on("cutout"))
-            return Result(version, filtered, recolour, cutout)
+            return Result(version, filtered, recolour, cutout, edit.hardness)
 
     def refine(self, *, cutout: bool = True) -> bool:
         """Takes one part of the result a level finer, and says whether any was left. A change cuts it short."""
@@ -124,10 +128,10 @@ class Editor:
         steps_left = sum(part.steps_left for part in result.unfinished(subject == "cutout"))
         colours, matte = self._show_filtered(result.filtered, viewport), None
         if tint := result.recolour.tint:
-            share = result.recolour.matte and result.recolour.matte.show(viewport)
+            share = result.recolour.matte.show(viewport) if result.recolour.matte else None
             colours = recoloured(colours, viewport.show(tint.colours, shape), share)
         if subject == "cutout" and result.cutout.matte:
-            matte = result.cutout.matte.show(viewport)
+            matte = hardened(result.cutout.matte.show(viewport), result.hardness)
             colours = cut_out(colours, matte)[..., :3] if clean_edges else colours
             steps_left += not clean_edges
         if self.photo.alpha is not None:

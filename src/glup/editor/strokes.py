@@ -10,6 +10,7 @@ Layer = Literal["cutout", "recolour"]
 Side = Literal["inside", "outside"]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=1e5)]
 Filters = dict[Name, dict[Name, float]]
 """The filters that are on, each with the settings that differ from its defaults."""
@@ -50,6 +51,8 @@ Mark = Annotated[Stroke | Stencil, Field(discriminator="tool")]
 class Edit(Record):
     strokes: tuple[Mark, ...] = ()
     filters: Filters = {}
+    hardness: Share = 0
+    """Of the cut-out's edge: 0 leaves the matte as it was solved."""
 
     def on(self, layer: Layer) -> tuple[Mark, ...]:
         return tuple(stroke for stroke in self.strokes if stroke.layer == layer)
@@ -58,9 +61,6 @@ class Edit(Record):
         """Adds a stroke, or replaces the one of its id: one that is still growing, or is sent again, counts once."""
         strokes = {old.id: old for old in self.strokes} | {stroke.id: stroke}
         return self.model_copy(update={"strokes": tuple(strokes.values())})
-
-    def with_filters(self, filters: Filters) -> "Edit":
-        return self.model_copy(update={"filters": filters})
 
     def without(self, layer: Layer) -> "Edit":
         return self.model_copy(update={"strokes": tuple(stroke for stroke in self.strokes if stroke.layer != layer)})

@@ -1,7 +1,8 @@
-"""The colours that a set of colour strokes spread to: coarse at once, and then finer step by step."""
+"""The colours that a set of colour strokes spread to: coarse at once, and then fine."""
 
 import numpy as np
 
+import glup
 from glup.editor.marks import Marks
 from glup.editor.matte import Interrupted
 from glup.editor.pyramid import Pyramid
@@ -9,29 +10,22 @@ from glup.files.conversion import change_depth
 from glup.operators import load_operator
 from glup.operators.operator import ratio_between
 
-FINEST_PIXELS = 300_000
-"""Chroma is smooth enough for the upsampling to do the rest."""
-
 
 class Tint:
     """`colours` is the photo at full size and in 8 bits, as `colorize` paints it."""
 
     def __init__(self, pyramid: Pyramid, marks: Marks) -> None:
         self._pyramid, self._marks = pyramid, marks
-        self._level = 0
-        self.colours = self._colorize(0)
-
-    @property
-    def steps_left(self) -> int:
-        return sum(height * width <= FINEST_PIXELS for height, width in self._pyramid.shapes[self._level + 1 :])
+        self.colours = self._colorize(pyramid.plan)
+        self.steps_left = 1
 
     def refine(self, interrupted: Interrupted) -> None:
-        colours = self._colorize(self._level + 1)
+        colours = self._colorize(self._pyramid.colour_plan)
         if not interrupted():
-            self.colours, self._level = colours, self._level + 1
+            self.colours, self.steps_left = colours, 0
 
-    def _colorize(self, level: int) -> np.ndarray:
-        small = change_depth(self._pyramid.image(level), np.uint8)
-        ratio = ratio_between(self._pyramid.photo.shape, small.shape)
-        target = load_operator("colorize")(small, ratio, {"scribbles": self._marks.scribbles(small.shape[:2])})
-        return self._pyramid.upsample(target, level)
+    def _colorize(self, plan: "glup.Plan") -> np.ndarray:
+        small = change_depth(plan.small, np.uint8)
+        scribbles = self._marks.scribbles(small.shape[:2])
+        ratio = ratio_between(plan.shape, small.shape)
+        return plan.apply(load_operator("colorize")(small, ratio, {"scribbles": scribbles}))

@@ -46,7 +46,7 @@ class Workspace:
 
     def __init__(self, folder: Path, photo: Photo | None = None) -> None:
         self.folder = folder
-        self.document = photo and Document(photo, folder)
+        self.document = Document(photo, folder) if photo else None
         self._live = ThreadPoolExecutor(1, "glup-live")
         self._background = ThreadPoolExecutor(1, "glup-background")
 

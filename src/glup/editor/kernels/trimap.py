@@ -7,25 +7,22 @@ from glup.core.compiler import kernel
 MARGIN = 3
 """How many pixels around a doubtful one are solved with it."""
 
-SURE = 0.06
-"""How near to 0 or 1 a pixel must be to count as known."""
-
 _MAY_BE_INSIDE, _MAY_BE_OUTSIDE = 1, 2
 _COVERED = 0.999
 
 
 @kernel
-def estimate_trimap(alpha: np.ndarray, cover: np.ndarray) -> np.ndarray:
+def estimate_trimap(alpha: np.ndarray, cover: np.ndarray, haze: float) -> np.ndarray:
     """Returns which pixels are unknown, and sets `alpha` at the others to exactly 0 or 1.
 
-    A pixel is known where strokes cover it, or where all pixels around it are sure of the same side.
+    A pixel is known where strokes cover it, or where all pixels around it are within `haze` of the same value.
     """
     height, width = alpha.shape
     doubts = np.zeros((height, width + 2 * MARGIN), np.uint8)
     for y in range(height):
         for x in range(width):
             alpha[y, x] = min(max(alpha[y, x], cover[y, x, 1]), 1 - cover[y, x, 0])
-            doubts[y, x + MARGIN] = (alpha[y, x] > SURE) * _MAY_BE_INSIDE + (alpha[y, x] < 1 - SURE) * _MAY_BE_OUTSIDE
+            doubts[y, x + MARGIN] = (alpha[y, x] > haze) * _MAY_BE_INSIDE + (alpha[y, x] < 1 - haze) * _MAY_BE_OUTSIDE
     unknown = np.empty((height, width), np.bool_)
     columns = np.empty(width + 2 * MARGIN, np.uint8)
     for y in range(height):

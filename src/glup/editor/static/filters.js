@@ -1,6 +1,6 @@
 // The panel of filters: a switch for each, and a slider for each of its parameters.
 
-import { $, stamp, uniqueId } from "./dom.js";
+import { $, stamp } from "./dom.js";
 
 const TITLES = { unsharp: "Unsharp mask" };
 const sentence = (name) => name[0].toUpperCase() + name.slice(1).replace(/[-_]/g, " ");
@@ -39,9 +39,8 @@ class Slider {
 export class FilterPanel {
   #filters;
 
-  /** `changed(filters, gesture, done)` is called as a control moves, and when it is let go. */
+  /** `changed(filters, done)` is called as a control moves, and when it is let go. */
   constructor(descriptions, changed) {
-    let gesture = uniqueId();
     $("#filters").replaceChildren();
     this.#filters = descriptions.map(({ name, summary, sliders }) => {
       const section = stamp("#filter");
@@ -52,8 +51,7 @@ export class FilterPanel {
       $("p", section).title = summary;
       section.oninput = section.onchange = ({ type, target }) => {
         if (target !== toggle) toggle.checked = true;
-        changed(this.#read(), gesture, type === "change");
-        if (type === "change") gesture = uniqueId();
+        changed(this.#read(), type === "change");
       };
       $("#filters").append(section);
       return { name, toggle, sliders: sliders.map((parameter) => new Slider(parameter, section)) };

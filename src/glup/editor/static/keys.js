@@ -12,7 +12,7 @@ const SHORTCUTS = [
   ["Zoom", "+ − Wheel", { "+": "zoomIn", "=": "zoomIn", "-": "zoomOut" }],
   ["Swap the two brushes", "X", { x: "swap" }],
   ["Fit to the window", "0", { 0: "fit" }],
-  ["Paint with the other brush", "Alt Right-drag", {}],
+  ["The other brush", "Alt Right-drag", {}],
   ["Actual pixels", "9", { 9: "actualSize" }],
   ["Eraser", "E", { e: "erase" }],
   ["Move the view", "Space H", { h: "pan" }],

@@ -3,7 +3,7 @@
 import { Brush } from "./brush.js";
 import { Camera } from "./camera.js";
 import { Connection } from "./connection.js";
-import { $, $$, choose, chosen, oncePerPaint } from "./dom.js";
+import { $, $$, choose, chosen, oncePerPaint, uniqueId } from "./dom.js";
 import { FilterPanel } from "./filters.js";
 import { Ink } from "./ink.js";
 import { listenToKeys } from "./keys.js";
@@ -21,7 +21,8 @@ let edit = { strokes: [], filters: {}, canUndo: false, canRedo: false };
 let lacks = {};
 let showsOriginal = false;
 let lastLook = "";
-let lastFilterNumber = 0;
+let lastAdjustment = 0;
+let gesture = uniqueId();
 
 const drawPicture = oncePerPaint(() => picture.draw(chosen("view"), $("#backdrop").value));
 const drawInk = oncePerPaint(() => ink.draw(visibleStrokes()));
@@ -66,7 +67,7 @@ function opened({ photo: described }) {
   if (!isSame) pointer.lift();
   photo = described;
   lastLook = "";
-  lastFilterNumber = 0;
+  lastAdjustment = 0;
   document.body.dataset.screen = photo ? "editing" : "welcome";
   document.title = photo ? `${photo.name} – glup` : "glup edit";
   $("#name").textContent = photo?.name ?? "glup edit";
@@ -80,7 +81,7 @@ function opened({ photo: described }) {
   if (photo) {
     if (!isSame) {
       outbox = new Outbox(photo.id);
-      filterPanel = new FilterPanel(photo.filters, filtered);
+      filterPanel = new FilterPanel(photo.filters, (filters, done) => adjust({ type: "filters", filters }, done));
       camera.photo = photo;
       camera.fit();
     }
@@ -94,7 +95,10 @@ function edited(message) {
   edit = { ...message, strokes: message.strokes.map((stroke) => known.get(stroke) ?? stroke) };
   if (message.saved) outbox.remove(message.saved);
   // An answer to an earlier change must not pull a slider back from under the pointer.
-  if (message.number >= lastFilterNumber) filterPanel.show(edit.filters);
+  if (message.number >= lastAdjustment) {
+    filterPanel.show(edit.filters);
+    $("#hardness").value = edit.hardness;
+  }
   refresh();
 }
 
@@ -104,9 +108,11 @@ function painted(stroke, done) {
   drawInk();
 }
 
-function filtered(filters, gesture, done) {
-  send({ type: "filters", filters, gesture, done });
-  lastFilterNumber = connection.number;
+/** All that a slider sends until it is let go is one gesture, and so one step to undo. */
+function adjust(message, done) {
+  send({ ...message, gesture, done });
+  lastAdjustment = connection.number;
+  if (done) gesture = uniqueId();
 }
 
 /** The stroke being painted shows even while the others are hidden. */
@@ -124,7 +130,8 @@ function refresh() {
   $('[data-command="undo"]').disabled = !(online && edit.canUndo);
   $('[data-command="redo"]').disabled = !(online && edit.canRedo);
   $('[data-command="clear"]').disabled = !(online && edit.strokes.some(({ layer }) => layer === mode));
-  $("#filters").inert = !online;
+  $("#filters").inert = $("#hardness").disabled = !online;
+  $("#hardness-value").textContent = `${Math.round($("#hardness").value * 100)}%`;
   $("#scale").textContent = `${Math.round(camera.scale * 100)}%`;
   brush.show();
   showHint(mode, lacks, Object.keys(edit.filters).length);
@@ -183,6 +190,8 @@ listenToKeys((command) => (photo || command === "open") && commands[command](), 
 listenToFiles(sendFile);
 listenToExports(() => photo.name);
 addEventListener("input", refresh);
+$("#hardness").oninput = $("#hardness").onchange = ({ type, target }) =>
+  adjust({ type: "hardness", hardness: +target.value }, type === "change");
 $("#backdrop").oninput = () => choose("view", "colour");
 $("#original").onpointerdown = () => hold("original", true);
 $("#original").onpointerup = $("#original").onpointerleave = () => hold("original", false);

@@ -10,14 +10,16 @@ class Sheet {
   colours = null;
   hasMatte = false;
   matte = document.createElement("canvas");
+  #foreground = null;
   #pixels = new ImageData(1, 1);
   #cutout = document.createElement("canvas");
   #cutoutIsStale = true;
 
-  /** A frame without colours keeps the last ones. */
-  take({ box, size: [height, width], colours, matte }) {
+  /** A frame without colours keeps the last ones. With `cleanEdges`, they are the foreground's alone. */
+  take({ box, size: [height, width], colours, matte, cleanEdges }) {
     this.box = box;
-    this.colours = colours ?? this.colours;
+    if (colours && !cleanEdges) this.colours = colours;
+    this.#foreground = colours ?? this.colours;
     this.hasMatte = matte !== null;
     this.#cutoutIsStale = true;
     if (!matte) return;
@@ -38,7 +40,7 @@ class Sheet {
       context.globalCompositeOperation = "copy";
       context.drawImage(this.matte, 0, 0);
       context.globalCompositeOperation = "source-in";
-      context.drawImage(this.colours, 0, 0);
+      context.drawImage(this.#foreground, 0, 0);
       this.#cutoutIsStale = false;
     }
     return this.#cutout;
