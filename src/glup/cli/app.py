@@ -1,5 +1,7 @@
 """Gathers the commands, and turns whatever stops one into a line and an exit status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -53,6 +55,7 @@ def _before_any_command(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 2 for a mistake in the command, and 1 for any other failure."""
+    atexit.register(gc.freeze)  # Searching Numba's objects for garbage would take a sixth of a short run.
     if threading.current_thread() is threading.main_thread():
         # Unwinding removes temporary files.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))

@@ -1,5 +1,6 @@
 """Hides a process's slowest step, loading the compiler, behind the decoding of its first image."""
 
+import gc
 import importlib
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,5 +13,9 @@ def read_while_loading(file: ImageFile) -> Picture:
         return file.read()
     with ThreadPoolExecutor(1) as pool:
         reading = pool.submit(file.read)
-        importlib.import_module("glup.core.compiler")
+        gc.disable()  # An import makes many objects and no garbage.
+        try:
+            importlib.import_module("glup.plan")
+        finally:
+            gc.enable()
         return reading.result()
