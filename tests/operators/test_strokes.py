@@ -136,7 +136,7 @@ def luma(image):
 
 @pytest.mark.parametrize("ratio", [1, 8])
 def test_colours_spread_to_the_edges_and_the_luma_is_kept(ratio):
-    _, alpha, outside = disc((160, 200), softness=1)
+    _, alpha, outside = disc((160, 200), softness=1e-6)
     grey = np.rint(140 * alpha + 70 * (1 - alpha)).astype(np.uint8)
     plan = glup.fit(grey, ratio) if ratio > 1 else None
 

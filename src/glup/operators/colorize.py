@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 TO_YIQ = np.array([LUMA, [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]])
 FROM_YIQ = np.linalg.inv(TO_YIQ)
+BALANCING_STEPS = 100
 NEIGHBOURS = [(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
 
 
@@ -65,10 +66,24 @@ def solve(matrix: "csr_array", right: np.ndarray) -> np.ndarray:
     import pyamg
     from scipy.sparse.linalg import bicgstab
 
+    scales = balancing_scales(matrix)
+    matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
     levels = pyamg.ruge_stuben_solver(
         sparse.with_short_indices(matrix), CF=("RS", {"second_pass": True}), max_coarse=2000, coarse_solver="splu"
     )
-    return np.stack([sparse.iterate(bicgstab, matrix, column, levels.aspreconditioner()) for column in right.T], axis=1)
+    cycle = levels.aspreconditioner()
+    return np.stack([sparse.iterate(bicgstab, matrix, scales * column, cycle) for column in right.T], axis=1)
+
+
+def balancing_scales(matrix: "csr_array") -> np.ndarray:
+    """Row factors after which the columns sum to about zero too, as multigrid assumes. They save most iterations.
+
+    They are where a random walk along the weights tends to be.
+    """
+    visits = np.ones(matrix.shape[0])
+    for _ in range(BALANCING_STEPS):
+        visits -= 0.7 * (visits @ matrix)
+    return visits + 1e-3
 
 
 def restore_luma(result: np.ndarray, image: np.ndarray, scribbles: np.ndarray) -> np.ndarray:

@@ -30,12 +30,14 @@ def factorized(matrix: "csr_array") -> Any:
 
 def iterate(method: Any, matrix: "csr_array", right: np.ndarray, preconditioner: Any) -> np.ndarray:
     """Runs one of SciPy's Krylov methods, and refuses what it didn't converge on."""
-    solution, status = method(matrix, right, M=preconditioner, rtol=TOLERANCE, maxiter=MAX_ITERATIONS)
+    # BiCGStab's test for a breakdown is absolute, and would trip on a faint right-hand side.
+    size = np.abs(right).max() or 1
+    solution, status = method(matrix, right / size, M=preconditioner, rtol=TOLERANCE, maxiter=MAX_ITERATIONS)
     if status != 0 or not np.isfinite(solution).all():
         raise OperatorError(
             f"the solver didn't converge on {right.size:,} unknown pixels; add strokes or use a higher ratio"
         )
-    return solution
+    return solution * size
 
 
 def with_short_indices(matrix: "csr_array") -> "csr_array":
