@@ -35,6 +35,14 @@ Over = Annotated[
     str | None, typer.Option(metavar="COLOUR|FILE", help="Video: lay the matted subject over a colour or a picture.")
 ]
 IgnoreDamage = Annotated[bool, typer.Option("--ignore-damage", help="Video: carry on past damaged frames.")]
+Steady = Annotated[
+    bool | None,
+    typer.Option(
+        "--steady/--no-steady",
+        show_default=False,
+        help="Video: average sensor noise out of still parts. [default: for mattes and smooth]",
+    ),
+]
 
 # Where there is no terminal for a bar, a line tells of progress this often, in seconds.
 LINE_INTERVAL = 10
@@ -48,6 +56,7 @@ class VideoOptions:
     end: str | None = None
     over: str | None = None
     ignore_damage: bool = False
+    steady: bool | None = None
 
     def refuse(self) -> None:
         """For a run that has no video among its inputs."""
@@ -78,7 +87,17 @@ def clip_job(
     destination = Destination(output, encoding)
     start, end = (None if text is None else parse_time(text) for text in (options.start, options.end))
     return VideoJob(
-        operator, source, destination, sides, fit_options, start, end, cutout, options.over, options.ignore_damage
+        operator,
+        source,
+        destination,
+        sides,
+        fit_options,
+        start,
+        end,
+        cutout,
+        options.over,
+        options.ignore_damage,
+        options.steady,
     )
 
 

@@ -20,6 +20,7 @@ from glup.files.video.reader import Clip, Frame
 from glup.files.video.writer import Destination, Writer
 from glup.jobs import video_mattes
 from glup.jobs.video_levels import Levels
+from glup.jobs.video_steadying import Steadier
 from glup.operators import Operator
 from glup.operators.operator import ratio_between
 
@@ -45,6 +46,8 @@ class VideoJob:
     cutout: bool = False
     over: str | None = None
     ignore_damage: bool = False
+    steady: bool | None = None
+    """Whether noise is taken out of the guide. By default it is where the operator's own result has none."""
 
     def run(
         self,
@@ -113,6 +116,10 @@ class VideoJob:
             raise InputError(f"no frame of {clip.name} begins in that range; it lasts until {clip.time_reached}")
 
 
+def wants_steadying(operator: Operator) -> bool:
+    return operator.matte or operator.name == "smooth"
+
+
 class _Pipeline:
     """What happens to each frame. Frames stay turned as they are stored: only their small copies are set upright."""
 
@@ -120,6 +127,8 @@ class _Pipeline:
         self._operator, self._clip, self._turn = job.operator, clip, clip.orientation
         self.needs_matte = job.cutout or job.over is not None
         self._cutout = job.cutout
+        steady = (wants_steadying(job.operator) or self.needs_matte) if job.steady is None else job.steady
+        self._steadier = Steadier() if steady else None
         first = clip.first_pixels
         self._levels = Levels(job.destination, job.operator.matte, warn)
         self._options = self._stream_options(job.fit_options)
@@ -135,7 +144,8 @@ class _Pipeline:
         self._fields: deque[np.ndarray] = deque()
 
     def results(self) -> Generator[Frame, None, None]:
-        with closing(glup.stream(self._frames(), self._operate, **self._options)) as results:
+        stream: Any = glup.stream(self._frames(), self._operate, **self._options)
+        with closing(stream) as results:
             for result in results:
                 yield self._finish(self._sources.popleft(), result)
 
@@ -145,7 +155,8 @@ class _Pipeline:
         if self._operator.size and not options.keys() & {"ratio", "size", "max_pixels"}:
             size = self._operator.size[:: -1 if self._turn.transposed else 1]
             options["size"] = tuple(map(min, size, self._clip.shape))
-        return options | ({"labels": True} if self._operator.labels else {})
+        # Guided nearest upsampling is the method that never blends.
+        return options | ({"method": "gnu"} if self._operator.labels else {})
 
     def _read_sides(self, paths: Mapping[str, Path], first: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
         """Side images at full size as frames are stored, and small and upright. They are the same for every frame."""
@@ -161,16 +172,17 @@ class _Pipeline:
         if self._options["optimize"] and self._options["sampling"] == "point":
             raise InputError("--optimize moves each frame's samples, which side images can't follow; leave it out")
         sides = {name: np.ascontiguousarray(self._turn.stored(side)) for name, side in read.items()}
-        plan = glup.fit(first, **{name: value for name, value in self._options.items() if name != "labels"})
+        plan = glup.fit(first, **self._options)
         small = self._operator.shrink_sides(first, sides, plan.downsample)
         return sides, {name: np.ascontiguousarray(self._turn.upright(side)) for name, side in small.items()}
 
     def _frames(self) -> Iterator[np.ndarray]:
         for frame in self._clip:
             self._sources.append(frame)
-            yield frame.pixels
+            yield self._steadier(frame.pixels) if self._steadier else frame.pixels
 
     def _operate(self, small: np.ndarray) -> np.ndarray:
+        small = self._steadier.hold(small) if self._steadier else small
         ratio = ratio_between(self._clip.shape, small.shape)
         # Copies, since an operator may change what it is given.
         sides = {name: side.copy() for name, side in self._small_sides.items()}

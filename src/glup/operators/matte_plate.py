@@ -23,6 +23,7 @@ FADING_OUTLINE = 0.3
 # share of the picture.
 CLEAR_DIFFERENCE = 2
 SMALLEST_PART = 4e-4
+HAZE = 0.06
 
 
 def matte_plate(
@@ -116,6 +117,13 @@ def _soften(subject: np.ndarray, frame: np.ndarray, plate: np.ndarray, tolerance
     return alpha
 
 
+def without_haze(matte: np.ndarray, image: np.ndarray, *, background: np.ndarray) -> np.ndarray:
+    """Near the outline, upsampling prints a faint copy of the photo's texture. This stretches it off both ends."""
+    if matte.dtype not in (np.uint8, np.uint16):
+        return quantized((unit_colours(matte)[..., 0] - HAZE) / (1 - 2 * HAZE), matte.dtype)
+    return quantized((np.linspace(0, 1, np.iinfo(matte.dtype).max + 1) - HAZE) / (1 - 2 * HAZE), matte.dtype)[matte]
+
+
 OPERATOR = Operator(
     "matte-plate",
     "Mattes a fixed camera's subject against a picture of the empty scene.",
@@ -127,4 +135,5 @@ OPERATOR = Operator(
     ),
     sides=(SideImage("background", "the empty scene; for a clip, its first frame by default", aliases=("plate",)),),
     matte=True,
+    restore=without_haze,
 )
