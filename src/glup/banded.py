@@ -5,15 +5,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .arrays import as_guide, as_image
+from .core.grid import Grid
+from .core.resizers import RESIZERS, Resizer, centre_taps, likeliest, sources_of
 from .core.samples import colour_scale
-from .core.shrink import average, pick, taps
+from .core.shrink import area_taps, pick, resample
+from .core.survey import surveyed_rows
 from .options import Clip, FitOptions
 from .rendering import Renderer
 from .sampling import Sampled
 
 
 class Bands:
-    """Gives the same result as `fit` without `optimize`, and then `apply`."""
+    """Gives the same result as `fit` without `optimize` and then `apply`, or with `sampling="given"` as `upsample`."""
 
     def __init__(
         self,
@@ -23,10 +26,16 @@ class Bands:
         method: str = "refined",
         sampling: str = "point",
     ) -> None:
-        self._options = FitOptions(ratio=None if size else ratio, size=size, method=method, sampling=sampling)
-        self._grid = self._options.grid(shape)
+        given = sampling == "given"
+        options = FitOptions(
+            ratio=None if size else ratio, size=size, method=method, sampling="area" if given else sampling
+        )
+        self._grid, self._method = options.grid(shape), method
         self.small_shape = self._grid.small_shape
-        self._carried: np.ndarray | None = None
+        self._shrinker = _Shrinker(self._grid, centre_taps if sampling == "point" else area_taps)
+        # Which resizer another tool used shows only once the pass is over, so each one's small image is kept.
+        rivals = RESIZERS[1:] if given and method == "refined" else ()
+        self._rivals: dict[_Shrinker, list[np.ndarray]] = {_Shrinker(self._grid, resizer): [] for resizer in rivals}
 
     def spans(self, max_pixels: int) -> Iterator[tuple[int, int]]:
         """The (top, bottom) of each strip. A strip is whole rows of cells, and at least one."""
@@ -38,20 +47,9 @@ class Bands:
     def downsample(self, rows: np.ndarray, top: int) -> np.ndarray:
         """The rows of the small image that this strip completes. Strips must come in order, from the top."""
         strip, packaging = as_image(rows, "the strip")
-        grid, bottom = self._grid, top + len(strip)
-        if self._options.sampling == "point":
-            centres = grid.rows.centre[slice(*np.searchsorted(grid.rows.centre, [top, bottom]))]
-            return packaging.wrap(
-                pick(strip, np.stack(np.broadcast_arrays(centres[:, None] - top, grid.columns.centre)))
-            )
-
-        # A cell's mean may need the first row of the next strip, so the rows of an unfinished cell are carried over.
-        first, length, _ = taps(grid.rows)
-        cells = range(*np.searchsorted(first + length, [top, bottom], side="right"))
-        if top and self._carried is not None and len(self._carried):
-            strip, top = np.concatenate([self._carried, strip]), top - len(self._carried)
-        self._carried = strip[first[cells.stop] - top :].copy() if cells.stop < grid.rows.cells else None
-        return packaging.wrap(average(strip, grid, cells, top))
+        for shrinker, parts in self._rivals.items():
+            parts.append(shrinker.feed(strip, top))
+        return packaging.wrap(self._shrinker.feed(strip, top))
 
     def upsampler(
         self, small: np.ndarray, target: np.ndarray, labels: bool = False, clip: Clip = None
@@ -60,7 +58,29 @@ class Bands:
         (small, _), (target, packaging) = as_guide(small), as_image(target, "the target")
         if not small.shape[:2] == target.shape[:2] == self.small_shape:
             raise ValueError(f"expected images of shape {self.small_shape}, not {small.shape} and {target.shape}")
-        sources = self._grid.centres() if self._options.sampling == "point" else None
-        sampled = Sampled(self._grid, small, sources, colour_scale(small), self._options.method, 3)
+        resizer = self._shrinker.resizer
+        if self._rivals:
+            smalls = [small, *map(np.concatenate, self._rivals.values())]
+            rows = surveyed_rows(*self.small_shape)
+            resizer = likeliest([each[rows] for each in smalls], target[rows])
+            small = smalls[RESIZERS.index(resizer)]
+        sampled = Sampled(self._grid, small, sources_of(resizer, self._grid), colour_scale(small), self._method, 3)
         renderer = Renderer(sampled, target, labels, clip)
         return lambda rows, top: packaging.wrap(renderer.rows(as_guide(rows)[0], None, top, top + len(rows)))
+
+
+class _Shrinker:
+    def __init__(self, grid: Grid, resizer: Resizer) -> None:
+        self.resizer, self._rows, self._columns = resizer, resizer(grid.rows), resizer(grid.columns)
+        self._carried: np.ndarray | None = None
+
+    def feed(self, strip: np.ndarray, top: int) -> np.ndarray:
+        first, length, _ = self._rows
+        cells = slice(*np.searchsorted(first + length, [top, top + len(strip)], side="right"))
+        if self._rows.share.shape[1] == self._columns.share.shape[1] == 1:
+            return pick(strip, np.stack(np.broadcast_arrays(first[cells, None] - top, self._columns.first)))
+        # A mean may need the first rows of the next strip, so the rows of an unfinished cell are carried over.
+        if top and self._carried is not None and len(self._carried):
+            strip, top = np.concatenate([self._carried, strip]), top - len(self._carried)
+        self._carried = strip[first[cells.stop] - top :].copy() if cells.stop < len(first) else None
+        return resample(strip, self._rows.select(cells, top), self._columns)

@@ -8,8 +8,8 @@ import numpy as np
 from .arrays import Packaging, as_out
 from .baselines import BASELINES
 from .core import holes
-from .core.gains import RADIUS
 from .core.pairs import choose_pairs, pair_dtype
+from .core.regression import RADIUS
 from .core.samples import kernel_rows
 from .core.targets import Blended, Picked, normalise
 from .core.threads import run_bands

@@ -7,8 +7,10 @@ import numpy as np
 
 from .baselines import BASELINES
 from .core.grid import Grid
+from .core.resizers import RESIZERS, likeliest, sources_of
 from .core.samples import Samples, colour_scale
-from .core.shrink import average, pick
+from .core.shrink import average, pick, resample
+from .core.survey import surveyed_rows
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,17 @@ class Sampled:
         sources = grid.centres() if sampling == "point" else None
         small = average(guide, grid) if sources is None else pick(guide, sources)
         return cls(grid, small, sources, colour_scale(small), method, int(window))
+
+    @classmethod
+    def behind(cls, target: np.ndarray, guide: np.ndarray, method: str) -> "Sampled":
+        """The small guide that another tool most likely made this target from."""
+        grid, resizer = Grid.between(guide.shape, target.shape), RESIZERS[0]
+        if method == "refined":
+            rows = surveyed_rows(*grid.small_shape)
+            probes = [resample(guide, each(grid.rows).select(rows), each(grid.columns)) for each in RESIZERS]
+            resizer = likeliest(probes, target[rows])
+        small = resample(guide, resizer(grid.rows), resizer(grid.columns))
+        return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3)
 
     @cached_property
     def samples(self) -> Samples:

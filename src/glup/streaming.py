@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from .acceleration import check_operator, map_images, run_small
@@ -12,7 +13,12 @@ from .plan import Plan, fit_pairs, sample
 
 
 def stream(
-    frames: Iterable[Any], operator: Callable[..., Any], *, device: str = "cpu", **fit_options: Any
+    frames: Iterable[Any],
+    operator: Callable[..., Any],
+    *,
+    labels: bool = False,
+    device: str = "cpu",
+    **fit_options: Any,
 ) -> Iterator[Any]:
     """Yields the operator's full-size result for each frame, in order, one frame behind the input.
 
@@ -25,6 +31,8 @@ def stream(
         Of images, or of tuples of an image and further arguments for the operator.
     operator : callable
         As for `accelerate`.
+    labels : bool
+        As in `Plan.apply`.
     device : {"cpu", "cuda"}
         Where glup's own work is done.
     **fit_options
@@ -44,12 +52,12 @@ def stream(
         source = iter(frames)
     except TypeError:
         raise InputTypeError(f"frames is of type {type(frames).__name__}; pass an iterable of images") from None
-    return _results(source, operator, options)
+    return _results(source, operator, options, labels)
 
 
-def _results(frames: Iterator[Any], operator: Callable[..., Any], options: FitOptions) -> Iterator[Any]:
+def _results(frames: Iterator[Any], operator: Callable[..., Any], options: FitOptions, labels: bool) -> Iterator[Any]:
     with ThreadPoolExecutor(1, thread_name_prefix="glup-stream") as worker:
-        started = (_start(worker, frame, operator, options) for frame in frames)
+        started = (_start(worker, frame, operator, options, labels) for frame in frames)
         current = next(started, None)
         while current is not None:
             try:
@@ -61,7 +69,9 @@ def _results(frames: Iterator[Any], operator: Callable[..., Any], options: FitOp
             current = following
 
 
-def _start(worker: ThreadPoolExecutor, frame: Any, operator: Callable[..., Any], options: FitOptions) -> Future[Any]:
+def _start(
+    worker: ThreadPoolExecutor, frame: Any, operator: Callable[..., Any], options: FitOptions, labels: bool
+) -> Future[Any]:
     """Returns once the frame is no longer needed, with its result on the way."""
     image, *extras = frame if isinstance(frame, tuple) else (frame,)
     guide, packaging = as_guide(image, "a frame")
@@ -70,4 +80,4 @@ def _start(worker: ThreadPoolExecutor, frame: Any, operator: Callable[..., Any],
     if options.moves_samples:
         fitting.result()
     result = run_small(operator, sampled, packaging, tuple(extras), {})
-    return worker.submit(map_images, Plan(fitting.result(), packaging).apply, result)
+    return worker.submit(map_images, partial(Plan(fitting.result(), packaging).apply, labels=labels), result)

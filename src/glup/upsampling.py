@@ -32,7 +32,8 @@ def upsample(
     small_target : array or Pillow image
         Of any size and aspect, as long as it covers the same view.
     small_guide : array or Pillow image, optional
-        The image that the other tool saw, in the guide's units. By default it is made from the guide.
+        The image that the other tool saw, in the guide's units. By default it is the guide,
+        area-resized, unless the target shows that the tool resized by nearest or plain bilinear.
     method : str
         As in `fit`.
     labels, clip, out
@@ -55,7 +56,7 @@ def upsample(
     target = _no_larger(target, pixels.shape, labels or target.dtype == bool)
     grid = Grid.between(pixels.shape, target.shape)
     if small_guide is None:
-        sampled = Sampled.take(pixels, grid, "area", method)
+        sampled = Sampled.behind(target, pixels, method)
     else:
         small = _as_small_guide(small_guide, pixels, grid)
         sampled = Sampled(grid, small, None, colour_scale(small), method, 3)

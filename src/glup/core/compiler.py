@@ -11,8 +11,9 @@ from typing import Any
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
-from .notices import announce_compile, on_compile  # noqa: F401
+from .notices import announce_compile
 
 
 def kernel(function: Callable[..., Any], variant: str = "") -> Any:
@@ -51,7 +52,8 @@ class _DiskCache(caching.NullCache):
         return store, Path(store.locator.get_cache_path(), f"{store.filename_base}.{sources}.{key}.kernel")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # All that loading needs. Numba's full set-up, which a compile does for itself, takes a third of a second.
+        rtsys.initialize(context)
         # Whatever is wrong with the file or its folder, compiling anew mends it.
         with suppress(Exception):
             store, path = self._locate(signature, context.codegen())

@@ -5,6 +5,7 @@ samples that have changed. Here it refits, scores and rolls back every pixel who
 sample, so the total error never rises. Trials work on tiles: one row of cells by one register of pixels.
 """
 
+import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -31,6 +32,7 @@ class Trials(NamedTuple):
     tiles: Any  # (cell row, tile column)
     ends: Any  # (moves, tiles)
     waves: Any  # A trial must follow those of earlier waves, and is independent of its own wave's.
+    prices: Any  # By how much the error must fall for the moves to be kept.
 
 
 class Fit(NamedTuple):
@@ -55,14 +57,28 @@ def move_samples(
     """Changes the samples, their sources, the pairs and the errors in place."""
     height, width = samples.grid.rows.cells, -(-samples.grid.columns.pixels // lane_count())
     fit = Fit(guide, sources, pairs, errors, np.zeros((height, width), np.int32))
+    price = _price(samples, errors) if samples.form.method == "refined" else 0
     for iteration in range(1, iterations + 1):
         components = large_errors(errors, int(min(threshold / ERROR_UNIT, 65535)), SMALLEST)
-        _run(samples, fit, _plan_trials(samples, errors, components), iteration)
+        _run(samples, fit, _plan_trials(samples, errors, components, price), iteration)
         if fit.changed.max() < iteration:
             break
 
 
-def _plan_trials(samples: Samples, errors: np.ndarray, components: Components) -> Trials:
+def _price(samples: Samples, errors: np.ndarray) -> int:
+    """The error that moving one sample must save.
+
+    Moves favour extreme colours, which misleads operators that look at the small image's statistics, and
+    gains make up for most of the error in texture anyway. So a move must be worth a line of strong contrast
+    across its cell, or of less in an image whose other pixels are fitted well.
+    """
+    grid, step = samples.grid, max(1, math.isqrt(errors.size // 10_000)) | 1
+    strong = 0.5 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
+    side = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
+    return int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
+
+
+def _plan_trials(samples: Samples, errors: np.ndarray, components: Components, price: int) -> Trials:
     rows, columns, lanes, radius = samples.grid.rows, samples.grid.columns, lane_count(), samples.form.window // 2
     cells = np.arange(columns.cells)
     first_tile = columns.start[np.maximum(cells - radius, 0)] // lanes
@@ -75,9 +91,10 @@ def _plan_trials(samples: Samples, errors: np.ndarray, components: Components) -
     _list_moves(errors, runs, components.ends, rows.cell, columns.cell, slots, moves, ends)
 
     most_tiles = ends[-1, 0] * samples.form.window * (last_tile - first_tile + 1).max()
-    trials = Trials(moves, np.empty((most_tiles, 2), np.int32), ends, np.zeros(count, np.int64))
+    prices = price * np.diff(ends[:, 0])
+    trials = Trials(moves, np.empty((most_tiles, 2), np.int32), ends, np.zeros(count, np.int64), prices)
     last_trial = np.full((rows.cells, last_tile[-1] + 1), -1)
-    _list_tiles(*trials, radius, first_tile, last_tile, last_trial)
+    _list_tiles(moves, trials.tiles, ends, trials.waves, radius, first_tile, last_tile, last_trial)
     return trials
 
 
@@ -180,7 +197,7 @@ def _attempt(
                     for axis in range(2):
                         undo[move, axis] = fit.sources[axis, row, column]
                     _place(layout, form, fit, row, column, *source)
-                pending.value = _refit(layout, form, fit, trials, *tiles) >= 0
+                pending.value = _refit(layout, form, fit, trials, *tiles) + trials.prices[trial] >= 0
                 with when((turn < 1) & (pending.value < True)):
                     for tile in loop(*tiles):
                         fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] = iteration

@@ -15,7 +15,7 @@ from .lanes import Buffer, Value, clip, lane_count
 
 # Planes repeat their edge for the widest window's radius, and on the right for the longest load too.
 MARGIN = 4
-_SLACK = 32
+SLACK = 32
 
 # Far brighter than any display, and small enough that its squares and their products fit a float32.
 BRIGHTEST = 1e4
@@ -81,7 +81,8 @@ class Samples:
 
 def position_weight(channels: int) -> float:
     """λ: the difference in colour that counts as much as the distance of one cell."""
-    return 0.08 * math.sqrt(channels / 3)
+    # A grey guide tells less apart, so position counts for more.
+    return 0.08 * math.sqrt(channels / 3) if channels > 1 else 0.12
 
 
 def colour_scale(small: np.ndarray) -> float:
@@ -127,7 +128,7 @@ def as_colour(value: Value, guide: Buffer, layout: Layout) -> Value:
 
 def empty_planes(count: int, height: int, width: int, dtype: Any = np.float32) -> tuple[np.ndarray, np.ndarray]:
     """Padded planes, and the view of them without the padding."""
-    planes = np.empty((count, height, MARGIN + width + _SLACK), dtype)
+    planes = np.empty((count, height, MARGIN + width + SLACK), dtype)
     return planes, planes[..., MARGIN : MARGIN + width]
 
 

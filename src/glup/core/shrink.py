@@ -21,6 +21,10 @@ class Taps(NamedTuple):
     length: Any
     share: Any
 
+    def select(self, cells: slice | np.ndarray, origin: int = 0) -> "Taps":
+        """The taps of some cells, for an image that starts at pixel `origin`."""
+        return Taps(self.first[cells] - origin, self.length[cells], self.share[cells])
+
 
 def pick(image: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """The pixels of an (H, W, C) image at `sources`, which holds their rows and their columns."""
@@ -29,31 +33,40 @@ def pick(image: np.ndarray, sources: np.ndarray) -> np.ndarray:
     return image.reshape(-1, image.shape[2]).take(sources[0] * np.int64(image.shape[1]) + sources[1], axis=0)
 
 
-def average(image: np.ndarray, grid: Grid, cells: range | None = None, top: int = 0) -> np.ndarray:
-    """Each cell's mean, with a pixel on its border counted in part.
+def average(image: np.ndarray, grid: Grid) -> np.ndarray:
+    """Each cell's mean, with a pixel on its border counted in part."""
+    return resample(image, area_taps(grid.rows), area_taps(grid.columns))
 
-    `cells` limits the result to those rows of cells; `image` may then be a strip that starts at row `top`.
-    """
-    cells = range(grid.rows.cells) if cells is None else cells
-    rows, columns, channels = taps(grid.rows), taps(grid.columns), image.shape[2]
+
+def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
+    """Weighted means of an (H, W, C) image's pixels, in its own dtype."""
+    height, width, channels = len(rows.first), len(columns.first), image.shape[2]
     dtype = _kernel_dtype(image.dtype)
-    small = np.empty((len(cells), grid.columns.cells * channels), dtype)
+    small = np.empty((height, width * channels), dtype)
     exact = np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
+    as_it_is = image.dtype == dtype and image[0].flags.c_contiguous
 
     def band(start: int, stop: int) -> None:
-        own = Taps(*(field[cells.start + start : cells.start + stop] for field in rows))
-        first, last = own.first[0], own.first[-1] + own.length[-1]
-        strip = np.ascontiguousarray(image[first - top : last - top], dtype).reshape(last - first, -1)
+        own, source = rows.select(slice(start, stop)), image
+        if not as_it_is:
+            # Only the rows that are read are converted.
+            read = np.minimum(own.first[:, None] + np.arange(own.share.shape[1]), len(image) - 1)
+            source = np.ascontiguousarray(image[read.ravel()], dtype)
+            own = own._replace(first=np.arange(0, read.size, read.shape[1]))
+        strip = source.reshape(len(source), -1)
         wide, narrow = (np.zeros(row.shape[1] + lane_count() + _GROUP, exact) for row in (strip, small))
-        _average_band(strip, first, own, columns, channels, wide, narrow, small[start:stop])
+        _resample_band(strip, own, columns, channels, wide, narrow, small[start:stop])
 
     cell_row_bytes = image[0].nbytes * rows.share.shape[1]
-    run_bands(band, len(cells), max(1, _BAND_BYTES // cell_row_bytes))
-    return small.reshape(len(cells), grid.columns.cells, channels).astype(image.dtype, copy=False)
+    if 0 < height * cell_row_bytes <= _BAND_BYTES:
+        band(0, height)
+    else:
+        run_bands(band, height, None if as_it_is else max(1, _BAND_BYTES // cell_row_bytes))
+    return small.reshape(height, width, channels).astype(image.dtype, copy=False)
 
 
 @lru_cache(maxsize=16)
-def taps(axis: Axis) -> Taps:
+def area_taps(axis: Axis) -> Taps:
     # In units of 1 / (pixels × cells), so that every border is a whole number.
     borders = np.arange(axis.cells + 1) * axis.pixels
     first = borders[:-1] // axis.cells
@@ -69,8 +82,8 @@ def _kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 @traced
-def _average_band(
-    strip: Buffer, top: Value, rows: Taps, columns: Taps, channels: Value, wide: Buffer, narrow: Buffer, small: Buffer
+def _resample_band(
+    strip: Buffer, rows: Taps, columns: Taps, channels: Value, wide: Buffer, narrow: Buffer, small: Buffer
 ) -> None:
     """Both passes add up differences from the cell's first value, so that a constant stays exact."""
     lanes, exact = lane_count(), wide.dtype
@@ -79,7 +92,7 @@ def _average_band(
         return strip.load_pixels(y, x)[0].astype(exact)
 
     for row in loop(0, small.shape[0]):
-        first = rows.first[row] - top
+        first = rows.first[row]
         for x in loop(0, strip.shape[1], lanes):
             wide[x] = read(first, x)
         for tap in loop(1, rows.length[row]):

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .blend import Anchors, Source, blend_band, pick_band
-from .gains import local_models, survey
+from .gains import local_models
 from .samples import Samples, empty_planes, repeat_edges
+from .survey import survey
 
 # The channels that one pass makes: their tables about fill the registers.
 _GROUP = 4
@@ -47,7 +48,13 @@ class Blended:
             self._anchors = Anchors(values, self._planes, unit)
         self._low, self._high = (np.full(len(self._planes), bound, exact) for bound in bounds)
         if samples.form.method == "refined":
-            self._priors = survey(samples, self._planes, self._planes.min(axis=(1, 2)), self._planes.max(axis=(1, 2)))
+            self._verdict = survey(samples, self._planes)
+            # What the operator clipped, the result is clipped to as well.
+            _, floors, ceilings, *_ = self._verdict.weighting
+            for limits, found, extreme in ((self._low, floors, np.min), (self._high, ceilings, np.max)):
+                for channel in np.flatnonzero(np.isfinite(found)):
+                    limit = extreme(target[..., channel]) if self._anchors else found[channel]
+                    limits[channel] = min(max(limit.item(), bounds[0]), bounds[1])
 
     def fill(self, guide: np.ndarray | None, top: int, pairs: np.ndarray, out: np.ndarray) -> None:
         samples, form = self._samples, self._samples.form
@@ -58,8 +65,7 @@ class Blended:
             planes, first_row = self._planes[group], 0
             if form.method == "refined":
                 rows = self._rows_in_reach(top, top + len(out))
-                channels = range(group.start, group.stop)
-                planes, first_row = local_models(samples, self._planes, self._priors, channels, rows), rows.start
+                planes, first_row = local_models(samples, self._planes, self._verdict, group, rows), rows.start
             inputs: list[Any] = [Source(planes, first_row, self._low[group], self._high[group])]
             if anchors := self._anchors:
                 inputs.append(Anchors(anchors.values[..., group], anchors.planes[group], anchors.unit[group]))
