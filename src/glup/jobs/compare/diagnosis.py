@@ -9,14 +9,15 @@ from glup.jobs.compare.figures import Finding, Probe, Trial, duration_text
 from glup.jobs.compare.scores import Reference, to_unit, value_range
 
 # In dB. A cause is not worth naming where the result is GOOD, and a POOR one gets a warning whatever its cause.
-GOOD, POOR = 38.0, 27.0
-SCALE_GAP = 6.0
-NEW_EDGE_SHARE = 0.5
+GOOD, POOR = 40.0, 28.0
+# Every operator shows a little of each cause. These are needed to blame one, and less where the result is POOR.
+SCALE_GAP, POOR_SCALE_GAP = 10.0, 5.0
+NEW_EDGE_SHARE, POOR_NEW_EDGE_SHARE = 0.5, 0.25
 
 # An edge is a step of this share of the range across two pixels.
 _EDGE = 0.06
 # A new edge is this many times stronger than the operator's usual gain would make the photo's.
-_EXCESS = 4
+_EXCESS, _LARGEST_GAIN = 3, 4
 
 
 def new_edges(photo: np.ndarray, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +25,7 @@ def new_edges(photo: np.ndarray, reference: Reference) -> tuple[np.ndarray, np.n
     made = _edge_strength(reference.pixels, reference.span, reference.labels)
     given = _edge_strength(photo, value_range(photo), labels=False)
     strong = given >= max(np.quantile(given[::3, ::3], 0.9), 1e-3)
-    gain = max(1.0, float(np.median(made[strong] / given[strong]))) if strong.any() else 1.0
+    gain = np.median(made[strong] / given[strong]).clip(1, _LARGEST_GAIN) if strong.any() else 1.0
     new = made > np.maximum(_EDGE, _EXCESS * gain * ndimage.maximum_filter(given, 3))
     return made**2, made**2 * new
 
@@ -65,11 +66,13 @@ def _edge_strength(image: np.ndarray, span: tuple[float, float], labels: bool) -
 
 
 def _changes_with_scale(probe: Probe) -> bool:
-    return probe.psnr < GOOD and probe.sampled_psnr - probe.psnr >= SCALE_GAP
+    gap = POOR_SCALE_GAP if probe.psnr < POOR else SCALE_GAP
+    return probe.psnr < GOOD and probe.sampled_psnr - probe.psnr >= gap
 
 
 def _makes_edges(probe: Probe) -> bool:
-    return probe.sampled_psnr < GOOD and probe.new_edge_share >= NEW_EDGE_SHARE
+    share = POOR_NEW_EDGE_SHARE if probe.sampled_psnr < POOR else NEW_EDGE_SHARE
+    return probe.sampled_psnr < GOOD and probe.new_edge_share >= share
 
 
 def _loses_detail(probe: Probe) -> bool:

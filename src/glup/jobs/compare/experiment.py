@@ -55,12 +55,13 @@ class Experiment:
 
     def trial(self, method: str, ratio: float) -> tuple[Trial, np.ndarray, np.ndarray]:
         """The figures, the result and its squared error."""
-        plan, fit_seconds = timed(lambda: self._fit(method, ratio))
-        target, operator_seconds = self._small_run(plan)
-        result, apply_seconds = timed(lambda: self._upsampled(plan, target))
-        error = self.reference.squared_error(result)
-        scores = self.reference.psnr(error), self.reference.ssim(result)
-        trial = Trial(method, ratio, *scores, operator_seconds, fit_seconds + apply_seconds, self._full_run[1])
+        reference, full_seconds = self._full_run
+        target, operator_seconds = self._small_run(self._fit(method, ratio))
+        result, seconds = timed(lambda: self._upsampled(self._fit(method, ratio), target))
+        error = reference.squared_error(result)
+        trial = Trial(
+            method, ratio, reference.psnr(error), reference.ssim(result), operator_seconds, seconds, full_seconds
+        )
         return trial, result, error
 
     def probe(self, ratio: float) -> Probe:

@@ -12,14 +12,14 @@ from glup.files.images import Picture
 from glup.jobs.compare.diagnosis import block_sums
 from glup.jobs.compare.scores import Reference, to_unit, value_range
 
-LONGEST_SIDE = 1200
+LONGEST_SIDE, LONGEST_ERROR_SIDE = 1200, 800
 DETAIL_SHAPE = (320, 512)
 # The error, as a share of the range, at the bright end of the ramp.
 LARGEST_ERROR = 0.125
 ERROR_RAMP = ((0, 0, 8), (72, 18, 110), (178, 48, 92), (243, 120, 28), (252, 250, 170))
 
 # An image up to this size is kept whole, as a reduced copy and a detail would be no smaller.
-_EXACT_PIXELS = 500_000
+_EXACT_PIXELS = 320_000
 _ERROR_STEPS = 32
 _ERROR_COLOURS = np.stack(
     [np.interp(np.linspace(0, 4, _ERROR_STEPS + 1), range(5), channel) for channel in zip(*ERROR_RAMP, strict=True)], 1
@@ -61,20 +61,20 @@ class Photographer:
         )
 
     def add(self, method: str, ratio: float, result: np.ndarray, squared_error: np.ndarray) -> None:
-        whole, detail = self._views(squared_error)
+        whole, detail = self._views(squared_error, LONGEST_ERROR_SIDE)
         error = Shot(None if whole is None else _url(_heat(whole), quality=55), _url(_heat(detail)))
         shot = self._shot(result, self._span, self._profile)
         self.gallery.trials.append({"method": method, "ratio": ratio, "result": shot, "error": error})
 
     def _shot(self, image: np.ndarray, span: tuple[float, float], profile: bytes | None) -> Shot:
-        whole, detail = self._views(_visible(image, span))
+        whole, detail = self._views(_visible(image, span), LONGEST_SIDE)
         return Shot(None if whole is None else _url(whole, profile, quality=80), _url(detail, profile))
 
-    def _views(self, image: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def _views(self, image: np.ndarray, longest: int) -> tuple[np.ndarray | None, np.ndarray]:
         top, left, height, width = self._box
         if (height, width) == image.shape[:2]:
             return None, image
-        scale = min(1, LONGEST_SIDE / max(image.shape[:2]))
+        scale = min(1, longest / max(image.shape[:2]))
         down, across = (max(scale, 1 / side) for side in image.shape[:2])
         whole = pyvips.Image.new_from_array(image).resize(across, vscale=down, kernel="linear").numpy()
         return whole, image[top : top + height, left : left + width]

@@ -93,7 +93,8 @@ function showSides() {
     const choice = byId(side).selectedOptions[0];
     const trial = chosenTrials().find(({ method }) => method === choice.value);
     const label = trial?.label ?? choice.text;
-    byId(`${side}-layer`).replaceChildren(scene(trial?.result ?? gallery()[choice.value], label));
+    const shot = trial?.[byId("show-errors").checked ? "error" : "result"] ?? gallery()[choice.value];
+    byId(`${side}-layer`).replaceChildren(scene(shot, label));
     byId(`${side}-tag`).textContent = label;
   }
   for (const button of byId("errors").children) button.setAttribute("aria-pressed", button.value === byId("left").value);
@@ -176,7 +177,7 @@ viewer.addEventListener(
 
 byId("input").onchange = showInput;
 byId("ratio").onchange = showTrials;
-byId("left").onchange = byId("right").onchange = showSides;
+byId("left").onchange = byId("right").onchange = byId("show-errors").onchange = showSides;
 byId("split").oninput = (event) => wipeTo(event.target.value / 100);
 byId("in").onclick = () => zoomBy(2);
 byId("out").onclick = () => zoomBy(0.5);

@@ -1,0 +1,125 @@
+import json
+import sys
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+import glup
+from glup.files.images import write_image
+
+OPERATORS = """
+import cv2
+import numpy as np
+
+def darken(image):
+    image[:] = (image / 16) ** 2
+    return image
+
+def blur(image):
+    return cv2.GaussianBlur(image, (0, 0), 6)
+
+def masked(image, mask):
+    return darken(image) * (mask[..., None] > 0)
+
+def depth(image):
+    return np.where(image[..., 0] > 200, np.nan, image[..., 1] * np.float32(0.1) + 2)
+
+def fickle(image):
+    return image if len(image) > 100 else image[..., 0]
+"""
+QUICK = "--method", "refined,bilinear", "--ratio", "8"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, photo):
+    monkeypatch.chdir(tmp_path)
+    Path("ops.py").write_text(OPERATORS)
+    write_image("photo.png", photo)
+
+
+def test_json_holds_what_the_library_gives(compare, capsys, photo):
+    flags = "--method", "refined", "--method", "jbu", "--ratio", "8,2.5", "--sampling", "point", "--json"
+    assert compare("ops.py:darken", "photo.png", *flags) == 0
+
+    results = json.loads(capsys.readouterr().out)["results"]
+    assert [(r["ratio"], r["method"]) for r in results] == [(2.5, "refined"), (2.5, "jbu"), (8, "refined"), (8, "jbu")]
+    for figures in results:
+        plan = glup.fit(photo, figures["ratio"], method=figures["method"])
+        target, reference = (((image / 16) ** 2).astype(np.uint8) for image in (plan.small, photo))
+        assert figures["psnr"] == pytest.approx(cv2.PSNR(plan.apply(target), reference), abs=1e-3)
+        assert figures["speedup"] == pytest.approx(figures["full_seconds"] / figures["seconds"])
+    assert not list(Path().glob("*.html"))
+
+
+def test_table_is_printed_and_warnings_go_to_standard_error(compare, capsys):
+    assert compare("ops.py:blur", "photo.png", "-o", "report.html", *QUICK) == 0
+
+    printed = capsys.readouterr()
+    assert [line.split()[1] for line in printed.out.splitlines()] == ["method", "full", "refined", "bilinear"]
+    assert "warning: photo.png: the operator changes with scale" in printed.err
+    assert 'data-cause="scale"' in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_folder_is_averaged_with_its_own_side_images_and_survives_a_bad_file(compare, capsys, photo):
+    for name, image, level in ("a", photo, 255), ("b", photo[:100], 0):
+        write_image(f"photos/{name}.png", image)
+        write_image(f"masks/{name}.png", np.full(image.shape[:2], level, np.uint8))
+    for path in "photos/broken.png", "masks/broken.png":
+        Path(path).write_text("not an image")
+
+    assert compare("ops.py:masked", "photos", "--with", "mask=masks", "-o", "r.html", "--json", *QUICK) == 1
+
+    printed = capsys.readouterr()
+    figures = json.loads(printed.out)
+    first, second = (each["results"][0]["psnr"] for each in figures["inputs"])
+    assert first < second == 100
+    assert figures["results"][0]["psnr"] == pytest.approx((first + second) / 2)
+    assert "error: broken.png is left out" in printed.err
+    assert "The mean of 2 images" in Path("r.html").read_text(encoding="utf-8")
+
+
+def test_floats_with_holes_get_finite_scores(compare, capsys):
+    assert compare("ops.py:depth", "photo.png", "-o", "r.html", "--json", *QUICK) == 0
+
+    refined, bilinear = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["results"]
+    assert refined["psnr"] > bilinear["psnr"] > 15
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 300)])
+def test_tiny_images_get_a_report(compare, photo, shape):
+    write_image("tiny.png", photo[: shape[0], : shape[1]])
+
+    assert compare("ops.py:darken", "tiny.png", "-o", "r.html", *QUICK) == 0
+    assert "data:image/webp" in Path("r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("smooth photo.png --ratio 0.5", "--ratio takes numbers from 1 up"),
+        ("smooth photo.png --ratio 4,nan", "not 'nan'"),
+        ("smooth photo.png --method gbu", "there is no method 'gbu'"),
+        ("smooth photo.png -o photo.png", "end it with .html"),
+        ("smooth photo.png --json figures.json", "--json > figures.json"),
+        ("smooth photo.png --max-gigapixels 0.0001", "over the limit"),
+        ("smooth missing.png -o r.html", "can't read missing.png"),
+        ("matte photo.png", "needs --with trimap=FILE"),
+        ("ops.py:fickle photo.png -o r.html", "the same dtype and channels"),
+    ],
+)
+def test_mistake_gets_one_line_and_no_report(compare, capsys, arguments, message):
+    assert compare(*arguments.split()) in (1, 2)
+
+    printed = capsys.readouterr()
+    assert message in printed.err.splitlines()[-1]
+    assert not printed.out
+    assert not Path("r.html").exists()
+
+
+def test_missing_extra_is_named_before_any_work(compare, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+
+    assert compare("smooth", "missing.png") == 1
+    assert '".[compare]"' in capsys.readouterr().err
