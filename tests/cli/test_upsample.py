@@ -70,6 +70,26 @@ def test_metric_depth_keeps_its_range(cli, photo, suffix):
     np.testing.assert_array_equal(read_image(f"out{suffix}").pixels, glup.upsample(photo, depth))
 
 
+def test_a_guide_may_hold_any_integers(cli, photo):
+    np.save("guide.npy", photo.astype(np.int64))
+    Image.fromarray(shrunk(photo)).save("small.png")
+
+    assert cli("upsample guide.npy small.png -o out.png").warnings == []
+
+    assert np.abs(pixels("out.png").astype(int) - photo).mean() < 2
+
+
+@pytest.mark.parametrize("flags", ["", "--strips"])
+def test_the_small_photo_that_the_tool_saw_may_be_given(cli, photo, flags):
+    seen = cv2.resize(photo, (25, 18), interpolation=cv2.INTER_NEAREST)
+    Image.fromarray(seen).save("seen.png")
+    Image.fromarray(255 - seen).save("small.png")
+
+    assert cli(f"upsample photo.png small.png --small-guide seen.png -o out.png {flags}").warnings == []
+
+    np.testing.assert_array_equal(pixels("out.png"), glup.upsample(photo, 255 - seen, small_guide=seen))
+
+
 def test_labels_are_not_blended(cli, photo):
     Image.fromarray(shrunk(photo[..., 0]) // 100 * 7).save("ids.png")
 

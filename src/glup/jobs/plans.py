@@ -13,9 +13,9 @@ from glup.files import formats
 from glup.files.atomic import check_writable, replacing
 from glup.files.images import ImageFile, Picture, check_size, write_image, write_strips
 from glup.files.metadata import Metadata
+from glup.jobs.guides import GuideFile
 from glup.jobs.options import Options
 from glup.jobs.results import page_warnings
-from glup.jobs.startup import read_while_loading
 from glup.jobs.targets import Target, looks_turned
 
 _BLOBS = ("profile", "exif", "xmp", "iptc")
@@ -29,8 +29,8 @@ def fit_file(source: Path, output: Path, small: Path | None, options: Options) -
         small_format = formats.output_format(small)
         if small.resolve() == output.resolve():
             raise InputError(f"the plan and the small image are both {output}; give them different names")
-    file = ImageFile(source, options.pixel_limit)
-    photo = read_while_loading(file)
+    file = GuideFile(source, options.pixel_limit)
+    photo = file.read()
     plan = glup.fit(photo.pixels, optimize=options.optimize, **options.grid(file.shape))
     warnings = page_warnings(file)
     with replacing(output) as draft:  # The earlier plan stays, unless its small image is replaced too.

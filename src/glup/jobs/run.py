@@ -12,10 +12,10 @@ from glup.errors import InputError
 from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
+from glup.jobs.guides import GuideFile
 from glup.jobs.options import Options
 from glup.jobs.recipes import OperatorRecipe
 from glup.jobs.results import channels, map_picture, page_warnings, result_picture
-from glup.jobs.startup import read_while_loading
 from glup.jobs.strips import STRIP_PIXELS, Advance, Passes, no_progress, with_neighbours
 from glup.jobs.targets import looks_turned
 from glup.operators import Operator, cut_out
@@ -53,7 +53,7 @@ class RunJob:
         """Writes the output, and returns any warnings."""
         check_writable(self.output, self.inputs)
         operator = self.operator.load()
-        guide = ImageFile(self.source, self.options.pixel_limit)
+        guide = GuideFile(self.source, self.options.pixel_limit)
         check_size(self.output, guide.shape)
         sides = {name: self._open_side(name, guide) for name in operator.match_sides(self.sides)}
         grid = self.options.grid(guide.shape, operator.size, operator.sampling)
@@ -98,7 +98,7 @@ class RunJob:
 def _in_memory(
     operator: Operator, guide: ImageFile, sides: Mapping[str, ImageFile], grid: dict[str, Any], options: Options
 ) -> Piece:
-    photo = read_while_loading(guide)
+    photo = guide.read()
     side_arrays = {name: side.read().stacked() for name, side in sides.items()}
     plan: Resampler
     if options.device == "cpu":

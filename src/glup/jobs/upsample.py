@@ -11,9 +11,9 @@ from glup.errors import InputError
 from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
+from glup.jobs.guides import GuideFile
 from glup.jobs.options import Options
 from glup.jobs.results import page_warnings
-from glup.jobs.startup import read_while_loading
 from glup.jobs.strips import STRIP_PIXELS, Advance, Passes, no_progress
 from glup.jobs.targets import Target, turned_warnings
 
@@ -42,17 +42,19 @@ class UpsampleJob:
     def __call__(self, advance: Advance = no_progress) -> list[str]:
         """Writes the output, and returns any warnings."""
         check_writable(self.output, self.inputs)
-        guide, target, *seen = (ImageFile(path, self.options.pixel_limit) for path in self.inputs)
+        limit = self.options.pixel_limit
+        guide, target = GuideFile(self.source, limit), ImageFile(self.target, limit)
+        seen = GuideFile(self.small_guide, limit) if self.small_guide else None
         check_size(self.output, guide.shape)
-        _check_shapes(guide, target, *seen)
-        small_guide = seen[0].read().pixels if seen else None
+        _check_shapes(guide, target, seen)
+        small_guide = seen.read().pixels if seen else None
         picture = target.read()
         pixel_bytes = picture.pixels[0, 0].nbytes
         fits_grid = target.shape[0] <= guide.shape[0] and target.shape[1] <= guide.shape[1]
         if self.options.in_strips(guide.shape, pixel_bytes) and fits_grid:
             losses = self._in_strips(guide, picture, small_guide, advance, min(STRIP_PIXELS, (1 << 26) // pixel_bytes))
         else:
-            losses = self._in_memory(read_while_loading(guide), picture, small_guide)
+            losses = self._in_memory(guide.read(), picture, small_guide)
         return page_warnings(guide, target) + turned_warnings(guide, target) + losses
 
     def _in_memory(self, guide: Picture, picture: Picture, small_guide: np.ndarray | None) -> list[str]:
@@ -99,7 +101,7 @@ class UpsampleJob:
         return write_strips(self.output, results, guide.shape[0], target.array, self.options.quality)
 
 
-def _check_shapes(guide: ImageFile, target: ImageFile, small_guide: ImageFile | None = None) -> None:
+def _check_shapes(guide: ImageFile, target: ImageFile, small_guide: ImageFile | None) -> None:
     if target.shape[0] > guide.shape[0] and target.shape[1] > guide.shape[1]:
         raise InputError(
             f"{target.name} is {target.size_text}, larger than the guide {guide.name} at {guide.size_text}; "
