@@ -13,12 +13,12 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
+from .atomic import replacing
 from .baselines import BASELINES
 from .core.grid import Grid
 from .core.pairs import pair_dtype, window_numbers
 from .core.samples import check_finite
 from .errors import FileError, InputError, InputTypeError
-from .files.atomic import replacing
 from .options import METHODS, SAMPLINGS, WINDOWS
 from .sampling import Sampled
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import typer
 
+from glup.atomic import remove_drafts
 from glup.cli.console import progress_bar, say, warn
 from glup.errors import InputError
 from glup.files import formats
-from glup.files.atomic import remove_drafts
 from glup.jobs.batch import Job, Outcome, on_threads, run_batch
 from glup.jobs.cluster import on_cluster
 

@@ -40,6 +40,7 @@ def run(
     end: video.End = None,
     over: video.Over = None,
     ignore_damage: video.IgnoreDamage = False,
+    steady: video.Steady = None,
 ) -> None:
     """Run an operator small, and write its result at full size."""
     from glup.cli.batch import Destination
@@ -53,7 +54,7 @@ def run(
     recipe = OperatorRecipe(spec, tuple(sorted(given.assignments(settings, "--set").items())))
     side_paths = {name: Path(path).expanduser() for name, path in given.assignments(sides, "--with").items()}
     options = Options(ratio, method, sampling, optimize is not False, device, strips, quality, max_gigapixels * 1e9)
-    video_options = video.VideoOptions(codec, codec_options, start, end, over, ignore_damage)
+    video_options = video.VideoOptions(codec, codec_options, start, end, over, ignore_damage, steady)
     fit_options = {"ratio": ratio, "method": method, "sampling": sampling, "optimize": optimize, "device": device}
     for_clips: dict[str, Any] = {
         "fit_options": {name: value for name, value in fit_options.items() if value not in (None, "cpu")},

@@ -8,8 +8,8 @@ from pathlib import Path
 from threading import Event, Lock
 from typing import Protocol
 
+from glup.atomic import remove_drafts
 from glup.errors import GlupError
-from glup.files.atomic import remove_drafts
 from glup.jobs.journal import Journal, fingerprint
 from glup.jobs.strips import Advance, no_progress
 

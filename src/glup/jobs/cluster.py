@@ -14,7 +14,8 @@ def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
     """Dask gives a dead worker's jobs to another. A job may so run twice, which atomic writing makes harmless."""
     distributed = require("distributed", "cluster", "--scheduler")
     # What matters of its log reaches the user as errors of ours.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", module="distributed")
 
     def runner(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import glup
-from glup.files.atomic import check_writable
+from glup.atomic import check_writable
 from glup.files.images import read_image, write_image
 from glup.operators import load_operator
 from glup.sample import SAMPLE

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import glup
+from glup.atomic import check_writable
 from glup.errors import InputError
-from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
 from glup.jobs.guides import GuideFile

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import glup
+from glup.atomic import check_writable
 from glup.errors import InputError
-from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
 from glup.jobs.guides import GuideFile
@@ -82,7 +82,9 @@ class UpsampleJob:
         from glup.banded import Bands
 
         size = picture.pixels.shape[:2]
-        bands, alpha_bands = (Bands(guide.shape, size=size, method=self.options.method, sampling="area") for _ in "ca")
+        sampling = "given" if small_guide is None else "area"
+        bands = Bands(guide.shape, size=size, method=self.options.method, sampling=sampling)
+        alpha_bands = Bands(guide.shape, size=size, sampling="area")
         passes = Passes(guide, {}, bands, advance, pixels)
         colours, alphas = [], []
         for strip in passes:
