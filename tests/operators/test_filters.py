@@ -215,7 +215,7 @@ def test_aod_net_matches_its_definition_across_bands(random_weights):
 
     expected = aod_net(image[:, :60], np.load(random_weights))
     assert expected.std() > 0.05
-    np.testing.assert_allclose(result[7:-7, 7:50], expected[7:-7, 7:50], atol=1e-4)
+    np.testing.assert_allclose(result[:, :50], expected[:, :50], atol=1e-4)
 
 
 def test_aod_net_with_its_real_weights_raises_contrast(data):
@@ -224,8 +224,14 @@ def test_aod_net_with_its_real_weights_raises_contrast(data):
 
     result = load_operator("dehaze-aod", {"weights": weights})(hazy)
 
-    np.testing.assert_allclose(result[7:-7, 7:-7], aod_net(hazy, np.load(weights))[7:-7, 7:-7], atol=1e-4)
+    np.testing.assert_allclose(result, aod_net(hazy, np.load(weights)), atol=1e-4)
     assert result.std() > 1.2 * hazy.std()
+
+
+def test_aod_net_leaves_no_frame_in_a_small_run(random_weights):
+    result = load_operator("dehaze-aod", {"weights": random_weights})(np.full((20, 20, 3), 0.9), 8)
+
+    assert np.ptp(result, axis=(0, 1)).max() < 1e-5
 
 
 def test_aod_net_reads_a_state_dictionary(random_weights, tmp_path, photo):

@@ -1,6 +1,7 @@
 """Dehazing by a small network: Li, Peng, Wang, Xu and Feng, "AOD-Net: All-in-One Dehazing Network", ICCV 2017."""
 
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -14,32 +15,35 @@ LAYERS = {"e_conv1": (3, 1), "e_conv2": (3, 3), "e_conv3": (6, 5), "e_conv4": (6
 REACH = sum(side // 2 for _, side in LAYERS.values())
 
 Layer = tuple[np.ndarray, np.ndarray]
+Padding = Literal["constant", "edge"]
 
 
 @on_unit_colours
 def dehaze_aod(colours: np.ndarray, ratio: float, *, weights: str) -> np.ndarray:
     layers, result = read_layers(weights), np.empty_like(colours)
+    # The network pads with zeros, which leaves a pale frame. In a small run that would be `ratio` times as wide.
+    padding: Padding = "constant" if ratio == 1 else "edge"
     for rows in row_bands(colours.shape):
         top = max(0, rows.start - REACH)
-        clear = network(as_rgb(colours[top : rows.stop + REACH]), layers)[rows.start - top : rows.stop - top]
+        clear = network(as_rgb(colours[top : rows.stop + REACH]), layers, padding)[rows.start - top : rows.stop - top]
         result[rows] = clear if colours.shape[2] == 3 else luma_of(clear)[..., None]
     return result
 
 
-def network(hazy: np.ndarray, layers: list[Layer]) -> np.ndarray:
-    x1 = convolved(layers[0], hazy)
-    x2 = convolved(layers[1], x1)
-    x3 = convolved(layers[2], x1, x2)
-    x4 = convolved(layers[3], x2, x3)
-    k = convolved(layers[4], x1, x2, x3, x4)
+def network(hazy: np.ndarray, layers: list[Layer], padding: Padding) -> np.ndarray:
+    x1 = convolved(layers[0], padding, hazy)
+    x2 = convolved(layers[1], padding, x1)
+    x3 = convolved(layers[2], padding, x1, x2)
+    x4 = convolved(layers[3], padding, x2, x3)
+    k = convolved(layers[4], padding, x1, x2, x3, x4)
     return np.maximum(k * hazy - k + 1, 0)
 
 
-def convolved(layer: Layer, *inputs: np.ndarray) -> np.ndarray:
-    """A correlation and a ReLU. Borders are repeated: the zeros of training would leave a frame `ratio` times wider."""
+def convolved(layer: Layer, padding: Padding, *inputs: np.ndarray) -> np.ndarray:
+    """A correlation and a ReLU."""
     weight, bias = layer
     height, width, side = *inputs[0].shape[:2], weight.shape[2]
-    padded = np.pad(np.dstack(inputs), ((side // 2,) * 2, (side // 2,) * 2, (0, 0)), mode="edge")
+    padded = np.pad(np.dstack(inputs), ((side // 2,) * 2, (side // 2,) * 2, (0, 0)), mode=padding)
     total = np.tile(bias, (height, width, 1))
     for dy, dx in np.ndindex(side, side):
         total += padded[dy : dy + height, dx : dx + width] @ np.ascontiguousarray(weight[:, :, dy, dx].T)
