@@ -29,6 +29,10 @@ CLIPS = {
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
 
 
+def names_in(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
 @pytest.mark.parametrize(("name", "count"), CLIPS.items())
 def test_a_real_clip_comes_out_as_it_went_in(run, data, name, count):
     source = data / "video" / name
@@ -112,7 +116,7 @@ def test_numbered_files_hold_what_a_clip_cannot(run):
 
     assert np.load("frames/002.npy").shape == (48, 64, 6)
     assert error(cv2.imread("frames/002.tif", cv2.IMREAD_UNCHANGED), 1000 + 10.0 * scene(1)[..., 0]) < 30
-    assert len(os.listdir("frames")) == 4
+    assert len(names_in("frames")) == 4
 
 
 def test_codec_quality_and_range_are_obeyed(run):
@@ -140,7 +144,7 @@ def test_a_mistake_gets_one_line_and_leaves_no_file(run, arguments, status, mess
     make_clip("in.mp4", 3)
 
     assert message in run("ops.py:same", "in.mp4", *arguments, status=status).splitlines()[-1]
-    assert set(os.listdir()) - {"__pycache__"} == {"in.mp4", "ops.py"}
+    assert set(names_in(".")) - {"__pycache__"} == {"in.mp4", "ops.py"}
 
 
 def test_a_truncated_clip_leaves_a_partial_file_and_the_earlier_output(run):
@@ -162,15 +166,15 @@ def test_an_operator_that_fails_midway_leaves_partial_frames(run):
     said = run("ops.py:fragile", "in.mp4", "-o", "frames/%d.png", status=2)
 
     assert re.search(r"at 0:00\.200, .*ZeroDivisionError.*5 frames", said)
-    assert sorted(os.listdir("frames")) == [f"{number}.partial.png" for number in range(1, 6)]
+    assert names_in("frames") == [f"{number}.partial.png" for number in range(1, 6)]
 
 
 @pytest.mark.parametrize("name", ["in.mkv", "in.ts", "in.nut", "in.h264"])
 def test_a_clip_can_come_through_a_pipe(run, monkeypatch, name):
     reading, writing = os.pipe()
-    with open(writing, "wb") as pipe:
+    with os.fdopen(writing, "wb") as pipe:
         pipe.write(make_clip(Path(name), 8).read_bytes())
-    with open(reading) as stdin:
+    with os.fdopen(reading) as stdin:
         monkeypatch.setattr(sys, "stdin", stdin)
         run("ops.py:same", "-", "-o", "out.mp4")
 

@@ -144,7 +144,7 @@ class _Pipeline:
         self._fields: deque[np.ndarray] = deque()
 
     def results(self) -> Generator[Frame, None, None]:
-        stream: Any = glup.stream(self._frames(), self._operate, **self._options)
+        stream: Any = glup.stream(self._frames(), self._operate, labels=self._operator.labels, **self._options)
         with closing(stream) as results:
             for result in results:
                 yield self._finish(self._sources.popleft(), result)
@@ -155,8 +155,7 @@ class _Pipeline:
         if self._operator.size and not options.keys() & {"ratio", "size", "max_pixels"}:
             size = self._operator.size[:: -1 if self._turn.transposed else 1]
             options["size"] = tuple(map(min, size, self._clip.shape))
-        # Guided nearest upsampling is the method that never blends.
-        return options | ({"method": "gnu"} if self._operator.labels else {})
+        return options
 
     def _read_sides(self, paths: Mapping[str, Path], first: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
         """Side images at full size as frames are stored, and small and upright. They are the same for every frame."""

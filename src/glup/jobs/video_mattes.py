@@ -113,26 +113,29 @@ def _fuse(
     stop: int,
 ) -> None:
     height, width = matte.shape
+    columns = [_between(x, width, fields.shape[1]) for x in range(width)]
     line = np.empty(fields.shape[1:], np.float32)
+    zero, half = np.float32(0), np.float32(0.5)
     for y in range(start, stop):
         above, below, lower = _between(y, height, fields.shape[0])
         for x in range(len(line)):
             for c in range(6):
                 line[x, c] = fields[above, x, c] + lower * (fields[below, x, c] - fields[above, x, c])
         for x in range(width):
+            left, right, further = columns[x]
             if matte[y, x] == white:
                 for c in range(3):
                     out[y, x, c] = frame[y, x, c]
-            elif laid and matte[y, x] == 0:
+            elif matte[y, x] == 0:
+                # Chroma is shared between pixels, so even a cut-out's hidden ones need the subject's colours.
                 for c in range(3):
-                    out[y, x, c] = backdrop[y, x, c]
+                    out[y, x, c] = backdrop[y, x, c] if laid else np.int32(line[left, c])
             else:
                 opacity = np.float32(matte[y, x]) / white
-                left, right, further = _between(x, width, len(line))
                 for c in range(3):
                     front = line[left, c] + further * (line[right, c] - line[left, c])
                     back = line[left, c + 3] + further * (line[right, c + 3] - line[left, c + 3])
-                    colour = min(max(front + opacity * (frame[y, x, c] - back - opacity * (front - back)), 0), white)
-                    out[y, x, c] = 0.5 + (
-                        backdrop[y, x, c] + opacity * (colour - backdrop[y, x, c]) if laid else colour
-                    )
+                    colour = min(max(front + opacity * (frame[y, x, c] - back - opacity * (front - back)), zero), white)
+                    if laid:
+                        colour = backdrop[y, x, c] + opacity * (colour - backdrop[y, x, c])
+                    out[y, x, c] = np.int32(colour + half)

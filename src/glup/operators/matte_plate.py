@@ -119,9 +119,10 @@ def _soften(subject: np.ndarray, frame: np.ndarray, plate: np.ndarray, tolerance
 
 def without_haze(matte: np.ndarray, image: np.ndarray, *, background: np.ndarray) -> np.ndarray:
     """Near the outline, upsampling prints a faint copy of the photo's texture. This stretches it off both ends."""
-    if matte.dtype not in (np.uint8, np.uint16):
-        return quantized((unit_colours(matte)[..., 0] - HAZE) / (1 - 2 * HAZE), matte.dtype)
-    return quantized((np.linspace(0, 1, np.iinfo(matte.dtype).max + 1) - HAZE) / (1 - 2 * HAZE), matte.dtype)[matte]
+    white = np.iinfo(matte.dtype).max if matte.dtype.kind in "iu" else 1
+    soft = (matte > 0) & (matte < white)
+    matte[soft] = quantized((matte[soft] / white - HAZE) / (1 - 2 * HAZE), matte.dtype)
+    return matte
 
 
 OPERATOR = Operator(

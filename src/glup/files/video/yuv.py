@@ -5,6 +5,7 @@ the chroma, and it puts 16-bit white at 65,280. Here each chroma sample covers i
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from glup.core.threads import run_bands
 Planes = Sequence[np.ndarray]
 
 
+@cache
 def encoding_matrix(red: float, blue: float, depth: int, full_range: bool) -> np.ndarray:
     """The 4×4 affine map from RGB in 0..1 to the codes of Y′CbCr (ITU-T H.273), by red's and blue's shares of luma."""
     luma = np.array([red, 1 - red - blue, blue])
