@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 WINDOW = {"width": 1440, "height": 900}
 
 # In the window's pixels: up the twig, and then all around it.
-ON_SUBJECT = [(728, 812), (716, 640), (700, 500), (690, 470), (722, 488), (765, 452)]
+ON_SUBJECT = [(728, 812), (716, 640), (700, 500), (690, 470), (722, 488), (765, 452), (640, 355), (590, 425)]
 AROUND = [(650, 810), (640, 520), (420, 470), (420, 290), (850, 290), (860, 520), (770, 560), (790, 810)]
 
 # Times each message from the input event that caused it to the end of the first paint that shows it.
@@ -41,7 +42,9 @@ STOPWATCH = """
 window.delays = [];
 window.waiting = [];
 let lastInput = 0;
-for (const type of ["pointermove", "pointerdown"]) addEventListener(type, (event) => (lastInput = event.timeStamp), true);
+for (const type of ["pointermove", "pointerdown"]) {
+  addEventListener(type, (event) => (lastInput = event.timeStamp), true);
+}
 const send = WebSocket.prototype.send;
 WebSocket.prototype.send = function (text) {
   const { number, done } = JSON.parse(text);
@@ -84,11 +87,17 @@ def use_editor(page: Page) -> dict[str, str]:
 
         for mode in ("Cut out", "Recolour"):
             page.get_by_text(mode, exact=True).first.click()
-            page.locator("#size").fill("8")
-            drag(page, ON_SUBJECT)
             page.locator("#size").fill("28")
-            rows[f"{mode}: pointer move to changed picture"] = drag(page, AROUND, "right")
+            drag(page, AROUND, "right")
+            page.locator("#size").fill("8")
+            rows[f"{mode}: pointer move to changed picture"] = drag(page, ON_SUBJECT)
             rows[f"{mode}: last stroke to full detail"] = f"{settle(page):.1f} s"
+            if mode == "Cut out":
+                page.keyboard.press("9")
+                rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(
+                    page, [(100, 200), (100, 800)], "right"
+                )
+                page.keyboard.press("0")
 
         page.get_by_text("Filters", exact=True).click()
         for name in ("smooth", "detail", "unsharp", "dehaze"):
@@ -133,7 +142,7 @@ def drag(page: Page, places: list[tuple[float, float]], button: str = "left") ->
     page.mouse.move(*places[0])
     page.mouse.down(button=button)
     page.evaluate("delays.length = 0")
-    for before, place in zip(places, places[1:], strict=False):
+    for before, place in pairwise(places):
         page.mouse.move(*place, steps=round(np.hypot(*np.subtract(place, before)) / 6))
     page.mouse.up(button=button)
     delays = page.wait_for_function("() => delays.length && !waiting.length && delays", polling=50).json_value()

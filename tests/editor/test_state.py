@@ -104,6 +104,29 @@ def test_zooming_in_shows_the_photos_own_pixels(painted, scene):
     np.testing.assert_array_equal(view.matte, np.rint(alpha[100:180, 300:420] * 255))
 
 
+@pytest.mark.parametrize(("box", "size"), [((0, 0, 600, 800), (300, 400)), ((100, 200, 400, 600), (150, 200))])
+def test_a_coarse_result_looks_the_same_in_any_viewport(painted, box, size):
+    painted.set_filters({"dehaze": {}})
+    whole, view = painted.view(WHOLE), painted.view(Viewport(box=box, size=size))
+
+    for full, shown in ((whole.matte, view.matte), (whole.colours, view.colours)):
+        part = full[box[0] : box[2], box[1] : box[3]]
+        assert abs(part.reshape(size[0], 2, size[1], 2, *full.shape[2:]).mean(axis=(1, 3)) - shown).mean() < 1
+
+
+def test_colours_follow_each_change_of_their_strokes(editor):
+    def middle():
+        return editor.view(WHOLE, "edited").colours[300, 380].argmax()
+
+    editor.paint(stroke("green", "inside", *ON_STAR, layer="recolour", colour="#50a050"))
+    editor.paint(stroke("keep", "outside", *ON_WALL, layer="recolour"))
+    assert middle() == 1
+    editor.paint(stroke("blue", "inside", *ON_STAR, layer="recolour", colour="#5050a0"))
+    assert middle() == 2
+    editor.history.undo()
+    assert middle() == 1
+
+
 def test_undo_and_redo_go_by_whole_strokes_and_cover_the_eraser_and_clear(editor):
     for change in (SUBJECT, BACKGROUND.part(0, 2), BACKGROUND, stroke("rub", "erase", *ON_STAR, radius=20)):
         editor.paint(change)
@@ -143,6 +166,12 @@ def test_recolouring_keeps_the_luma_and_what_was_marked_to_keep(editor, scene):
     assert abs(edited @ LUMA - scene.photo @ LUMA).max() < 1.5
     np.testing.assert_array_equal(edited[:80], scene.photo[:80])
     assert abs(editor.view(WHOLE, "edited").colours - edited).max() <= 1
+
+
+def test_a_colour_stroke_may_cover_the_whole_photo(editor):
+    editor.paint(stroke("grey", "inside", (400, 300), radius=900, layer="recolour", colour="#808080"))
+
+    assert np.ptp(exports.edited(editor).pixels, axis=2).max() <= 1
 
 
 def test_a_grey_photo_takes_each_colour_up_to_its_edges(scene):

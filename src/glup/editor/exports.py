@@ -77,8 +77,8 @@ def _cutout_alpha(result: Result) -> np.ndarray:
 
 
 def _edited_pixels(result: Result) -> np.ndarray:
-    tint, share = result.recolour.tint, result.recolour.matte
-    return recoloured(result.filtered, tint.colours, share.alpha if share else None) if tint else result.filtered
+    filtered, tint, share = result.filtered.whole(), result.recolour.tint, result.recolour.matte
+    return recoloured(filtered, tint.colours.whole(), share.alpha if share else None) if tint else filtered
 
 
 def _with_own_alpha(photo: Photo, alpha: np.ndarray) -> np.ndarray:

@@ -1,11 +1,9 @@
 """The built-in filters, run one after another on one plan."""
 
-from functools import cached_property
-
 import numpy as np
 
-import glup
 from glup.editor.photo import Photo
+from glup.editor.stills import Enlargement, Plans, Still
 from glup.editor.strokes import Filters
 from glup.errors import InputError
 from glup.operators import Operator, Parameter, built_ins
@@ -45,25 +43,21 @@ class FilterStack:
     """Remembers each filter's small result, so that a slider runs only its own filter and those after it."""
 
     def __init__(self, photo: Photo) -> None:
-        self._photo = photo
+        self.original = Still(photo.pixels, photo.shape)
+        self._plans = Plans(photo.pixels, SMALL_PIXELS)
         self._filters: Filters = {}
-        self._filtered = photo.pixels
+        self._filtered = self.original
         self._steps: list[tuple[Operator, np.ndarray]] = []
 
-    @cached_property
-    def _plan(self) -> "glup.Plan":
-        return glup.fit(self._photo.pixels, max_pixels=SMALL_PIXELS, sampling="area")
-
-    def apply(self, filters: Filters) -> np.ndarray:
-        """The filtered photo, at full size."""
+    def apply(self, filters: Filters) -> Still:
         if filters != self._filters:
-            self._filtered = self._plan.apply(self._run(chain_of(filters))) if filters else self._photo.pixels
+            self._filtered = Enlargement(self._run(chain_of(filters)), self._plans) if filters else self.original
             self._filters = filters
         return self._filtered
 
     def _run(self, chain: list[Operator]) -> np.ndarray:
-        small = self._plan.small
-        ratio = ratio_between(self._photo.shape, small.shape)
+        small = self._plans.full.small
+        ratio = ratio_between(self._plans.full.shape, small.shape)
         for index, operator in enumerate(chain):
             if index == len(self._steps) or self._steps[index][0] != operator:
                 self._steps[index:] = [(operator, operator(small, ratio))]

@@ -39,7 +39,9 @@ class StrokeLayer:
         cover = self.marks.cover(self._pyramid.shapes[0])
         if not cover[..., 1].any():
             return Solution("inside")
-        tint = Tint(self._pyramid, self.marks) if self._coloured else None
+        tint = self._solution.tint
+        if self._coloured and not (tint and tint.still_fits(cover)):
+            tint = Tint(self._pyramid, self.marks, cover)
         if not cover[..., 0].any():
             return Solution("outside", None, tint)
         if self._finished and self._finished.strokes == self.marks.strokes:

@@ -10,6 +10,7 @@ from glup.editor.kernels import blend, solver
 from glup.editor.kernels.trimap import estimate_trimap
 from glup.editor.marks import Marks
 from glup.editor.pyramid import Pyramid
+from glup.editor.stills import Enlargement, Still
 from glup.editor.viewport import Viewport
 from glup.files.conversion import change_depth
 from glup.operators.pixels import quantized
@@ -43,7 +44,7 @@ class Matte:
         self.strokes = marks.strokes
         self.level = 0
         self.alpha = self._coarse = solve_coarse(pyramid, cover)
-        self._preview = pyramid.upsample(quantized(self.alpha, np.uint8), 0)
+        self._preview: Still = Enlargement(quantized(self.alpha, np.uint8), pyramid.plans)
         self._earlier = (earlier._preview, self._change_from(earlier)) if earlier else None
 
     @property
@@ -65,25 +66,24 @@ class Matte:
         preview = quantized(alpha, np.uint8)
         # The last level but one is as fine as a screen shows, so guiding it would only delay the last.
         if self.steps_left > 2:
-            preview = pyramid.upsample(preview, level)
-        self.alpha, self._preview, self.level = alpha, preview, level
+            preview = pyramid.upsample(preview, level, to=len(pyramid.shapes) - 1)
+        self.alpha, self._preview, self.level = alpha, Still(preview, pyramid.photo.shape), level
         if not self.steps_left:
             self._earlier = None
 
     def show(self, viewport: Viewport) -> np.ndarray:
         """In 8 bits. Where the strokes changed little, the earlier matte's detail stays until this one has its own."""
-        shape, earlier = self._pyramid.photo.shape, self._earlier
-        view = viewport.show(self._preview, shape)
+        earlier, view = self._earlier, self._preview.show(viewport)
         if earlier is None:
             return view
         finished, change = earlier
-        return blend.mix(viewport.show(finished, shape), view, viewport.show(change, shape))
+        return blend.mix(finished.show(viewport), view, change.show(viewport))
 
-    def _change_from(self, earlier: "Matte") -> np.ndarray:
+    def _change_from(self, earlier: "Matte") -> Still:
         change = abs(self._coarse - earlier._coarse) / NOTICEABLE + (self._cover != earlier._cover).any(axis=2)
         # The upsampled matte draws on a cell's neighbours too.
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(change, 1), (3, 3))
-        return quantized(windows.max(axis=(2, 3)), np.uint8)
+        return Still(quantized(windows.max(axis=(2, 3)), np.uint8), self._pyramid.photo.shape)
 
 
 def hardened(matte: np.ndarray, hardness: float) -> np.ndarray:

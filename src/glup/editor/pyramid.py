@@ -9,13 +9,14 @@ import glup
 from glup.core.grid import Grid
 from glup.editor.kernels import solver
 from glup.editor.photo import Photo
+from glup.editor.stills import Plans
 from glup.editor.viewport import Shape, shrink
 
 COARSE_PIXELS = 10_000
 """The most that an update solves for, as in the paper."""
 
-COLOUR_PIXELS = 200_000
-"""The finest that colours are solved at: chroma is smooth enough for the upsampling to do the rest."""
+COLOUR_PIXELS = 60_000
+"""The finest that colours are solved at. Chroma is smooth, and a larger solve, which can't be cut short, is slow."""
 
 
 class Pyramid:
@@ -26,6 +27,7 @@ class Pyramid:
 
     def __init__(self, photo: Photo) -> None:
         self.photo = photo
+        self.plans = Plans(photo.pixels, COARSE_PIXELS)
         coarse = Grid.within(photo.shape, COARSE_PIXELS).small_shape
         ratio = max(photo.shape[0] / coarse[0], photo.shape[1] / coarse[1])
         steps = max(1, round(math.log2(ratio)))
@@ -34,10 +36,6 @@ class Pyramid:
             for step in range(steps + 1)
         ]
         self._images: dict[int, np.ndarray] = {}
-
-    @cached_property
-    def plan(self) -> "glup.Plan":
-        return glup.fit(self.photo.pixels, size=self.shapes[0], sampling="area")
 
     @cached_property
     def colour_plan(self) -> "glup.Plan":
@@ -54,15 +52,12 @@ class Pyramid:
 
     def image(self, level: int) -> np.ndarray:
         if level not in self._images:
-            image = shrink(self.photo.pixels, self.shapes[level]) if level else self.plan.small
+            image = shrink(self.photo.pixels, self.shapes[level]) if level else self.plans.full.small
             self._images[level] = np.require(image, requirements=("C", "W"))  # One compiled form serves every level.
         return self._images[level]
 
-    def upsample(self, target: np.ndarray, level: int, to: int = -1) -> np.ndarray:
+    def upsample(self, target: np.ndarray, level: int, to: int) -> np.ndarray:
         """A level's result at the size of a finer one, guided by the photo."""
-        to %= len(self.shapes)
-        if level == 0 and self.shapes[to] == self.photo.shape:
-            return self.plan.apply(target)
         return glup.upsample(self.image(to), target, small_guide=self.image(level))
 
 

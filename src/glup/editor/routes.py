@@ -82,6 +82,8 @@ class Routes:
             return PlainTextResponse(f"there is no such export; choose from {', '.join(EXPORTS)}", 404)
         contents = await self._workspace.in_background(partial(export, self._document().editor, name))
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        if self._session:
+            self._session.redraw()  # The export may have refined the edit.
         return Response(contents, headers=headers, media_type="application/octet-stream")
 
     async def _open(self, picture: Picture, name: str) -> None:

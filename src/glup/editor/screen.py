@@ -8,12 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from glup.core.notices import on_compile
 from glup.editor.line import Line
 from glup.editor.messages import Look, encode_frame
 from glup.editor.state import Editor, View
 from glup.editor.viewport import Viewport
 from glup.editor.workspace import Workspace
 from glup.errors import GlupError
+from glup.operators import on_wait
 
 PAUSE_SECONDS = 0.35
 """How long the user must rest before the result is refined."""
@@ -45,6 +47,15 @@ class Screen:
         self._shown.set()
 
     async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+
+        def announce(text: str) -> None:
+            asyncio.run_coroutine_threadsafe(self._line.send("status", text=text), loop)
+
+        with on_wait(announce), on_compile(partial(announce, "Compiling for this computer; later runs skip this")):
+            await self._follow_changes()
+
+    async def _follow_changes(self) -> None:
         while True:
             await self._changed.wait()
             await self._shown.wait()
@@ -64,7 +75,7 @@ class Screen:
         async with self._reporting():
             if not editor.is_prepared:
                 await self._line.send("status", text="Preparing")
-                await workspace.at_once(editor.prepare)
+                await workspace.at_once(partial(editor.prepare, look.viewport))
                 await self._line.send("status", text="")
             await asyncio.sleep(PAUSE_SECONDS)
             overview = look.model_copy(update={"viewport": Viewport.whole(editor.photo.shape, OVERVIEW_SIDE)})

@@ -38,9 +38,12 @@ class Session:
             with suppress(FileError):
                 self._document.save()
 
+    def redraw(self) -> None:
+        self._screen.changed()
+
     async def commit(self, stroke_id: str | None = None) -> None:
         """Shows and saves a finished change, and then tells the page, which may let go of that stroke."""
-        self._screen.changed()
+        self.redraw()
         try:
             await asyncio.to_thread(self._document.save)
         finally:

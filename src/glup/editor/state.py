@@ -11,9 +11,10 @@ from glup.editor.kernels import blend
 from glup.editor.kernels.raster import draw_line
 from glup.editor.layer import Solution, StrokeLayer
 from glup.editor.marks import Marks, stencil_of
-from glup.editor.matte import Matte, hardened, solve_coarse
+from glup.editor.matte import Matte, hardened
 from glup.editor.photo import Photo
 from glup.editor.pyramid import Pyramid
+from glup.editor.stills import Still
 from glup.editor.strokes import Edit, Filters, Layer, Mark, Side, Stencil
 from glup.editor.tint import Tint
 from glup.editor.viewport import Subject, Viewport
@@ -27,7 +28,7 @@ class Result:
     """What one version of the edit comes to. The photo is filtered, then recoloured, then cut out."""
 
     version: int
-    filtered: np.ndarray
+    filtered: Still
     recolour: Solution
     cutout: Solution
     hardness: float = 0
@@ -63,7 +64,7 @@ class Editor:
         self._recolour = StrokeLayer(self._pyramid, coloured=True)
         self._cutout = StrokeLayer(self._pyramid, coloured=False)
         self._solving = threading.Lock()
-        self._shown: tuple[Viewport, np.ndarray, np.ndarray] | None = None
+        self._own_alpha = None if photo.alpha is None else Still(photo.alpha, photo.shape)
 
     def paint(self, stroke: Mark) -> None:
         """Adds a stroke, or replaces the one of its id."""
@@ -84,13 +85,13 @@ class Editor:
     def clear(self, layer: Layer) -> None:
         self.history.record(self.history.current.without(layer))
 
-    def prepare(self) -> None:
+    def prepare(self, viewport: Viewport) -> None:
         """Fits the plan, builds the Laplacian and loads the kernels, so that the first stroke needn't wait."""
         with self._solving:
             marks = Marks((1, 1))
             draw_line(marks.labels, np.ones((1, 3)), 1)
             cover = np.tile(marks.cover((1, 1)), (*self._pyramid.shapes[0], 1))
-            self._pyramid.upsample(solve_coarse(self._pyramid, cover).astype(np.uint8), 0)
+            Matte(self._pyramid, marks, cover).show(viewport)
             self.is_prepared = True
 
     def result(self) -> Result:
@@ -123,31 +124,24 @@ class Editor:
     def view(self, viewport: Viewport, subject: Subject = "cutout", *, clean_edges: bool = False) -> View:
         """`clean_edges` gives a cut-out the foreground colours that its export has, which takes a while."""
         self.check_viewport(viewport)
-        shape = self.photo.shape
-        result = Result(0, self.photo.pixels, Solution(), Solution()) if subject == "original" else self.result()
+        result = Result(0, self._filters.original, Solution(), Solution()) if subject == "original" else self.result()
         steps_left = sum(part.steps_left for part in result.unfinished(subject == "cutout"))
-        colours, matte = self._show_filtered(result.filtered, viewport), None
+        colours, matte = result.filtered.show(viewport), None
         if tint := result.recolour.tint:
             share = result.recolour.matte.show(viewport) if result.recolour.matte else None
-            colours = recoloured(colours, viewport.show(tint.colours, shape), share)
+            colours = recoloured(colours, tint.colours.show(viewport), share)
         if subject == "cutout" and result.cutout.matte:
             matte = hardened(result.cutout.matte.show(viewport), result.hardness)
             colours = cut_out(colours, matte)[..., :3] if clean_edges else colours
             steps_left += not clean_edges
-        if self.photo.alpha is not None:
-            own = viewport.show(self.photo.alpha, shape)
+        if self._own_alpha:
+            own = self._own_alpha.show(viewport)
             matte = own if matte is None else blend.mix(np.zeros_like(own), own, matte)
         return View(colours, matte, steps_left, {"cutout": result.cutout.lacks, "recolour": result.recolour.lacks})
 
     def check_viewport(self, viewport: Viewport) -> None:
         if viewport.box[2] > self.photo.shape[0] or viewport.box[3] > self.photo.shape[1]:
             raise InputError("the view reaches beyond the photo")
-
-    def _show_filtered(self, filtered: np.ndarray, viewport: Viewport) -> np.ndarray:
-        shown = self._shown
-        if shown is None or shown[0] != viewport or shown[1] is not filtered:
-            shown = self._shown = (viewport, filtered, viewport.show(filtered, self.photo.shape))
-        return shown[2]
 
 
 def recoloured(photo: np.ndarray, tint: np.ndarray, share: np.ndarray | None) -> np.ndarray:

@@ -6,26 +6,39 @@ import glup
 from glup.editor.marks import Marks
 from glup.editor.matte import Interrupted
 from glup.editor.pyramid import Pyramid
+from glup.editor.stills import Enlargement, Still
+from glup.editor.strokes import Mark
 from glup.files.conversion import change_depth
 from glup.operators import load_operator
 from glup.operators.operator import ratio_between
 
 
 class Tint:
-    """`colours` is the photo at full size and in 8 bits, as `colorize` paints it."""
+    """`colours` is the photo in 8 bits, as `colorize` paints it. `cover` is that of the marks at the coarsest level."""
 
-    def __init__(self, pyramid: Pyramid, marks: Marks) -> None:
+    def __init__(self, pyramid: Pyramid, marks: Marks, cover: np.ndarray) -> None:
         self._pyramid, self._marks = pyramid, marks
-        self.colours = self._colorize(pyramid.plan)
+        self._inside, self._strokes = cover[..., 1], _colouring(marks)
+        scribbles = marks.scribbles(pyramid.shapes[0])
+        self.colours: Still = Enlargement(_colorize(pyramid.plans.full, scribbles), pyramid.plans)
         self.steps_left = 1
 
-    def refine(self, interrupted: Interrupted) -> None:
-        colours = self._colorize(self._pyramid.colour_plan)
-        if not interrupted():
-            self.colours, self.steps_left = colours, 0
+    def still_fits(self, cover: np.ndarray) -> bool:
+        """Whether the marks have changed only by strokes that keep a colour, and away from those that give one."""
+        return self._strokes == _colouring(self._marks) and np.array_equal(self._inside, cover[..., 1])
 
-    def _colorize(self, plan: "glup.Plan") -> np.ndarray:
-        small = change_depth(plan.small, np.uint8)
-        scribbles = self._marks.scribbles(small.shape[:2])
-        ratio = ratio_between(plan.shape, small.shape)
-        return plan.apply(load_operator("colorize")(small, ratio, {"scribbles": scribbles}))
+    def refine(self, interrupted: Interrupted) -> None:
+        plan = self._pyramid.colour_plan
+        target = _colorize(plan, self._marks.scribbles(plan.small.shape[:2]))
+        if not interrupted():
+            self.colours, self.steps_left = Still(plan.apply(target), plan.shape), 0
+
+
+def _colouring(marks: Marks) -> list[Mark]:
+    return [stroke for stroke in marks.strokes if stroke.tool != "outside"]
+
+
+def _colorize(plan: "glup.Plan", scribbles: np.ndarray) -> np.ndarray:
+    small = change_depth(plan.small, np.uint8)
+    # Calling the operator itself would guess at the scribbles' form, and take a fully painted layer for a photo.
+    return load_operator("colorize").function(small, ratio_between(plan.shape, small.shape), scribbles=scribbles)

@@ -23,6 +23,8 @@ STROKE_WEIGHT = 10.0
 REACH = 2
 """How far apart two pixels of one window can be."""
 
+_EXTENDED = 9 + 3
+
 
 @kernel
 def number_unknowns(unknown: np.ndarray, box: Box) -> np.ndarray:
@@ -60,29 +62,27 @@ def _bandwidth(numbers: np.ndarray) -> int:
 
 
 @kernel
-def _whiten(colours: np.ndarray) -> None:
-    """Rewrites a window's (3, n) colours so that the dot product of two is (I_i − μ)ᵀ(Σ + ε/n)⁻¹(I_j − μ)/n."""
-    count = colours.shape[1]
-    # This is Gram-Schmidt on the centred channels, each extended by √ε along an axis of its own.
-    extension = np.zeros((3, 3))
+def _whiten(colours: np.ndarray, size: int) -> None:
+    """Rewrites a window's colours so that the dot product of two pixels' is (I_i − μ)ᵀ(Σ + ε/n)⁻¹(I_j − μ)/n.
+
+    This is Gram-Schmidt on the centred channels, each extended by √ε along an axis of its own. So `colours` has a row
+    for each channel, with three places after its `size` pixels, and zeros after those.
+    """
     for channel in range(3):
         mean = 0.0
-        for i in range(count):
-            mean += colours[channel, i] / count
-        for i in range(count):
-            colours[channel, i] -= mean
-        extension[channel, channel] = np.sqrt(EPSILON)
+        for i in range(size):
+            mean += colours[channel, i]
+        for i in range(size):
+            colours[channel, i] -= mean / size
+        for i in range(3):
+            colours[channel, size + i] = np.sqrt(EPSILON) * (i == channel)
         for other in range(channel + 1):
             dot = 0.0
-            for i in range(count):
+            for i in range(_EXTENDED):
                 dot += colours[channel, i] * colours[other, i]
-            for i in range(3):
-                dot += extension[channel, i] * extension[other, i]
             share = dot if other < channel else 1 - 1 / np.sqrt(dot)
-            for i in range(count):
+            for i in range(_EXTENDED):
                 colours[channel, i] -= share * colours[other, i]
-            for i in range(3):
-                extension[channel, i] -= share * extension[other, i]
 
 
 @kernel
@@ -94,7 +94,7 @@ def assemble(image: np.ndarray, white: float, alpha: np.ndarray, numbers: np.nda
     size = tall * wide
     band = np.zeros((numbers.max() + 1, _bandwidth(numbers)))
     pull = np.zeros(len(band))
-    colours, rows, held = np.empty((3, size)), np.empty(size, np.int32), np.empty(size)
+    colours, rows, held = np.zeros((3, _EXTENDED)), np.empty(size, np.int32), np.empty(size)
     for window_y in range(max(top - REACH, 0), min(bottom, height - tall + 1)):
         for window_x in range(max(left - REACH, 0), min(right, width - wide + 1)):
             solved = False
@@ -108,7 +108,7 @@ def assemble(image: np.ndarray, white: float, alpha: np.ndarray, numbers: np.nda
                         colours[channel, i] = image[y, x, channel] * (1 / white)
             if not solved:
                 continue
-            _whiten(colours)
+            _whiten(colours, size)
             for i in range(size):
                 if rows[i] < 0:
                     continue

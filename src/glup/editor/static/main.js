@@ -39,7 +39,7 @@ const connection = new Connection({
   edit: edited,
   frame(frame) {
     picture.take(frame);
-    if (!frame.overview) status.set({ shown: frame.number, stepsLeft: frame.stepsLeft, preparing: "" });
+    status.set({ preparing: "", ...(!frame.overview && { shown: frame.number, stepsLeft: frame.stepsLeft }) });
     if (!showsOriginal) lacks = frame.lacks;
     showHint(chosen("mode"), lacks, Object.keys(edit.filters).length);
     drawPicture();
