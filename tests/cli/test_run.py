@@ -47,11 +47,14 @@ def test_a_turned_photo_comes_out_upright_with_its_profile_and_alpha(cli, photo)
 
 
 def test_sixteen_bits_are_kept(cli, photo):
-    cv2.imwrite("deep.tif", photo.astype(np.uint16) * 4 + 300)
+    deep = photo.astype(np.uint16) * 251 + 3
+    cv2.imwrite("deep.tif", deep[..., ::-1])
 
     assert cli("run ops.py:same deep.tif -o out.png").warnings == []
 
-    assert np.abs(cv2.imread("out.png", cv2.IMREAD_UNCHANGED) - (photo * 4.0 + 300)).mean() < 8
+    plan = glup.fit(deep)
+    written = cv2.imread("out.png", cv2.IMREAD_UNCHANGED)[..., ::-1]
+    np.testing.assert_array_equal(written, plan.apply(plan.small), strict=True)
     assert "loses depth" in cli("run ops.py:same deep.tif -o out.jpg").warnings[0]
 
 
