@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from .arrays import as_guide
 from .errors import InputTypeError
 from .options import DEVICES, FitOptions, check_choice
 from .plan import Plan, fit_pairs, sample
+from .steadying import Steadier
 
 
 def stream(
@@ -17,6 +19,7 @@ def stream(
     operator: Callable[..., Any],
     *,
     labels: bool = False,
+    steady: bool = False,
     device: str = "cpu",
     **fit_options: Any,
 ) -> Iterator[Any]:
@@ -33,6 +36,9 @@ def stream(
         As for `accelerate`.
     labels : bool
         As in `Plan.apply`.
+    steady : bool
+        Averages sensor noise out of the still parts of the frames first. Results take their fine detail from the
+        frames, so without it a matte, a depth map or a smoothed picture flickers more than it would at full size.
     device : {"cpu", "cuda"}
         Where glup's own work is done.
     **fit_options
@@ -52,12 +58,13 @@ def stream(
         source = iter(frames)
     except TypeError:
         raise InputTypeError(f"frames is of type {type(frames).__name__}; pass an iterable of images") from None
-    return _results(source, operator, options, labels)
+    steadier = Steadier() if steady else None
+    return _results(source, partial(_start, operator=operator, options=options, labels=labels, steadier=steadier))
 
 
-def _results(frames: Iterator[Any], operator: Callable[..., Any], options: FitOptions, labels: bool) -> Iterator[Any]:
+def _results(frames: Iterator[Any], start: Callable[[ThreadPoolExecutor, Any], Future[Any]]) -> Iterator[Any]:
     with ThreadPoolExecutor(1, thread_name_prefix="glup-stream") as worker:
-        started = (_start(worker, frame, operator, options, labels) for frame in frames)
+        started = (start(worker, frame) for frame in frames)
         current = next(started, None)
         while current is not None:
             try:
@@ -70,12 +77,21 @@ def _results(frames: Iterator[Any], operator: Callable[..., Any], options: FitOp
 
 
 def _start(
-    worker: ThreadPoolExecutor, frame: Any, operator: Callable[..., Any], options: FitOptions, labels: bool
+    worker: ThreadPoolExecutor,
+    frame: Any,
+    operator: Callable[..., Any],
+    options: FitOptions,
+    labels: bool,
+    steadier: Steadier | None,
 ) -> Future[Any]:
     """Returns once the frame is no longer needed, with its result on the way."""
     image, *extras = frame if isinstance(frame, tuple) else (frame,)
     guide, packaging = as_guide(image, "a frame")
+    if steadier:
+        guide = steadier.steadied(guide)
     sampled = sample(guide, options)
+    if steadier:
+        sampled = replace(sampled, small=steadier.held(sampled.small))
     fitting = worker.submit(fit_pairs, guide, sampled, options)
     if options.moves_samples:
         fitting.result()

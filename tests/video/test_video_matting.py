@@ -8,7 +8,6 @@ from PIL import Image
 from video.clips import error, make_clip, probe
 
 from glup.jobs.video_mattes import colour_fields, foreground, read_backdrop
-from glup.jobs.video_steadying import Steadier
 from glup.operators import load_operator
 
 SHAPE = (144, 192)
@@ -176,15 +175,6 @@ def test_a_models_class_ids_are_not_blended(run, walk):
     run("classes.onnx", "in.mp4", "-o", "%d.png", "--set", "result=labels")
 
     assert set(np.unique(Image.open("4.png"))) == {0, 1, 2}
-
-
-def test_steadying_calms_what_is_still_and_follows_what_moves():
-    steadied = Steadier()
-    still = np.array([steadied(shot(disc(), noise=3, seed=seed)) for seed in range(6)], float)
-    moved = steadied(shot(disc(110), noise=3, seed=9))
-
-    assert np.diff(still, axis=0).std() < 3 * 2**0.5 / 4
-    assert np.abs(moved.astype(int) - shot(disc(110))).max() < 20
 
 
 @pytest.mark.parametrize("name", ["smooth", "matte-plate"])

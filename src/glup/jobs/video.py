@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 
 import glup
+from glup.atomic import check_writable
 from glup.errors import FileError, GlupError, InputError
-from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import read_image
 from glup.files.video.reader import Clip, Frame
 from glup.files.video.writer import Destination, Writer
 from glup.jobs import video_mattes
 from glup.jobs.video_levels import Levels
-from glup.jobs.video_steadying import Steadier
 from glup.operators import Operator
 from glup.operators.operator import ratio_between
 
@@ -127,8 +126,7 @@ class _Pipeline:
         self._operator, self._clip, self._turn = job.operator, clip, clip.orientation
         self.needs_matte = job.cutout or job.over is not None
         self._cutout = job.cutout
-        steady = (wants_steadying(job.operator) or self.needs_matte) if job.steady is None else job.steady
-        self._steadier = Steadier() if steady else None
+        self._steady = (wants_steadying(job.operator) or self.needs_matte) if job.steady is None else job.steady
         first = clip.first_pixels
         self._levels = Levels(job.destination, job.operator.matte, warn)
         self._options = self._stream_options(job.fit_options)
@@ -144,7 +142,9 @@ class _Pipeline:
         self._fields: deque[np.ndarray] = deque()
 
     def results(self) -> Generator[Frame, None, None]:
-        stream: Any = glup.stream(self._frames(), self._operate, labels=self._operator.labels, **self._options)
+        stream: Any = glup.stream(
+            self._frames(), self._operate, labels=self._operator.labels, steady=self._steady, **self._options
+        )
         with closing(stream) as results:
             for result in results:
                 yield self._finish(self._sources.popleft(), result)
@@ -178,10 +178,9 @@ class _Pipeline:
     def _frames(self) -> Iterator[np.ndarray]:
         for frame in self._clip:
             self._sources.append(frame)
-            yield self._steadier(frame.pixels) if self._steadier else frame.pixels
+            yield frame.pixels
 
     def _operate(self, small: np.ndarray) -> np.ndarray:
-        small = self._steadier.hold(small) if self._steadier else small
         ratio = ratio_between(self._clip.shape, small.shape)
         # Copies, since an operator may change what it is given.
         sides = {name: side.copy() for name, side in self._small_sides.items()}
