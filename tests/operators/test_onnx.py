@@ -110,13 +110,13 @@ def test_results_become_mattes_and_labels(model):
 
 
 def test_a_mask_is_not_normalised_and_a_number_comes_by_its_name(model):
-    graph = """(float[1,1,H,W] mask, float[1,3,H,W] image, float[1] gain, float offset) => (float[] y) {
+    graph = """(float[1,1,H,W] mask, float[1,3,H,W] image, float[1] gain, float mean) => (float[] y) {
         masked = Mul(image, mask)
         scaled = Mul(masked, gain)
-        y = Add(scaled, offset)
+        y = Add(scaled, mean)
     }"""
 
-    result = model(graph, mean="0.5", gain="3", offset="1")(IMAGE, 1, {"mask": IMAGE[..., 0]})
+    result = model(graph, mean="0.5", gain="3", input_mean="1")(IMAGE, 1, {"mask": IMAGE[..., 0]})
 
     np.testing.assert_allclose(result, (UNIT - 0.5) * UNIT[..., :1] * 3 + 1, atol=1e-6)
     with pytest.raises(InputError, match="needs --set gain="):

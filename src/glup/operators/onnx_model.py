@@ -36,7 +36,8 @@ def onnx_operator(path: Path, settings: Mapping[str, Any]) -> Operator:
     images = {node.name: ImageInput.of(node, layout) for node in session.get_inputs() if len(node.shape) in (3, 4)}
     if not images:
         raise InputError(f"{path} has no input of three or four axes; give a model that takes an image")
-    plain = [node for node in session.get_inputs() if node.name not in images]
+    taken = {"input", "output", *(parameter.name for parameter in PARAMETERS)}
+    plain = {"input_" * (n.name in taken) + n.name: n for n in session.get_inputs() if n.name not in images}
 
     input_choice = choice("input", "the input that takes the photo", list(images), PHOTO_NAMES)
     output_choice = choice("output", "the output to use", [node.name for node in session.get_outputs()], MATTE_NAMES)
@@ -53,7 +54,7 @@ def onnx_operator(path: Path, settings: Mapping[str, Any]) -> Operator:
             input_choice,
             output_choice,
             *PARAMETERS,
-            *(Parameter(node.name, None, "an input of the model", required=True, parse=numbers) for node in plain),
+            *(Parameter(name, None, "an input of the model", required=True, parse=numbers) for name in plain),
         ),
         sides=tuple(
             SideImage(name, "an image input of the model", aliases=SIDE_ALIASES.get(name, ()))
@@ -96,7 +97,7 @@ def reason_of(error: Exception) -> str:
 class Model:
     """An operator's function. It remembers the padding that the network turned out to need."""
 
-    def __init__(self, name: str, session: Any, images: dict[str, ImageInput], plain: list[Any]) -> None:
+    def __init__(self, name: str, session: Any, images: dict[str, ImageInput], plain: dict[str, Any]) -> None:
         self._name, self._session, self._images, self._plain = name, session, images, plain
         self._multiples: tuple[int, ...] = USUAL_MULTIPLES
 
@@ -118,7 +119,7 @@ class Model:
         height, width = photo.height or image.shape[0], photo.width or image.shape[1]
         padding = ((0, 0 if photo.height else -height % multiple), (0, 0 if photo.width else -width % multiple), (0, 0))
 
-        feed = {node.name: plain_tensor(node, given[node.name]) for node in self._plain}
+        feed = {node.name: plain_tensor(node, given[name]) for name, node in self._plain.items()}
         for name, node in self._images.items():
             colours = node.colours(image if node is photo else given[name])
             colours = np.pad(resized(colours, (node.height or height, node.width or width)), padding, mode="edge")
