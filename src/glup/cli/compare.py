@@ -90,7 +90,7 @@ def _read_method(text: str) -> str:
 
 
 def _check_paths(inputs: Sequence[Path], output: Path | None, sides: Sequence[Path]) -> None:
-    from glup.files.atomic import check_writable
+    from glup.atomic import check_writable
 
     for path in inputs:
         if path.suffix == ".json":
