@@ -90,7 +90,7 @@ def files() -> Iterator[Row]:
         ("1080p", "sowt-with-video.mov", "veryfast"),
         ("1080p", "sowt-with-video.mov", "ultrafast"),
         ("4K", "portrait_4k60.mp4", "veryfast"),
-        ("432p", Path(ROOM).name, "veryfast"),
+        ("720p", "sample.mp4", "medium"),
     ]
     for size, name, preset in cases:
         with tempfile.TemporaryDirectory() as folder:

@@ -308,6 +308,7 @@ def test_what_is_no_clip_is_refused(tmp_path):
     [
         ("out.png", {}, "number the frames"),
         ("out.webm", {"codec": "h264"}, "can't hold h264; write a .mp4"),
+        ("out.webm", {"codec": "mpeg4"}, "can't hold mpeg4"),
         ("out.mp4", {"codec": "h267"}, "there is no video codec"),
         ("out.mp4", {"options": {"presett": "fast"}}, "has no option 'presett'"),
         ("out.mp4", {"options": {"preset": "quick"}}, "preset=quick"),

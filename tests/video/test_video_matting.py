@@ -107,8 +107,10 @@ def test_a_turned_clip_takes_an_upright_plate_and_backdrop(run):
     Image.fromarray(np.rot90(backdrop)).resize((288, 384)).save("beach.png")
 
     run("matte-plate", "in.mp4", "-o", "out.mp4", "--with", "background=plate.png", "--over", "beach.png", "--ratio", 4)
+    run("matte-plate", "in.mp4", "-o", "%d.png", "--with", "background=plate.png", "--cutout", "--ratio", 4)
 
     assert error(probe("out.mp4").images[0], shot(disc(), room=backdrop)) < 3
+    assert error(np.asarray(Image.open("1.png"))[..., 3] / 255, np.rot90(disc())) < 0.01
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Which encoder and pixel format a clip gets, and what `--quality` means to each encoder."""
 
+import io
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -59,7 +60,8 @@ def choose_codec(name: str | None, suffix: str, wanted: Layout) -> Codec:
     codec = CODECS.get(ALIASES.get(name.lower(), name.lower())) or _other_encoder(name)
     if container not in codec.containers:
         suffixes = " or ".join(suffix for suffix, other in CONTAINERS.items() if other in codec.containers)
-        raise InputError(f"a {suffix} file can't hold {name}; write a {suffixes} file, or choose another --codec")
+        remedy = f"write a {suffixes} file, or " if suffixes else ""
+        raise InputError(f"a {suffix} file can't hold {name}; {remedy}choose another --codec")
     return codec
 
 
@@ -111,10 +113,15 @@ def encoder_options(codec: Codec, layout: Layout, encoding: Encoding, side_data:
 def _other_encoder(name: str) -> Codec:
     try:
         if av.Codec(name, "w").type == "video":
-            return Codec(name, tuple(CONTAINERS.values()))
+            return Codec(name, tuple(container for container in CONTAINERS.values() if _holds(container, name)))
     except ValueError:
         pass
     raise InputError(f"there is no video codec {name!r}; choose from {', '.join(CODECS)}, or name an FFmpeg encoder")
+
+
+def _holds(container: str, encoder: str) -> bool:
+    with av.open(io.BytesIO(), "w", format=container) as trial:
+        return encoder in trial.supported_codecs
 
 
 def _hdr10_parameters(side_data: Mapping[str, bytes]) -> list[str]:

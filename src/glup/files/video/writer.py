@@ -108,7 +108,7 @@ class Writer:
             drafts = Path(folder, path.name)
 
             def write(frame: Frame) -> None:
-                frame = frame.turned(clip.orientation.upright)
+                frame = frame.turned(lambda image: np.ascontiguousarray(clip.orientation.upright(image)))
                 draft, quality = numbered(drafts, self.count + 1), self._destination.encoding.quality
                 warnings = write_image(draft, frame.pixels, alpha=frame.alpha, quality=quality)
                 for warning in warnings if self.count == 0 else ():
