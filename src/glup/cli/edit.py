@@ -14,7 +14,7 @@ from glup.errors import require
 
 def edit(
     path: Annotated[
-        Path | None, typer.Argument(metavar="[INPUT]", help="The photo. Without one, the page asks for it.")
+        Path | None, typer.Argument(metavar="INPUT", help="The photo. Without one, the page asks for it.")
     ] = None,
     port: Annotated[
         int | None,

@@ -5,12 +5,15 @@ import { notify, withdraw } from "./notices.js";
 const PHOTO_CHANGED = 4000;
 const TAKEN_OVER = 4001;
 const RETRY_MS = 1000;
+const LOST = "The connection to glup edit is lost; is it still running? Your strokes are kept, and sent when it is back.";
 
 export class Connection {
   /** The number of the last change sent. A frame names the last one that it shows. */
   number = 0;
   #socket;
   #handlers;
+  #started = false;
+  #warned = false;
 
   /** `handlers` has a function for each type of message, and `lost`. */
   constructor(handlers) {
@@ -19,7 +22,13 @@ export class Connection {
   }
 
   get isOpen() {
-    return this.#socket.readyState === WebSocket.OPEN;
+    return this.#started && this.#socket.readyState === WebSocket.OPEN;
+  }
+
+  /** Nothing is sent on a new socket before this, as the server may now have another photo. */
+  start() {
+    this.#started = true;
+    this.#warned = false;
   }
 
   send(message) {
@@ -48,6 +57,7 @@ export class Connection {
   }
 
   async #closed(code) {
+    this.#started = false;
     if (code === PHOTO_CHANGED) return this.#open();
     this.#handlers.lost();
     if (code === TAKEN_OVER) {
@@ -59,7 +69,8 @@ export class Connection {
       notify("connection", "glup edit has been restarted. Open the new address that it printed: your strokes are kept.");
       return;
     }
-    notify("connection", "The connection to glup edit is lost; is it still running? Your strokes are kept, and sent when it is back.");
+    if (!this.#warned) notify("connection", LOST);
+    this.#warned = true;
     setTimeout(() => this.#open(), RETRY_MS);
   }
 }

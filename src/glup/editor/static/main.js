@@ -65,6 +65,7 @@ function send(message) {
 function opened({ photo: described }) {
   const isSame = described?.id === photo?.id;
   if (!isSame) pointer.lift();
+  connection.start();
   photo = described;
   lastLook = "";
   lastAdjustment = 0;

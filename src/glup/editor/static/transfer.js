@@ -17,7 +17,7 @@ async function request(address, options) {
 export async function upload(route, file) {
   withdraw("upload");
   try {
-    if (file?.size > MAX_UPLOAD_MB * 2 ** 20) throw new Error(`${file.name} is over the limit of ${MAX_UPLOAD_MB} MiB for an upload.`);
+    if (file?.size > MAX_UPLOAD_MB * 2 ** 20) throw new Error(`${file.name} is over the limit of ${MAX_UPLOAD_MB} MiB for an upload; name it on the command line.`);
     await request(file ? `${route}?${new URLSearchParams({ name: file.name })}` : route, { method: "POST", body: file });
   } catch (error) {
     notify("upload", error.message);
