@@ -20,7 +20,7 @@ from glup.sample import SAMPLE
 
 ROUNDS = 7
 
-# The command's steps one after another. A second call shows what the first spent on loading.
+# The command's steps one after another. A run on a corner of the photo does the loading.
 STEPS = """
 import time
 
@@ -36,7 +36,7 @@ from glup.cli import main
 
 with contextlib.suppress(SystemExit), contextlib.redirect_stderr(io.StringIO()):
     main(["run", "smooth", "in.jpg", "-o", "out.jpg", "--ratio", "0"])
-times["Import Typer and parse the command"] = lap()
+times["Import Typer and NumPy, and parse the command"] = lap()
 import glup.cli.batch, glup.jobs.run, glup.files.codecs.vips
 from glup.files.images import read_image, write_image
 smooth = glup.operators.load_operator("smooth")
@@ -47,15 +47,14 @@ gc.disable()
 import glup.plan
 gc.enable()
 times["Import Numba and the core"] = lap()
-laps = []
-for _ in range(2):
-    plan, fit = glup.fit(photo.pixels, sampling=smooth.sampling), lap()
-    target, operate = smooth(plan.small, 8), lap()
-    result, apply = plan.apply(target), lap()
-    laps.append((fit, operate, apply))
-times["Load the kernels from the cache"] = laps[0][0] + laps[0][2] - fit - apply
-times["Import SciPy for `smooth`"] = laps[0][1] - operate
-times |= {"`fit`": fit, "`smooth`, small": operate, "`apply`": apply}
+corner = glup.fit(photo.pixels[:128, :128].copy(), sampling=smooth.sampling)
+corner.apply(corner.small)
+times["Load the kernels from the cache"] = lap()
+smooth(corner.small, 8)
+times["Import SciPy for `smooth`"] = lap()
+plan, times["`fit`"] = glup.fit(photo.pixels, sampling=smooth.sampling), lap()
+target, times["`smooth`, small"] = smooth(plan.small, 8), lap()
+result, times["`apply`"] = plan.apply(target), lap()
 write_image("out.jpg", result, like=photo)
 times["Encode and write"] = lap()
 print(json.dumps(times))

@@ -45,8 +45,8 @@ def in_child(function, *arguments) -> float:
     return time.perf_counter() - start
 
 
-def measure(words: str, folder: Path) -> tuple[float, float]:
-    """A command's seconds, and its peak resident memory in MB."""
+def measure(words: str, folder: Path) -> tuple[float, float, float]:
+    """A command's seconds of wall time and of CPU time, and its peak resident memory in MB."""
     start = time.perf_counter()
     child = subprocess.Popen([sys.executable, "-m", "glup", *words.split()], cwd=folder, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
@@ -54,7 +54,7 @@ def measure(words: str, folder: Path) -> tuple[float, float]:
     if status:
         sys.exit(f"glup {words} failed")
     (folder / "out.tif").unlink()
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def main() -> None:
@@ -62,7 +62,7 @@ def main() -> None:
         f"`run smooth --ratio {RATIO}`": f"run smooth in.jpg -o out.tif --ratio {RATIO} --strips",
         "`upsample`, a mask 1,024 wide": "upsample in.jpg mask.png -o out.tif --strips",
     }
-    print("| Command | Megapixels | Seconds | ms a megapixel | Against a plain copy | Peak MB |")
+    print("| Command | Megapixels | Seconds | CPU ms a megapixel | Against a plain copy | Peak MB |")
     print("| --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -74,8 +74,8 @@ def main() -> None:
             peer = in_child(copy, folder)
             (folder / "out.tif").unlink()
             for label, words in commands.items():
-                seconds, peak = measure(words, folder)
-                figures = f"{seconds:.1f} | {1000 * seconds / megapixels:.0f} | {seconds / peer:.1f}× | {peak:.0f}"
+                seconds, cpu, peak = measure(words, folder)
+                figures = f"{seconds:.1f} | {1000 * cpu / megapixels:.0f} | {seconds / peer:.1f}× | {peak:.0f}"
                 print(f"| {label} | {megapixels:,.0f} | {figures} |", flush=True)
 
 

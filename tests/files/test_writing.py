@@ -15,7 +15,7 @@ from PIL import Image, ImageCms
 from glup.atomic import remove_drafts, replacing
 from glup.errors import FileError
 from glup.files.codecs.tiff_exif import add_exif, read_exif
-from glup.files.images import Picture, read_image, write_image, write_strips
+from glup.files.images import Picture, encode_image, read_image, write_image, write_strips
 from glup.files.metadata import Metadata
 
 pillow_heif.register_heif_opener()
@@ -102,6 +102,14 @@ def test_pixels_and_alpha_survive_at_quality_100(tmp_path, suffix, pixels):
     written = np.asarray(Image.open(tmp_path / f"out{suffix}").convert("RGBA"))
 
     np.testing.assert_allclose(written, np.dstack([np.broadcast_to(np.atleast_3d(pixels), RGB.shape), ALPHA]), atol=1)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".npy", ".bmp", ".exr"])
+@pytest.mark.parametrize("alpha", [None, ALPHA.T], ids=["opaque", "alpha"])
+def test_the_order_in_memory_does_not_matter(suffix, alpha):
+    view, copy = RGB.transpose(1, 0, 2), None if alpha is None else alpha.copy()
+
+    assert encode_image(view, suffix, alpha=alpha) == encode_image(view.copy(), suffix, alpha=copy)
 
 
 def test_exr_is_premultiplied_on_disk_only(tmp_path):

@@ -84,6 +84,8 @@ def run(
         return destination.suffix or (".png" if needs_png else same_kind_suffix(source))
 
     if (len(inputs) == 1 and is_pipe(inputs[0])) or (is_video(inputs[0]) and not (destination.is_folder or scheduler)):
+        if destination.is_folder:
+            destination.path.mkdir(parents=True, exist_ok=True)
         return video.run_clip(operator, inputs[0], destination.path, sides=side_paths, **for_clips)
     if not destination.is_folder:
         return destination.run_one(job_for(inputs[0], destination.path, side_paths))

@@ -57,7 +57,7 @@ class Conversion:
         if alpha is None:
             return np.ascontiguousarray(pixels)
         if self.has_alpha:
-            return np.dstack((pixels, change_depth(alpha, self.dtype)))
+            return np.ascontiguousarray(np.dstack((pixels, change_depth(alpha, self.dtype))))
         if alpha.min() < white(alpha.dtype):
             self._warn(f"{self._format.name} has no alpha, so the transparency is lost; write a .png or .tif")
         return np.ascontiguousarray(pixels)

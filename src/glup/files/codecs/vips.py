@@ -23,7 +23,7 @@ _LIBRARY_NAMES = {"JPEG": "jpeg", "PNG": "png", "TIFF": "tiff", "WebP": "webp", 
 _DTYPES = {name: np.dtype(code) for name, code in pyvips.vimage.FORMAT_TO_TYPESTR.items()}
 # libjpeg only warns of damage, so its warnings count as errors, but for these, which cameras' own files provoke.
 _HARMLESS = ("extraneous bytes", "Invalid SOS parameters", "unknown JFIF revision", "Unknown Adobe color transform")
-_FETCH_BYTES = 1 << 21
+_FETCH_BYTES = 1 << 18  # Stays in the cache, and in memory that is already mapped.
 _TILE = 256
 _TILED_PIXELS = 64_000_000
 
