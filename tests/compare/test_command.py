@@ -105,6 +105,7 @@ def test_tiny_images_get_a_report(compare, photo, shape):
         ("smooth photo.png --json figures.json", "--json > figures.json"),
         ("smooth photo.png --max-gigapixels 0.0001", "over the limit"),
         ("smooth missing.png -o r.html", "can't read missing.png"),
+        ("smooth clip.mp4", "save a frame"),
         ("matte photo.png", "needs --with trimap=FILE"),
         ("ops.py:fickle photo.png -o r.html", "the same dtype and channels"),
     ],

@@ -23,6 +23,7 @@ def test_scores_are_opencvs_psnr_and_wangs_ssim_of_the_luma(photo):
     "convert",
     [
         lambda image: image.astype(np.uint16) * 257,
+        lambda image: image.astype(np.uint16) * 16,
         lambda image: image / 255,
         lambda image: image * np.float32(3) - 40,
         lambda image: image.astype(np.int32) + 2**30,

@@ -91,8 +91,11 @@ def _read_method(text: str) -> str:
 
 def _check_paths(inputs: Sequence[Path], output: Path | None, sides: Sequence[Path]) -> None:
     from glup.atomic import check_writable
+    from glup.files.video import is_video
 
     for path in inputs:
+        if is_video(path):
+            raise InputError(f"{path} is a video, and glup compare takes images; save a frame of it as one")
         if path.suffix == ".json":
             raise InputError(f"{path} is not an image; --json prints the figures, so save them with --json > {path}")
     if output:

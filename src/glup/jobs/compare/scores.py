@@ -16,6 +16,8 @@ _BAND_ROWS = 128
 
 def value_range(image: np.ndarray) -> tuple[float, float]:
     """Black and white: those of the dtype for 8 and 16 bits, 0 and 1 for values within them, or else the extremes."""
+    if image.dtype == np.uint16 and image.max() < 2**13:  # Depth in millimetres, or a 12-bit sensor's counts.
+        return 0.0, max(1.0, float(image.max()))
     if image.dtype in (np.uint8, np.uint16):
         return 0.0, float(np.iinfo(image.dtype).max)
     values = image[np.isfinite(image)]
