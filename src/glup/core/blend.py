@@ -10,8 +10,8 @@ from .lanes import Buffer, Table, Value, clip, dot, rint, traced, where
 from .pairs import decode
 from .samples import MARGIN, Form, Layout
 
-# One channel of the target at a sample, given that sample's entry and the pixel's features.
-Model = Callable[[Value, list[Value]], Value]
+# Given a row's position, the function from a sample's entry and a pixel's other features to the target there.
+Model = Callable[[Value], Callable[[Value, list[Value]], Value]]
 
 
 class Source(NamedTuple):
@@ -36,7 +36,7 @@ class Anchors(NamedTuple):
 
 def _plain(block: Block, source: Source, channel: int) -> Model:
     table = Table(block.entries(source.planes, channel, source.first_row))
-    return lambda entry, _: table[entry]
+    return lambda _: lambda entry, _: table[entry]
 
 
 def _sloped(block: Block, source: Source, channel: int, origin: list[Value]) -> Model:
@@ -44,15 +44,22 @@ def _sloped(block: Block, source: Source, channel: int, origin: list[Value]) -> 
     *gains, bias = (block.entries(source.planes, channel * terms + term, source.first_row) for term in range(terms))
     # Positions count from the block's origin: far from the image's, their products would lose precision.
     positions = [block.entries(block.layout.features, block.form.channels + axis) - origin[axis] for axis in range(2)]
-    intercept, *slopes = map(Table, [bias - dot(gains[-2:], positions), *gains])
+    *colour_gains, down, across = gains
+    bias -= dot((down, across), positions)
+    slopes = [Table(gain) for gain in (*colour_gains, across)]
 
-    def model(entry: Value, features: list[Value]) -> Value:
-        value = intercept[entry]
-        for slope, feature in zip(slopes, features, strict=True):
-            value += slope[entry] * feature
-        return value
+    def in_row(position: Value) -> Callable[[Value, list[Value]], Value]:
+        intercept = Table(bias + down * position)
 
-    return model
+        def model(entry: Value, features: list[Value]) -> Value:
+            value = intercept[entry]
+            for slope, feature in zip(slopes, features, strict=True):
+                value += slope[entry] * feature
+            return value
+
+        return model
+
+    return in_row
 
 
 def _finish(
@@ -105,13 +112,14 @@ def blend_band(
         finishes = [_finish(block, source, anchors, channel, out.dtype) for channel in range(channels)]
         for y in block.rows():
             a, b, weight = decode(pairs.load_pixels(y - top, block.x)[0])
-            features = []
+            features, row = [], layout.row_position[y] - origin[0]
             if sloped:
-                *colours, row, column = block.features(guide, top, y)
-                features = [*colours, row - origin[0], column - origin[1]]
+                *colours, _, column = block.features(guide, top, y)
+                features = [*colours, column - origin[1]]
             values = []
             for model, finish in zip(models, finishes, strict=True):
-                from_a, from_b = model(block.entry(a), features), model(block.entry(b), features)
+                at = model(row)
+                from_a, from_b = at(block.entry(a), features), at(block.entry(b), features)
                 values.append(finish(from_a + weight * (from_b - from_a)))
             _store(out, y - top, block, values, packed)
 

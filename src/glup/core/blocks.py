@@ -7,7 +7,7 @@ turn: the next cell's window then starts `window` entries further on in the same
 
 from collections.abc import Iterator
 
-from .lanes import Buffer, Value, clip, interleave, lane_count, loop, maximum, minimum, permute
+from .lanes import Buffer, Value, clip, interleave, lane_count, loop, maximum, minimum
 from .samples import MARGIN, Form, Layout, as_colour
 
 # Taller blocks read from more places at once than the CPU prefetches.
@@ -17,7 +17,8 @@ _TALLEST = 12
 class Block:
     def __init__(self, layout: Layout, form: Form, cell_row: Value, top: Value, bottom: Value, x: Value) -> None:
         self.layout, self.form, self.cell_row, self.x = layout, form, cell_row, x
-        self._top, self._bottom = top, bottom
+        self.top, self.bottom = top, bottom
+        self._column_position = layout.column_position.load(x)
         self.cells = layout.column_cell.load(x)
         first_cell, radius = layout.column_cell[x], form.window // 2
         self._lane_cells = self.cells - first_cell
@@ -26,15 +27,7 @@ class Block:
         self._sample_rows = [clip(cell_row + step, 0, last_row) for step in range(-radius, radius + 1)]
 
     def rows(self) -> Iterator[Value]:
-        return loop(self._top, self._bottom)
-
-    def window(self, planes: Buffer, plane: int) -> list[Value]:
-        """Each sample of the window, for every lane."""
-        return [
-            permute(planes.load((plane, row, self._left + step)), self._lane_cells)
-            for step in range(self.form.window)
-            for row in self._sample_rows
-        ]
+        return loop(self.top, self.bottom)
 
     def entries(self, planes: Buffer, plane: int, first_row: Value | int = 0) -> Value:
         """The samples that any lane may use, in the order of a `Table` that `entry` indexes."""
@@ -52,7 +45,7 @@ class Block:
         """The features of row y's pixels, from a strip of the guide that starts at row `top`."""
         values = guide.load_pixels(y - top, self.x, self.form.channels)
         colours = [as_colour(value, guide, self.layout) for value in values]
-        position = [self.layout.row_position[y], self.layout.column_position.load(self.x)]
+        position = [self.layout.row_position[y], self._column_position]
         return [*colours, *position][: self.form.features]
 
 

@@ -5,59 +5,47 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiler import kernel
+from .threads import run_bands
 
-# Most of a photo has no large error, and the largest of this many pixels is one vector operation.
-_CHUNK = 64
+_BAND_PIXELS = 1 << 20
 
 
 class Components(NamedTuple):
     runs: np.ndarray  # (row, first column, last column + 1), one component's after another's.
     ends: np.ndarray  # Component k has the runs from ends[k] up to ends[k + 1].
+    totals: np.ndarray  # Of each component's errors.
 
 
-def large_errors(errors: np.ndarray, threshold: int, smallest: int) -> Components:
-    """The components above `threshold` that have at least `smallest` pixels, in order of falling total error."""
-    runs = np.empty((errors.size // 64 + 16, 4), np.int64)
-    while (count := _find_runs(errors, threshold, runs)) > len(runs):
-        runs = np.empty((count, 4), np.int64)
-    runs, roots = runs[:count], np.arange(count)
+def large_errors(errors: np.ndarray, threshold: int, smallest: int, least_total: int) -> Components:
+    """The components above `threshold` that are large enough in pixels and in error, by falling total error."""
+    runs = _find_runs(errors, threshold)
+    roots = np.arange(len(runs))
     _connect(runs, roots)
     sizes, totals = np.bincount(roots, runs[:, 2] - runs[:, 1]), np.bincount(roots, runs[:, 3])
-    kept = np.flatnonzero(sizes >= smallest)
+    kept = np.flatnonzero((sizes >= smallest) & (totals >= least_total))
     kept = kept[np.argsort(-totals[kept], kind="stable")]
     ends = np.concatenate([[0], np.bincount(roots)[kept].cumsum()])
-    places, grouped = np.full(count, -1), np.empty((ends[-1], 3), np.int64)
+    places, grouped = np.full(len(runs), -1), np.empty((ends[-1], 3), np.int64)
     places[kept] = ends[:-1]
     _group(runs, roots, places, grouped)
-    return Components(grouped, ends)
+    return Components(grouped, ends, totals[kept])
 
 
-@kernel
-def _find_runs(errors: np.ndarray, threshold: int, runs: np.ndarray) -> int:
-    """Writes (row, start, stop, total error) for as many runs as fit, and returns how many there are."""
-    count, width = 0, errors.shape[1]
-    for y in range(errors.shape[0]):
-        row, x = errors[y], 0
-        while x < width:
-            if x + _CHUNK <= width:
-                largest = np.uint16(0)
-                for step in range(_CHUNK):
-                    largest = max(largest, row[np.uint64(x + step)])
-                if largest <= threshold:
-                    x += _CHUNK
-                    continue
-            stop = min(x + _CHUNK, width)
-            while x < stop:
-                start, total = x, 0
-                while x < width and row[np.uint64(x)] > threshold:
-                    total += row[np.uint64(x)]
-                    x += 1
-                if x > start:
-                    if count < len(runs):
-                        runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = y, start, x, total
-                    count += 1
-                x += 1
-    return count
+def _find_runs(errors: np.ndarray, threshold: int) -> np.ndarray:
+    """The (row, start, stop, total error) of each stretch of a row that is above the threshold, in reading order."""
+    found = {}
+
+    def band(top: int, bottom: int) -> None:
+        rows = errors[top:bottom]
+        places = np.flatnonzero(rows > threshold)
+        ys = places // rows.shape[1]
+        # Counting one more for each row keeps a row's last pixel from joining the next row's first.
+        firsts = np.flatnonzero(np.diff(places + ys, prepend=-2) > 1)
+        starts, totals = places[firsts] % rows.shape[1], np.add.reduceat(rows.take(places), firsts, dtype=np.int64)
+        found[top] = np.stack([top + ys[firsts], starts, starts + np.diff(firsts, append=len(places)), totals], axis=1)
+
+    run_bands(band, len(errors), _BAND_PIXELS // errors.shape[1] + 1)
+    return np.concatenate([found[top] for top in sorted(found)])
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .lanes import Buffer, Value, dot, lane_count, loop, maximum, minimum, traced, where
-from .regression import Moments, Weighting, moments, ridge_slopes
+from .regression import STEPS, Moments, Neighbourhoods, Weighting, ridge_slopes
 from .samples import MARGIN, SLACK, Form, Layout, Samples, empty_planes
 from .survey import Verdict
 
@@ -15,7 +15,9 @@ def local_models(samples: Samples, planes: np.ndarray, verdict: Verdict, channel
     """
     count = (channels.stop - channels.start) * (samples.form.features + 1)
     models, _ = empty_planes(count, len(rows), samples.grid.columns.cells)
-    _fit_band(samples.layout, planes, verdict, channels.start, channels.stop, rows.start, models, form=samples.form)
+    _fit_band(
+        samples.layout, STEPS, planes, verdict, channels.start, channels.stop, rows.start, models, form=samples.form
+    )
     return models
 
 
@@ -37,14 +39,24 @@ def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Val
 
 @traced
 def _fit_band(
-    layout: Layout, planes: Buffer, verdict: Verdict, first: Value, last: Value, top: Value, out: Buffer, *, form: Form
+    layout: Layout,
+    steps: Buffer,
+    planes: Buffer,
+    verdict: Verdict,
+    first: Value,
+    last: Value,
+    top: Value,
+    out: Buffer,
+    *,
+    form: Form,
 ) -> None:
     terms, end = form.features + 1, MARGIN + layout.cell_columns
     for row in loop(0, out.shape[1]):
+        neighbourhoods = Neighbourhoods(layout, form, steps, planes, top + row)
         for channel in loop(first, last):
             weighting, base = Weighting(*(field[channel] for field in verdict.weighting)), (channel - first) * terms
             for column in loop(0, layout.cell_columns, lane_count()):
-                around = moments(layout, form, planes, channel, weighting, top + row, column)
+                around = neighbourhoods.moments(channel, weighting, column)
                 for term, value in enumerate(_model(around, weighting, verdict, channel, form.channels)):
                     out[base + term, row, MARGIN + column] = value
             # The edge repeats here as in `repeat_edges`.

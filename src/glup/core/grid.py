@@ -32,6 +32,17 @@ class Axis:
         return ((2 * np.arange(self.cells) + 1) * self.pixels // (2 * self.cells)).astype(np.int32)
 
     @cached_property
+    def side(self) -> np.ndarray:
+        """For each pixel, the step (−1 or 1) to the nearer of the cells beside its own. At the ends it is inward."""
+        before = (2 * np.arange(self.pixels) + 1) * self.cells < (2 * self.cell.astype(np.int64) + 1) * self.pixels
+        return np.where((before | (self.cell == self.cells - 1)) & (self.cell > 0), -1, 1).astype(np.int32)
+
+    @cached_property
+    def middle(self) -> np.ndarray:
+        """Each cell's first pixel whose side is 1, or its end."""
+        return self.start[:-1] + np.bincount(self.cell[self.side < 0], minlength=self.cells)
+
+    @cached_property
     def position(self) -> np.ndarray:
         """Each pixel's centre, in cells."""
         return (np.arange(self.pixels) + 0.5) * (self.cells / self.pixels)

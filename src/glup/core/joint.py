@@ -59,7 +59,7 @@ def move_samples(
     fit = Fit(guide, sources, pairs, errors, np.zeros((height, width), np.int32))
     price = _price(samples, errors) if samples.form.method == "refined" else 0
     for iteration in range(1, iterations + 1):
-        components = large_errors(errors, int(min(threshold / ERROR_UNIT, 65535)), SMALLEST)
+        components = large_errors(errors, int(min(threshold / ERROR_UNIT, 65535)), SMALLEST, price)
         _run(samples, fit, _plan_trials(samples, errors, components, price), iteration)
         if fit.changed.max() < iteration:
             break
@@ -69,11 +69,11 @@ def _price(samples: Samples, errors: np.ndarray) -> int:
     """The error that moving one sample must save.
 
     Moves favour extreme colours, which misleads operators that look at the small image's statistics, and
-    gains make up for most of the error in texture anyway. So a move must be worth a line of strong contrast
+    gains make up for most of the error in texture anyway. So a move must be worth a line of clear contrast
     across its cell, or of less in an image whose other pixels are fitted well.
     """
     grid, step = samples.grid, max(1, math.isqrt(errors.size // 10_000)) | 1
-    strong = 0.5 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
+    strong = 0.3 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
     side = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
     return int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
 
@@ -94,7 +94,9 @@ def _plan_trials(samples: Samples, errors: np.ndarray, components: Components, p
     prices = price * np.diff(ends[:, 0])
     trials = Trials(moves, np.empty((most_tiles, 2), np.int32), ends, np.zeros(count, np.int64), prices)
     last_trial = np.full((rows.cells, last_tile[-1] + 1), -1)
-    _list_tiles(moves, trials.tiles, ends, trials.waves, radius, first_tile, last_tile, last_trial)
+    # A component with less error than its moves must save gets no tiles, and so no trial.
+    hopeful = components.totals >= prices
+    _list_tiles(moves, trials.tiles, ends, trials.waves, hopeful, radius, first_tile, last_tile, last_trial)
     return trials
 
 
@@ -132,6 +134,7 @@ def _list_tiles(
     tiles: np.ndarray,
     ends: np.ndarray,
     waves: np.ndarray,
+    hopeful: np.ndarray,
     radius: int,
     first_tile: np.ndarray,
     last_tile: np.ndarray,
@@ -140,7 +143,7 @@ def _list_tiles(
     """Lists the tiles that see each trial's moves. Only trials that share a tile can affect each other."""
     count = 0
     for trial in range(len(waves)):
-        for move in range(ends[trial, 0], ends[trial + 1, 0]):
+        for move in range(ends[trial, 0], ends[trial + int(hopeful[trial]), 0]):
             for row in range(max(moves[move, 0] - radius, 0), min(moves[move, 0] + radius + 1, len(last_trial))):
                 for tile in range(first_tile[moves[move, 1]], last_tile[moves[move, 1]] + 1):
                     earlier = last_trial[row, tile]

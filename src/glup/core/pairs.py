@@ -4,8 +4,7 @@ A pair is one integer: from the top, b's weight in half of the bits, then the wi
 and of a in a quarter each. Sample a is the one that stands for the pixel where nothing may blend.
 """
 
-from collections.abc import Callable, Sequence
-from functools import reduce
+import operator
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,11 @@ import numpy as np
 from .blocks import Block, blocks
 from .lanes import (
     Buffer,
-    Stack,
-    Table,
+    Index,
     Value,
     Variable,
     clip,
+    concatenate,
     constant,
     dot,
     inverse,
@@ -29,14 +28,15 @@ from .lanes import (
     sqrt,
     traced,
     where,
+    zeros,
 )
 from .samples import Form, Layout, Samples
+from .windows import Point, Window, difference, square, windows
 
 EPSILON = 1e-3  # Of Eq. 4 and Eq. 5.
 SHORTEST = 1e-6  # The square of the shortest segment that "refined" projects on in full.
 ERROR_UNIT = 1 / 16384  # Errors are whole numbers, so that their sums are exact in any order.
 
-Point = Sequence[Value]
 Pair = tuple[Value, Value, Value]
 
 
@@ -69,119 +69,73 @@ def _encode(pair: Pair, dtype: np.dtype[Any]) -> Value:
     return (steps << 2 * bits | b << bits | a).astype(dtype)
 
 
-class Window:
-    """The samples that a block's pixels may use, with the pixel's own cell first, so that it wins ties."""
-
-    def __init__(self, block: Block) -> None:
-        side, planes, features = block.form.window, block.layout.features, range(block.form.features)
-        order = sorted(range(side**2), key=lambda k: (k // side - side // 2) ** 2 + (k % side - side // 2) ** 2)
-        self.size, self._block = side**2, block
-        self._numbers = Table(constant(order, np.int32))
-        self._tables = [Table(block.entries(planes, feature)) for feature in features]
-        spread = [block.window(planes, feature) for feature in features]
-        self._ranked = [Stack([samples[k] for k in order]) for samples in spread]
-
-    def ranked(self, rank: Value | int) -> Point:
-        """The sample of one rank in every lane."""
-        return [stack[rank] for stack in self._ranked]
-
-    def __getitem__(self, number: Value) -> Point:
-        """The sample of each lane's own window number."""
-        return [table[self._block.entry(number)] for table in self._tables]
-
-    def number(self, rank: Value) -> Value:
-        return self._numbers[rank]
-
-    def best(self, score: Callable[[Point], Value], keep: Callable[[Value, Value], Value]) -> Value:
-        """The number of the sample whose score, if positive, is the `minimum` or the `maximum`."""
-        # Positive floats order as their bits do. The rank rides in the lowest ones, so one comparison keeps both.
-        low_bits = (1 << self.size.bit_length()) - 1
-
-        def key(rank: Any) -> Value:
-            return score(self.ranked(rank)).view(np.int32) & ~low_bits | rank
-
-        if self.size <= 9:
-            return self.number(reduce(keep, map(key, range(self.size))) & low_bits)
-        kept = Variable(key(0))
-        for rank in loop(1, self.size):
-            kept.value = keep(kept.value, key(rank))
-        return self.number(kept.value & low_bits)
-
-
-def _difference(first: Point, second: Point) -> Point:
-    return [x - y for x, y in zip(first, second, strict=True)]
-
-
-def _square(offset: Point) -> Value:
-    # Backwards: the last feature is the column, whose part is the same for all rows of a block.
-    return dot(offset[::-1], offset[::-1])
-
-
 def _miss(to_a: Point, to_b: Point, weight: Value) -> Value:
     """Eq. 3's error, squared, from the samples' offsets from the pixel and b's weight."""
-    return _square([a + weight * (b - a) for a, b in zip(to_a, to_b, strict=True)])
+    return square([a + weight * (b - a) for a, b in zip(to_a, to_b, strict=True)])
 
 
-def _nearest(window: Window, pixel: Point) -> Value:
-    return window.best(lambda sample: _square(_difference(sample, pixel)), minimum)
+def _nearest(window: Window, pixel: Point) -> tuple[Value, Value]:
+    return window.best(lambda rank: window.closeness(rank, pixel))
 
 
 def _gnu(window: Window, pixel: Point) -> Pair:
-    a = _nearest(window, pixel)
-    return a, a, constant(0, np.float32, lane_count())
+    a, _ = _nearest(window, pixel)
+    return a, a, zeros()
 
 
 def _glu(window: Window, pixel: Point) -> Pair:
-    a = _nearest(window, pixel)
-    to_a = _difference(window[a], pixel)
-    near = sqrt(_square(to_a)) + EPSILON
+    a, _ = _nearest(window, pixel)
+    to_a = difference(window[a], pixel)
+    near = sqrt(square(to_a)) + EPSILON
 
-    def miss(sample: Point) -> Value:
-        to_b = _difference(sample, pixel)
-        square = maximum(_square(to_b), 1e-30)
-        return _miss(to_a, to_b, near * inverse(near + square * inverse_sqrt(square)))
+    def fit(rank: Index) -> Value:
+        to_b = difference(window.ranked(rank), pixel)
+        far = square(to_b) + 1e-30
+        miss = _miss(to_a, to_b, near * inverse(near + far * inverse_sqrt(far)))
+        return (0x7F000000 - miss.view(np.int32)).view(np.float32)  # Reverses the order of the misses exactly.
 
-    b = window.best(miss, minimum)
-    return a, b, near / (near + sqrt(_square(_difference(window[b], pixel))))  # 1 − ω of Eq. 5
+    b, _ = window.best(fit)
+    return a, b, near / (near + sqrt(square(difference(window[b], pixel))))  # 1 − ω of Eq. 5
 
 
 def _exhaustive(window: Window, pixel: Point) -> Pair:
-    ranks = [Variable(constant(0, np.int32, lane_count())) for _ in "ab"]
-    least, kept = (Variable(constant(start, np.float32, lane_count())) for start in (np.inf, 0))
+    ranks = [Variable(constant(0, np.int32, pixel[0].lanes)) for _ in "ab"]
+    least, kept = (Variable(constant(start, np.float32, pixel[0].lanes)) for start in (np.inf, 0))
     for first in loop(0, window.size):
-        to_a = _difference(window.ranked(first), pixel)
+        to_a = difference(window.ranked(first), pixel)
         for second in loop(first, window.size):
-            to_b = _difference(window.ranked(second), pixel)
-            segment = _difference(to_b, to_a)
-            weight = 1 - clip(dot(to_b, segment) / (_square(segment) + EPSILON), 0, 1)  # 1 − ω of Eq. 4
+            to_b = difference(window.ranked(second), pixel)
+            segment = difference(to_b, to_a)
+            weight = 1 - clip(dot(to_b, segment) / (square(segment) + EPSILON), 0, 1)  # 1 − ω of Eq. 4
             miss = _miss(to_a, to_b, weight)
             better = miss < least.value
             for variable, value in zip((least, kept, *ranks), (miss, weight, first, second), strict=True):
                 variable.value = where(better, value, variable.value)
-    a, b = (window.number(rank.value) for rank in ranks)
+    a, b = (rank.value for rank in ranks)
     swap = kept.value > 0.5
     return where(swap, b, a), where(swap, a, b), where(swap, 1 - kept.value, kept.value)
 
 
 def _refined(window: Window, pixel: Point) -> Pair:
-    a = _nearest(window, pixel)
-    to_a = _difference(window[a], pixel)
-    nearest = _square(to_a)
+    a, closeness = _nearest(window, pixel)
+    start = window[a]
+    rest = difference(pixel, start)
+    behind = dot(start[::-1], rest[::-1])
+    # With a margin for rounding, which would otherwise make a's segment to itself seem the best.
+    level = closeness * (1 + 1e-5) + SHORTEST / 2
 
-    def project(sample: Point) -> tuple[Value, Value]:
-        """How far the pixel lies along the segment from a to the sample, times its length; and that length, squared."""
-        to_b = _difference(sample, pixel)
-        along = nearest - dot(to_a, to_b)
-        return along, abs(_square(to_b) + (SHORTEST - nearest) + 2 * along)
+    def project(rank: Index) -> tuple[Value, Value]:
+        """The pixel's dot product with the segment from a to this sample, and √2 over the segment's length."""
+        along = window.along(rank, rest, zeros()) - behind
+        half_square = level - window.closeness(rank, pixel) + along  # By the law of cosines.
+        return along, inverse_sqrt(maximum(half_square, SHORTEST / 2))
 
-    def progress(sample: Point) -> Value:
-        """How much of the squared error the move toward the sample takes away."""
-        along, length = project(sample)
-        return along * abs(along) * inverse(length)
+    def weight(rank: Index) -> Value:
+        along, shortness = project(rank)
+        return along * shortness * shortness
 
-    b = window.best(progress, maximum)
-    along, length = project(window[b])
-    return a, b, along / length
+    b, _ = window.best(lambda rank: operator.mul(*project(rank)))
+    return a, b, window.of(b, weight) * 0.5
 
 
 _CHOOSERS = {"refined": _refined, "glu": _glu, "glu-exhaustive": _exhaustive, "gnu": _gnu}
@@ -189,16 +143,26 @@ METHODS = tuple(_CHOOSERS)
 
 
 def fit_block(block: Block, guide: Buffer, top: Value, pairs: Buffer, errors: Buffer | None) -> None:
-    window = Window(block)
-    for y in block.rows():
-        pixel = block.features(guide, top, y)
-        a, b, weight = _CHOOSERS[block.form.method](window, pixel)
-        encoded = _encode((a, b, weight), pairs.dtype)
-        pairs.store_pixels(y - top, block.x, [encoded])
-        if errors is not None:
-            to_a, to_b = (_difference(window[k], pixel)[: block.form.channels] for k in (a, b))
-            error = sqrt(_miss(to_a, to_b, decode(encoded)[2])) * (1 / ERROR_UNIT) + 0.5
-            errors.store_pixels(y - top, block.x, [minimum(error, 65535)])
+    for window, first, last in windows(block):
+        # A pixel's steps each wait for the one before, so two rows go side by side to keep the vector units busy.
+        for y in loop(first, last, 2):
+            rows = y, minimum(y + 1, last - 1)
+            features = zip(*(block.features(guide, top, row) for row in rows), strict=True)
+            pixel = window.offset([_side_by_side(*feature) for feature in features])
+            a, b, weight = _CHOOSERS[block.form.method](window, pixel)
+            encoded = _encode((window.number(a), window.number(b), weight), pairs.dtype)
+            outputs = [(pairs, encoded)]
+            if errors is not None:
+                to_a, to_b = (difference(window[k], pixel)[: block.form.channels] for k in (a, b))
+                error = sqrt(_miss(to_a, to_b, decode(encoded)[2])) * (1 / ERROR_UNIT) + 0.5
+                outputs.append((errors, minimum(error, 65535)))
+            for buffer, values in outputs:
+                for row, register in zip(rows, values.registers(), strict=True):
+                    buffer.store_pixels(row - top, block.x, [register])
+
+
+def _side_by_side(first: Value, second: Value) -> Value:
+    return first if first is second else concatenate([first.splat(lane_count()), second.splat(lane_count())])
 
 
 @traced

@@ -4,13 +4,32 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .lanes import Buffer, Value, clip, dot, inverse, iota, maximum, where
+import numpy as np
+
+from .lanes import (
+    Buffer,
+    Index,
+    Stack,
+    Value,
+    Variable,
+    clip,
+    constant,
+    dot,
+    inverse,
+    iota,
+    lane_count,
+    loop,
+    maximum,
+    register_count,
+    where,
+)
 from .samples import MARGIN, Form, Layout
 
 RADIUS = 2
 FALLOFF = {step: math.exp(-(step**2) / (2 * 1.3**2)) for step in range(-RADIUS, RADIUS + 1)}
 # The square without its corners, which weigh too little to be worth their time.
 NEIGHBOURS = [(dy, dx) for dy in FALLOFF for dx in FALLOFF if min(abs(dy), abs(dx)) < RADIUS]
+STEPS = np.array(NEIGHBOURS)
 # A clipped sample says little of the slope, and counts only where there is nothing else.
 CLIPPED_WEIGHT = 1e-5
 
@@ -36,36 +55,65 @@ class Moments(NamedTuple):
     varies: Value
 
 
-def moments(
-    layout: Layout, form: Form, planes: Buffer, channel: Value | int, weighting: Weighting, row: Value, column: Value
-) -> Moments:
-    def sample(dy: int, dx: int) -> list[Value]:
-        at = clip(row + dy, 0, planes.shape[1] - 1), column + (MARGIN + dx)
-        return [*(layout.features.load((plane, *at)) for plane in range(form.features)), planes.load((channel, *at))]
+class Neighbourhoods:
+    """The neighbours of one row of samples.
 
-    own, terms = sample(0, 0), range(form.features + 1)
-    down, across = _falloff(row, planes.shape[1]), _falloff(iota() + column, layout.cell_columns)
-    weights: Any = 1e-20  # Lanes past the row's end have no neighbours at all.
-    sums: list[Any] = [0 for _ in terms]
-    products: Matrix = {(i, j): 0 for i in terms for j in range(i + 1)}
-    for dy, dx in NEIGHBOURS:
-        *_, value = other = sample(dy, dx)
-        offset = [theirs - ours for theirs, ours in zip(other, own, strict=True)]
-        offset[-1] *= weighting.unit
-        colour, change = offset[: form.channels], offset[-1]
-        contrast = 1 + weighting.colours * dot(colour, colour) + weighting.edges * (change * change)
-        unclipped = (value > weighting.floor) & (value < weighting.ceiling)
-        weight = where(unclipped, down[dy], down[dy] * CLIPPED_WEIGHT) * across[dx] * inverse(contrast)
-        weights += weight
-        for i in terms:
-            weighted = weight * offset[i]
-            sums[i] += weighted
-            for j in range(i + 1):
-                products[i, j] += weighted * offset[j]
-    share = 1 / weights
-    mean = [total * share for total in sums]
-    covariance = {(i, j): total * share - mean[i] * mean[j] for (i, j), total in products.items()}
-    return Moments(own, mean, covariance, products[terms[-1], terms[-1]] > 0)
+    `steps` is `STEPS`. As an argument its length is unknown to LLVM, which would unroll all passes into one.
+    """
+
+    def __init__(self, layout: Layout, form: Form, steps: Buffer, planes: Buffer, row: Value) -> None:
+        self._layout, self._form, self._steps, self._planes, self._row = layout, form, steps, planes, row
+        down, (_, row_bytes, column_bytes) = _falloff(row, planes.shape[1]), planes.strides
+        # The target's planes are laid out as the features are, so one shift finds a neighbour in all of them.
+        self._shifts = Stack(
+            [(clip(row + dy, 0, planes.shape[1] - 1) - row) * row_bytes + dx * column_bytes for dy, dx in NEIGHBOURS]
+        )
+        self._down = Stack([down[dy + RADIUS] for dy, _ in NEIGHBOURS])
+
+    def moments(self, channel: Index, weighting: Weighting, column: Value) -> Moments:
+        terms, zeros = range(self._form.features + 1), constant(0, np.float32, lane_count())
+        across = _falloff(iota() + column, self._layout.cell_columns)
+        starts = [self._layout.features.at(plane, self._row, MARGIN + column) for plane in terms[:-1]]
+        starts.append(self._planes.at(channel, self._row, MARGIN + column))
+        own = [start.load(()) for start in starts]
+
+        weights, total = Stack.like(zeros, len(NEIGHBOURS)), Variable(zeros + 1e-20)  # Lanes past the end have none.
+        sums = [Variable(zeros) for _ in terms]
+        products = {(i, j): Variable(zeros) for i in terms for j in range(i + 1)}
+        for group in [[], *_groups(terms)]:
+            for index in loop(0, self._steps.shape[0]):
+                *_, value = other = [start.shifted(self._shifts[index]).load(()) for start in starts]
+                offset = [theirs - ours for theirs, ours in zip(other, own, strict=True)]
+                offset[-1] *= weighting.unit
+                if not group:
+                    nearness = self._down[index] * across[self._steps[index, 1] + RADIUS]
+                    weights[index] = nearness * _likeness(weighting, offset[: self._form.channels], offset[-1], value)
+                    total.value += weights[index]
+                for i in group:
+                    weighted = weights[index] * offset[i]
+                    sums[i].value += weighted
+                    for j in range(i + 1):
+                        products[i, j].value += weighted * offset[j]
+        share = 1 / total.value
+        mean = [variable.value * share for variable in sums]
+        covariance = {(i, j): variable.value * share - mean[i] * mean[j] for (i, j), variable in products.items()}
+        return Moments(own, mean, covariance, products[terms[-1], terms[-1]].value > 0)
+
+
+def _likeness(weighting: Weighting, colour: list[Value], change: Value, value: Value) -> Value:
+    """The part of a neighbour's weight that its colour and its target decide."""
+    likeness = inverse(1 + weighting.colours * dot(colour, colour) + weighting.edges * (change * change))
+    return where((value > weighting.floor) & (value < weighting.ceiling), likeness, likeness * CLIPPED_WEIGHT)
+
+
+def _groups(terms: range) -> list[list[int]]:
+    """The rows of the covariance to add up in each pass over the neighbours, so that the sums stay in registers."""
+    groups: list[list[int]] = [[]]
+    for term in terms:
+        if sum(i + 2 for i in [*groups[-1], term]) > register_count() * 5 // 8 - 1:
+            groups.append([])
+        groups[-1].append(term)
+    return groups
 
 
 def without(covariance: Matrix, term: int, ridge: Any) -> Matrix:
@@ -90,6 +138,6 @@ def ridge_slopes(covariance: Matrix, ridges: Sequence[Any], priors: Sequence[Any
     return slopes
 
 
-def _falloff(place: Value, count: Value) -> dict[int, Value]:
+def _falloff(place: Value, count: Value) -> Stack:
     """The weight of each step along one axis, and none for a step off the image."""
-    return {step: where((place >= -step) & (place < count - step), weight, 0.0) for step, weight in FALLOFF.items()}
+    return Stack([where((place >= -step) & (place < count - step), weight, 0.0) for step, weight in FALLOFF.items()])

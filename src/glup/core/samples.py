@@ -29,8 +29,10 @@ class Layout(NamedTuple):
     cell_columns: Any
     row_cell: Any
     row_start: Any
+    row_middle: Any
     row_position: Any
-    column_cell: Any  # This and the next are padded to a whole register.
+    column_cell: Any  # This and the rest are padded to a whole register.
+    column_side: Any
     column_position: Any
 
 
@@ -61,8 +63,8 @@ class Samples:
         rows, columns, channels = grid.rows, grid.columns, small.shape[2]
         lanes, spread = lane_count(), position_weight(channels)
         row_position, column_position = ((spread * axis.position).astype(np.float32) for axis in (rows, columns))
-        column_cell, column_position = (_padded(array, lanes) for array in (columns.cell, column_position))
-        form = Form(method, channels, window, _reach(column_cell, window))
+        by_column = [_padded(array, lanes) for array in (columns.cell, columns.side, column_position)]
+        form = Form(method, channels, window, _reach(by_column[0], window))
 
         features, inside = empty_planes(form.features, *grid.small_shape)
         np.multiply(small.transpose(2, 0, 1), np.float32(scale), out=inside[:channels], dtype=np.float32)
@@ -73,9 +75,7 @@ class Samples:
         elif method == "refined" and sources is not None:
             inside[-2], inside[-1] = row_position.take(sources[0]), column_position.take(sources[1])
         repeat_edges(features, columns.cells)
-        layout = Layout(
-            features, scale, columns.cells, rows.cell, rows.start, row_position, column_cell, column_position
-        )
+        layout = Layout(features, scale, columns.cells, rows.cell, rows.start, rows.middle, row_position, *by_column)
         return cls(grid, layout, form)
 
 

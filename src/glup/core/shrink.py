@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .grid import Axis, Grid
-from .lanes import Buffer, Value, Variable, clip, constant, lane_count, loop, rint, traced
+from .lanes import Buffer, Value, Variable, clip, constant, lane_count, loop, rint, traced, zeros
 from .threads import run_bands
 
 # The channels that one step of the pass along a row averages.
 _GROUP = 4
+# The registers that one step of the pass down the columns averages: a cache line of bytes.
+_REGISTERS = 4
 _BAND_BYTES = 1 << 21
 
 
@@ -54,7 +56,7 @@ def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
             source = np.ascontiguousarray(image[read.ravel()], dtype)
             own = own._replace(first=np.arange(0, read.size, read.shape[1]))
         strip = source.reshape(len(source), -1)
-        wide, narrow = (np.zeros(row.shape[1] + lane_count() + _GROUP, exact) for row in (strip, small))
+        wide, narrow = (np.zeros(row.shape[1] + _REGISTERS * lane_count() + _GROUP, exact) for row in (strip, small))
         _resample_band(strip, own, columns, channels, wide, narrow, small[start:stop])
 
     cell_row_bytes = image[0].nbytes * rows.share.shape[1]
@@ -93,12 +95,16 @@ def _resample_band(
 
     for row in loop(0, small.shape[0]):
         first = rows.first[row]
-        for x in loop(0, strip.shape[1], lanes):
-            wide[x] = read(first, x)
-        for tap in loop(1, rows.length[row]):
-            share = rows.share[row, tap].astype(exact)
-            for x in loop(0, strip.shape[1], lanes):
-                wide[x] = wide.load(x) + share * (read(first + tap, x) - read(first, x))
+        for x in loop(0, strip.shape[1], _REGISTERS * lanes):
+            places = [x + register * lanes for register in range(_REGISTERS)]
+            # Sums of small integers need no such care, since they are rounded.
+            bases = [0 if strip.dtype.itemsize <= 2 else read(first, place) for place in places]
+            changes = [Variable(zeros(exact)) for _ in places]
+            for tap in loop(0, rows.length[row]):
+                for place, base, change in zip(places, bases, changes, strict=True):
+                    change.value += rows.share[row, tap] * (read(first + tap, place) - base)
+            for place, base, change in zip(places, bases, changes, strict=True):
+                wide[place] = base + change.value
 
         for column in loop(0, columns.first.shape[0]):
             for channel in loop(0, channels, _GROUP):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .lanes import Buffer, Variable, constant, iota, lane_count, loop, total, traced, where
-from .regression import Weighting, moments, without
+from .regression import STEPS, Neighbourhoods, Weighting, without
 from .samples import MARGIN, Form, Layout, Samples
 from .threads import run_bands
 from .traits import Findings, colour_weight, settings
@@ -95,19 +95,22 @@ def _findings(pooled: Pooled, prior: np.ndarray, extreme: Any) -> Findings:
 def _pool(samples: Samples, plane: np.ndarray, weighting: Weighting, rows: np.ndarray) -> Pooled:
     terms = samples.form.channels + 1
     sums = np.empty((len(rows), terms * terms + 2))
-    _pool_rows(samples.layout, plane, weighting, rows, sums, form=samples.form)
+    _pool_rows(samples.layout, STEPS, plane, weighting, rows, sums, form=samples.form)
     means = sums.mean(axis=0) / samples.grid.columns.cells
     return Pooled(means[:-2].reshape(terms, terms), means[-2], means[-1])
 
 
 @traced
-def _pool_rows(layout: Layout, plane: Buffer, weighting: Weighting, rows: Buffer, out: Buffer, *, form: Form) -> None:
+def _pool_rows(
+    layout: Layout, steps: Buffer, plane: Buffer, weighting: Weighting, rows: Buffer, out: Buffer, *, form: Form
+) -> None:
     colours, positions, target = range(form.channels), range(form.channels, form.features), form.features
     terms = [*colours, target]
     for index in loop(0, rows.shape[0]):
+        neighbourhoods = Neighbourhoods(layout, form, steps, plane, rows[index])
         sums = [Variable(constant(0, np.float32, lane_count())) for _ in range(len(terms) ** 2 + 2)]
         for column in loop(0, layout.cell_columns, lane_count()):
-            covariance = moments(layout, form, plane, 0, weighting, rows[index], column).covariance
+            covariance = neighbourhoods.moments(0, weighting, column).covariance
             level = reduce(_explain, positions, covariance)
             values = [level[max(i, j), min(i, j)] for i in terms for j in terms]
             values += [reduce(_explain, colours, start)[target, target] for start in (level, covariance)]

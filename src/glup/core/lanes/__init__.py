@@ -6,19 +6,36 @@ what is done to them. Its own loops, lists and `if`s therefore vanish, which spe
 formula for any dtype, channel count and method. `loop` and `when` are the control flow that stays.
 """
 
-from .machine import lane_count
-from .memory import Buffer, Stack, Variable, interleave
-from .shuffles import Table, iota, permute
+from .machine import lane_count, register_count
+from .memory import Buffer, Index, Stack, Variable, interleave
+from .shuffles import Table, iota
 from .tracing import loop, traced, when
-from .values import Value, clip, constant, dot, inverse, inverse_sqrt, maximum, minimum, rint, sqrt, total, where
+from .values import (
+    Value,
+    clip,
+    concatenate,
+    constant,
+    dot,
+    inverse,
+    inverse_sqrt,
+    maximum,
+    minimum,
+    rint,
+    sqrt,
+    total,
+    where,
+    zeros,
+)
 
 __all__ = [
     "Buffer",
+    "Index",
     "Stack",
     "Table",
     "Value",
     "Variable",
     "clip",
+    "concatenate",
     "constant",
     "dot",
     "interleave",
@@ -29,11 +46,12 @@ __all__ = [
     "loop",
     "maximum",
     "minimum",
-    "permute",
+    "register_count",
     "rint",
     "sqrt",
     "total",
     "traced",
     "when",
     "where",
+    "zeros",
 ]

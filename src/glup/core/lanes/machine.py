@@ -35,3 +35,7 @@ def current() -> Machine:
 def lane_count() -> int:
     """How many 32-bit values a register holds."""
     return {Machine.AVX512: 16, Machine.AVX2: 8}.get(current(), 4)
+
+
+def register_count() -> int:
+    return 32 if current() in (Machine.AVX512, Machine.NEON) else 16

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numpy.typing import DTypeLike
 
 from .machine import lane_count
-from .values import I32, Value, builder, call, constant, llvm_type, minimum, vector
+from .values import I32, Value, builder, call, concatenate, constant, llvm_type, minimum, vector
 
 Index = Value | int
+
+# Kernels walk along more rows at once than the CPU prefetches by itself, so they ask this many pixels ahead.
+_AHEAD = 64
 
 
 def as_index(index: Index) -> Value:
@@ -23,10 +25,16 @@ class Stack:
 
     def __init__(self, values: Sequence[Value]) -> None:
         self._dtype = values[0].dtype
-        slots = cgutils.alloca_once(builder(), ir.ArrayType(values[0].node.type, len(values)))
+        with builder().goto_entry_block():
+            slots = builder().alloca(ir.ArrayType(values[0].node.type, len(values)))
         self.start = builder().bitcast(slots, values[0].node.type.as_pointer())
         for index, value in enumerate(values):
             self[index] = value
+
+    @classmethod
+    def like(cls, value: Value, count: int) -> "Stack":
+        """Room for `count` values of this one's type."""
+        return cls([Value(ir.Constant(value.node.type, ir.Undefined), value.dtype)] * count)
 
     def __getitem__(self, index: Index) -> Value:
         return Value(builder().load(builder().gep(self.start, [as_index(index).node])), self._dtype)
@@ -57,6 +65,14 @@ class Buffer:
         self._bytes = builder().bitcast(data, ir.IntType(8).as_pointer())
         self.dtype, self.shape, self.strides = np.dtype(dtype), shape, strides
 
+    def at(self, *index: Index) -> "Buffer":
+        """The same array, starting at this element."""
+        return Buffer(self._address(index, 0), self.dtype, self.shape, self.strides)
+
+    def shifted(self, offset: Value) -> "Buffer":
+        """The same array, starting this many bytes further on."""
+        return Buffer(builder().gep(self._bytes, [offset.node]), self.dtype, self.shape, self.strides)
+
     def _address(self, index: Any, lanes: int) -> ir.Value:
         indices = index if isinstance(index, tuple) else (index,)
         offset = sum(as_index(at) * stride for at, stride in zip(indices, self.strides, strict=False))
@@ -73,6 +89,17 @@ class Buffer:
         address = self._address(index, lane_count() if lanes is None else lanes)
         return Value(builder().load(address, align=1), self.dtype)
 
+    def prefetch(self, index: Any) -> None:
+        """Asks for a cache line early. The address need not be valid."""
+        call(
+            "prefetch.p0",
+            ir.VoidType(),
+            builder().bitcast(self._address(index, 0), self._bytes.type),
+            I32(0),
+            I32(3),
+            I32(1),
+        )
+
     def gather(self, *index: Index) -> Value:
         """One value for each lane of the indices that are vectors."""
         lanes = range(lane_count())
@@ -84,6 +111,7 @@ class Buffer:
         """A register of packed pixels from column x on, as one vector a channel. Those past the row's end are 0."""
         lanes = lane_count()
         address = self._address((y, x), lanes * channels)
+        self.prefetch((y, x + _AHEAD))
         packed = Variable(constant(0, self.dtype, lanes * channels))
         with builder().if_else((x + lanes <= self.shape[1]).node, likely=True) as (whole, partial):
             with whole:
@@ -97,6 +125,7 @@ class Buffer:
     def store_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
         """The reverse of `load_pixels`. The values must fit this buffer's dtype."""
         packed = _pack(channels, self.dtype)
+        self.prefetch((y, x + _AHEAD))
         with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as (whole, partial):
             with whole:
                 self[y, x] = packed
@@ -134,14 +163,6 @@ def _pack(channels: Sequence[Value], dtype: np.dtype[Any]) -> Value:
     for byte, channel in enumerate(channels[1:], 1):
         words |= channel.astype(np.int32) << 8 * byte
     return words.view(np.uint8).shuffle(4 * pixel + byte for pixel in range(lanes) for byte in range(count))
-
-
-def concatenate(vectors: Sequence[Value]) -> Value:
-    """The vectors end to end, and after them repeats that make their count a power of two."""
-    if len(vectors) == 1:
-        return vectors[0]
-    pairs = zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False)
-    return concatenate([first.shuffle(range(2 * first.lanes), second) for first, second in pairs])
 
 
 def interleave(vectors: Sequence[Value]) -> Value:

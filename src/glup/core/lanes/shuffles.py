@@ -5,7 +5,7 @@ import numpy as np
 from . import machine
 from .machine import Machine, lane_count
 from .memory import Stack
-from .values import Value, builder, call, constant, llvm_type, vector, where
+from .values import Value, builder, call, concatenate, constant, llvm_type, vector, where
 
 # Past this many registers, a load for each lane is quicker than a permute for each register.
 _MOST_REGISTERS = 4
@@ -29,6 +29,9 @@ class Table:
         self._stack = Stack(self._registers) if in_memory else None
 
     def __getitem__(self, index: Value) -> Value:
+        return concatenate([self._pick(part) for part in index.registers()])
+
+    def _pick(self, index: Value) -> Value:
         if self._stack is not None:
             picked = _load_each(self._stack, index)
         elif machine.current() is Machine.NEON:
@@ -36,10 +39,6 @@ class Table:
         else:
             picked = _pick_words(self._registers, index)
         return picked.view(self._dtype)
-
-
-def permute(register: Value, index: Value) -> Value:
-    return Table(register)[index]
 
 
 def _load_each(stack: Stack, index: Value) -> Value:

@@ -54,6 +54,9 @@ class traced:
 
     def emit(self, context: Any, into: ir.IRBuilder, flat: ir.Value, like: tuple[Any, ...], fixed: Any) -> None:
         """Traces the function into LLVM code, for flattened arguments of the same kinds as `like`."""
+        # Without this LLVM spills registers to wherever the stack happens to be, across two cache lines.
+        into.function.attributes.alignstack = 64
+        into.function.attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute.
         with recording(into):
             members = zip(self.signature(like), cgutils.unpack_tuple(into, flat), strict=True)
             wrapped = [_wrap(context, kind, node) for kind, node in members]

@@ -168,7 +168,15 @@ class Value:
         return Value(builder().extract_element(self.node, I32(number)), self.dtype)
 
     def splat(self, lanes: int) -> Value:
-        return self if self.lanes or not lanes else vector([self]).shuffle([0] * lanes)
+        """This scalar in every lane, or this vector over and over."""
+        if self.lanes >= lanes:
+            return self
+        return (self if self.lanes else vector([self])).shuffle(lane % (self.lanes or 1) for lane in range(lanes))
+
+    def registers(self) -> list[Value]:
+        """This vector, cut into parts of one register's lanes."""
+        lanes = machine.lane_count()
+        return [self.shuffle(range(first, first + lanes)) for first in range(0, self.lanes, lanes)]
 
 
 def constant(number: Any, dtype: DTypeLike, lanes: int = 0) -> Value:
@@ -178,6 +186,10 @@ def constant(number: Any, dtype: DTypeLike, lanes: int = 0) -> Value:
     return scalar_or_vector.splat(lanes)
 
 
+def zeros(dtype: DTypeLike = np.float32) -> Value:
+    return constant(0, dtype, machine.lane_count())
+
+
 def vector(scalars: Sequence[Value]) -> Value:
     node = ir.Constant(llvm_type(scalars[0].dtype, len(scalars)), None)
     for lane, scalar in enumerate(scalars):
@@ -185,12 +197,20 @@ def vector(scalars: Sequence[Value]) -> Value:
     return Value(node, scalars[0].dtype)
 
 
+def concatenate(vectors: Sequence[Value]) -> Value:
+    """The vectors end to end, and after them repeats that make their count a power of two."""
+    if len(vectors) == 1:
+        return vectors[0]
+    pairs = zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False)
+    return concatenate([first.shuffle(range(2 * first.lanes), second) for first, second in pairs])
+
+
 def _alike(*operands: Any) -> list[Value]:
     """The operands in one type: a float's before an integer's, a vector's before a scalar's, then the wider."""
     values = [operand for operand in operands if isinstance(operand, Value)]
     if not values:
         values = [constant(0, np.float32 if any(isinstance(number, float) for number in operands) else np.int32)]
-    dtype = max(values, key=lambda value: (value.dtype.kind == "f", value.lanes, value.dtype.itemsize)).dtype
+    dtype = max(values, key=lambda value: (value.dtype.kind == "f", value.lanes > 0, value.dtype.itemsize)).dtype
     lanes = max(value.lanes for value in values)
     return [(x.astype(dtype) if isinstance(x, Value) else constant(x, dtype)).splat(lanes) for x in operands]
 
@@ -238,21 +258,24 @@ def total(value: Value) -> Value:
 
 
 def _estimate(name: str, value: Value) -> Value | None:
-    kind = value.node.type
-    if machine.current() is Machine.AVX512:
-        return Value(call(f"x86.avx512.{name}14.ps.512", kind, value.node, value.node, ir.IntType(16)(-1)), np.float32)
-    if machine.current() is Machine.AVX2:
-        return Value(call(f"x86.avx.{name}.ps.256", kind, value.node), np.float32)
-    return None
+    if machine.current() not in (Machine.AVX512, Machine.AVX2):
+        return None
+
+    def estimate(node: ir.Value) -> ir.Value:
+        if machine.current() is Machine.AVX512:
+            return call(f"x86.avx512.{name}14.ps.512", node.type, node, node, ir.IntType(16)(-1))
+        return call(f"x86.avx.{name}.ps.256", node.type, node)
+
+    return concatenate([Value(estimate(part.node), np.float32) for part in value.registers()])
 
 
 def inverse(value: Value) -> Value:
-    """1 / value to at least 11 bits, for a full register of float32."""
+    """1 / value to at least 11 bits, for full registers of float32."""
     estimate = _estimate("rcp", value)
     return 1 / value if estimate is None else estimate
 
 
 def inverse_sqrt(value: Value) -> Value:
-    """1 / sqrt(value) to at least 11 bits, for a full register of float32."""
+    """1 / sqrt(value) to at least 11 bits, for full registers of float32."""
     estimate = _estimate("rsqrt", value)
     return 1 / sqrt(value) if estimate is None else estimate
