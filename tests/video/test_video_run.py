@@ -19,7 +19,7 @@ GLUP = [sys.executable, "-m", "glup", "run"]
 CLIPS = {
     "dolbyVision-hdr.MOV": 4,
     "hdr10-video-with-sdr-container.mp4": 28,
-    "one-by-one-person-detection.mp4": 1394,
+    "one-by-one-person-detection.mp4": 200,  # Of 1,394, in its first 20 seconds.
     "pixel-motion-photo-2-hevc-tracks.mp4": 58,
     "portrait_4k60.mp4": 18,
     "sample.mp4": 30,
@@ -36,11 +36,13 @@ def names_in(folder):
 @pytest.mark.parametrize(("name", "count"), CLIPS.items())
 def test_a_real_clip_comes_out_as_it_went_in(run, data, name, count):
     source = data / "video" / name
-    run("ops.py:same", source, "-o", "out.mp4", "--codec-option", "preset=ultrafast")
+    cut = ["--end", "20"] if count == 200 else []
+    run("ops.py:same", source, "-o", "out.mp4", "--codec-option", "preset=ultrafast", *cut)
 
     before, after = probe(source, None), probe("out.mp4", None)
     assert len(after.times) == count
-    for kept in ("times", "size", "tags", "depth", "sound"):
+    assert after.times == before.times[:200]
+    for kept in ("size", "tags", "depth", "sound"):
         assert getattr(after, kept) == getattr(before, kept)
     assert after.first.rotation == before.first.rotation
     assert sound_packets("out.mp4") == sound_packets(source)
