@@ -35,7 +35,10 @@ def as_rgba(picture):
 
 @pytest.mark.parametrize("format", ["JPEG", "PNG", "TIFF", "WEBP"])
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_orientation_is_applied(format, orientation):
+@pytest.mark.parametrize("large", [False, True])
+def test_orientation_is_applied(format, orientation, large, monkeypatch):
+    if large:
+        monkeypatch.setattr("glup.files.codecs.vips._TILED_PIXELS", 100)
     exif = Image.Exif()
     exif[0x0112] = orientation
     data = saved(Image.fromarray(RGB), format, exif=exif, lossless=True, subsampling=0)

@@ -1,7 +1,9 @@
 """JPEG, PNG, TIFF, WebP, AVIF and GIF, through libvips."""
 
 import os
+import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -30,23 +32,21 @@ _TILED_PIXELS = 64_000_000
 
 def open_raster(path: Path, format: formats.Format) -> Raster:
     header = _load(path, format, "error")
-    turned = _field(header, "orientation", 1) != 1
-    image = _as_shown(header)
+    image = _in_grey_or_rgb(header).autorot()
 
     def strips(spans: Spans) -> Iterator[np.ndarray]:
-        def reader(fail_on: str) -> _Reader:
-            return _Reader(_as_shown(_load(path, format, fail_on, "random" if turned else "sequential")), turned)
-
-        current = reader("warning" if format is formats.JPEG else "error")
-        for top, bottom in spans:
-            try:
-                rows = current.fetch(top, bottom)
-            except pyvips.Error as error:
-                if not any(phrase in str(error) for phrase in _HARMLESS):
-                    raise
-                current = reader("error")
-                rows = current.fetch(top, bottom)
-            yield rows
+        with ExitStack() as cleanup:
+            reader = None
+            for top, bottom in spans:
+                try:
+                    reader = reader or _Reader(path, format, "warning" if format is formats.JPEG else "error", cleanup)
+                    rows = reader.fetch(top, bottom)
+                except pyvips.Error as error:
+                    if not any(phrase in str(error) for phrase in _HARMLESS):
+                        raise
+                    reader = _Reader(path, format, "error", cleanup)
+                    rows = reader.fetch(top, bottom)
+                yield rows
 
     pages = _field(header, "n-pages", 1)
     metadata = replace(read_metadata(image), exif=read_exif(path)) if format is formats.TIFF else read_metadata(image)
@@ -84,7 +84,10 @@ def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
 class _Reader:
     """Fetches rows a little at a time, so that libvips holds no second copy of them."""
 
-    def __init__(self, image: pyvips.Image, turned: bool) -> None:
+    def __init__(self, path: Path, format: formats.Format, fail_on: str, cleanup: ExitStack) -> None:
+        image = _in_grey_or_rgb(_load(path, format, fail_on))
+        if turned := _field(image, "orientation", 1) != 1:
+            image = _unpacked(image, cleanup).autorot()
         self._region = pyvips.Region.new(image)
         self._width, self._bands, self._dtype = image.width, image.bands, _DTYPES[image.format]
         # A turned image's rows are its file's columns, and only tiles of those are near one another.
@@ -101,17 +104,26 @@ class _Reader:
         return rows
 
 
-def _load(path: Path, format: formats.Format, fail_on: str, access: str = "sequential") -> pyvips.Image:
+def _load(path: Path, format: formats.Format, fail_on: str) -> pyvips.Image:
     # A source, as a file's name would be searched for options in brackets.
     source = pyvips.Source.new_from_file(os.fsencode(path))
     # Their own limits refuse a TIFF of one large strip, or a PNG with many text chunks.
     options = {"unlimited": True} if format in (formats.TIFF, formats.PNG) else {}
     load = getattr(pyvips.Image, f"{_LIBRARY_NAMES[format.name]}load_source")
-    return load(source, access=access, fail_on=fail_on, **options)
+    return load(source, access="sequential", fail_on=fail_on, **options)
 
 
-def _as_shown(image: pyvips.Image) -> pyvips.Image:
-    """Upright, and in grey or RGB."""
+def _unpacked(image: pyvips.Image, cleanup: ExitStack) -> pyvips.Image:
+    """A copy that can be read in any order. libvips would map a large one's file, and so hold all of it."""
+    if image.width * image.height <= _TILED_PIXELS:
+        return image.copy_memory()
+    folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="glup-", ignore_cleanup_errors=True))
+    path = Path(folder, "unpacked.tif")
+    image.tiffsave(path, tile=True, tile_width=_TILE, tile_height=_TILE, bigtiff=True)
+    return pyvips.Image.tiffload(path)
+
+
+def _in_grey_or_rgb(image: pyvips.Image) -> pyvips.Image:
     if image.interpretation == "cmyk":
         depth = 16 if image.format == "ushort" else 8
         image = image.icc_transform("srgb", embedded=True, input_profile="cmyk", depth=depth)
@@ -120,7 +132,7 @@ def _as_shown(image: pyvips.Image) -> pyvips.Image:
         image.remove("icc-profile-data")
     elif image.interpretation == "xyz":
         image = image.colourspace("scrgb")
-    return image.autorot()
+    return image
 
 
 def _field(image: pyvips.Image, name: str, default: int) -> int:
