@@ -20,7 +20,7 @@ from glup.sample import SAMPLE
 
 ROUNDS = 7
 
-# The command's steps one after another. A run on a corner of the photo does the loading.
+# The command's steps one after another. A run on a thumbnail does the loading.
 STEPS = """
 import time
 
@@ -47,10 +47,10 @@ gc.disable()
 import glup.plan
 gc.enable()
 times["Import Numba and the core"] = lap()
-corner = glup.fit(photo.pixels[:128, :128].copy(), sampling=smooth.sampling)
-corner.apply(corner.small)
+thumbnail = glup.fit(photo.pixels[::16, ::16].copy(), sampling=smooth.sampling)
+thumbnail.apply(thumbnail.small)
 times["Load the kernels from the cache"] = lap()
-smooth(corner.small, 8)
+smooth(thumbnail.small, 8)
 times["Import SciPy for `smooth`"] = lap()
 plan, times["`fit`"] = glup.fit(photo.pixels, sampling=smooth.sampling), lap()
 target, times["`smooth`, small"] = smooth(plan.small, 8), lap()

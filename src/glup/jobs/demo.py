@@ -42,7 +42,7 @@ def run_demo(folder: Path, reference: bool) -> Report:
         result, report.seconds["apply"] = _timed(lambda: plan.apply(target))
         return target, result
 
-    accelerated(source[:256, :256].copy())  # Loads or compiles the kernels, which the times leave out.
+    accelerated(source)  # Loads or compiles the kernels, which the times leave out.
     target, result = accelerated(source)
     images = {"source": source, "bilinear": glup.upsample(source, target, method="bilinear"), "glup": result}
     if reference:
