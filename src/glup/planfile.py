@@ -68,7 +68,7 @@ def write(place: Place, contents: Contents, flat: bool) -> None:
     if len(text) > _LONGEST_HEADER:
         raise InputError("the attachments' names take more than a megabyte; use fewer or shorter ones")
     arrays = [array for array in (small, sampled.sources, contents.guide, contents.pairs) if array is not None]
-    sections = [np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data for array in arrays]
+    sections: list[Any] = [np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data for array in arrays]
     with _opened(place, "wb") as file:
         for section in (_PREFIX.pack(_MAGIC, VERSION, len(text)) + text, *sections, *attachments.values()):
             file.write(section)

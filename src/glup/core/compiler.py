@@ -16,9 +16,13 @@ from numba.core.runtime import rtsys
 from .notices import announce_compile
 
 
-def kernel(function: Callable[..., Any], variant: str = "") -> Any:
-    """Compiles plain loops with Numba, free of the interpreter's lock. `variant` tells closures apart on disk."""
-    dispatcher = numba.njit(nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"}, error_model="numpy")(function)
+def kernel(function: Callable[..., Any], variant: str = "", reorder: bool = True) -> Any:
+    """Compiles plain loops with Numba, free of the interpreter's lock.
+
+    `variant` tells closures apart on disk. `reorder` lets LLVM regroup arithmetic, which it needs to vectorise sums.
+    """
+    fastmath = {"contract", "reassoc", "nsz", "arcp"} if reorder else False
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
     dispatcher._cache = _DiskCache(function, variant)
     return dispatcher
 

@@ -13,7 +13,6 @@ _BAND_PIXELS = 1 << 20
 class Components(NamedTuple):
     runs: np.ndarray  # (row, first column, last column + 1), one component's after another's.
     ends: np.ndarray  # Component k has the runs from ends[k] up to ends[k + 1].
-    totals: np.ndarray  # Of each component's errors.
 
 
 def large_errors(errors: np.ndarray, threshold: int, smallest: int, least_total: int) -> Components:
@@ -28,7 +27,7 @@ def large_errors(errors: np.ndarray, threshold: int, smallest: int, least_total:
     places, grouped = np.full(len(runs), -1), np.empty((ends[-1], 3), np.int64)
     places[kept] = ends[:-1]
     _group(runs, roots, places, grouped)
-    return Components(grouped, ends, totals[kept])
+    return Components(grouped, ends)
 
 
 def _find_runs(errors: np.ndarray, threshold: int) -> np.ndarray:

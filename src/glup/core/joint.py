@@ -28,11 +28,10 @@ _WORTH_SHARING = 50_000
 class Trials(NamedTuple):
     """One for each component. Trial k has the moves and the tiles from `ends[k]` up to `ends[k + 1]`."""
 
-    moves: Any  # (cell row, cell column, pixel row, pixel column)
+    moves: Any  # (cell row, cell column, pixel row, pixel column, the component's error in the cell)
     tiles: Any  # (cell row, tile column)
     ends: Any  # (moves, tiles)
     waves: Any  # A trial must follow those of earlier waves, and is independent of its own wave's.
-    prices: Any  # By how much the error must fall for the moves to be kept.
 
 
 class Fit(NamedTuple):
@@ -66,14 +65,14 @@ def move_samples(
 
 
 def _price(samples: Samples, errors: np.ndarray) -> int:
-    """The error that moving one sample must save.
+    """The error that a component must have in a cell for that cell's sample to move.
 
     Moves favour extreme colours, which misleads operators that look at the small image's statistics, and
     gains make up for most of the error in texture anyway. So a move must be worth a line of clear contrast
     across its cell, or of less in an image whose other pixels are fitted well.
     """
     grid, step = samples.grid, max(1, math.isqrt(errors.size // 10_000)) | 1
-    strong = 0.3 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
+    strong = 0.45 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
     side = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
     return int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
 
@@ -86,18 +85,16 @@ def _plan_trials(samples: Samples, errors: np.ndarray, components: Components, p
 
     runs, count = components.runs, len(components.ends) - 1
     most_moves = (columns.cell[runs[:, 2] - 1] - columns.cell[runs[:, 1]] + 1).sum()
-    moves, ends = np.empty((most_moves, 4), np.int32), np.zeros((count + 1, 2), np.int64)
-    slots = np.full(samples.grid.small_shape, -1)
-    _list_moves(errors, runs, components.ends, rows.cell, columns.cell, slots, moves, ends)
+    moves, ends = np.empty((most_moves, 5), np.int64), np.zeros((count + 1, 2), np.int64)
+    slots = np.full(samples.grid.small_shape, -1, np.int32)
+    _list_moves(errors, runs, components.ends, rows.cell, columns.cell, price, slots, moves, ends)
+    ends = ends[np.flatnonzero(np.diff(ends[:, 0], prepend=-1))]  # Without the components that have no move left.
 
     most_tiles = ends[-1, 0] * samples.form.window * (last_tile - first_tile + 1).max()
-    prices = price * np.diff(ends[:, 0])
-    trials = Trials(moves, np.empty((most_tiles, 2), np.int32), ends, np.zeros(count, np.int64), prices)
+    tiles, waves = np.empty((most_tiles, 2), np.int32), np.zeros(len(ends) - 1, np.int64)
     last_trial = np.full((rows.cells, last_tile[-1] + 1), -1)
-    # A component with less error than its moves must save gets no tiles, and so no trial.
-    hopeful = components.totals >= prices
-    _list_tiles(moves, trials.tiles, ends, trials.waves, hopeful, radius, first_tile, last_tile, last_trial)
-    return trials
+    _list_tiles(moves, tiles, ends, waves, radius, first_tile, last_tile, last_trial)
+    return Trials(moves, tiles, ends, waves)
 
 
 @kernel
@@ -107,25 +104,35 @@ def _list_moves(
     run_ends: np.ndarray,
     row_cell: np.ndarray,
     column_cell: np.ndarray,
+    price: int,
     slots: np.ndarray,
     moves: np.ndarray,
     ends: np.ndarray,
 ) -> None:
-    """Each cell that a component touches would take the component's worst pixel in it."""
-    count = 0
+    """Each cell would take the component's worst pixel in it, if the component's error there is worth the price."""
     for trial in range(len(run_ends) - 1):
+        first = count = ends[trial, 0]
         for run in range(run_ends[trial], run_ends[trial + 1]):
             y = runs[run, 0]
             for x in range(runs[run, 1], runs[run, 2]):
                 row, column = row_cell[y], column_cell[x]
-                slot = slots[row, column]
-                if slot < ends[trial, 0]:
-                    slot = slots[row, column] = count
+                if slots[row, column] < 0:
+                    slots[row, column] = count
+                    moves[count, 0], moves[count, 1], moves[count, 2], moves[count, 3] = row, column, y, x
+                    moves[count, 4] = 0
                     count += 1
-                elif errors[y, x] <= errors[moves[slot, 2], moves[slot, 3]]:
-                    continue
-                moves[slot, 0], moves[slot, 1], moves[slot, 2], moves[slot, 3] = row, column, y, x
-        ends[trial + 1, 0] = count
+                slot = slots[row, column]
+                moves[slot, 4] += errors[y, x]
+                if errors[y, x] > errors[moves[slot, 2], moves[slot, 3]]:
+                    moves[slot, 2], moves[slot, 3] = y, x
+        kept = first
+        for slot in range(first, count):
+            slots[moves[slot, 0], moves[slot, 1]] = -1
+            if moves[slot, 4] >= price:
+                for field in range(5):
+                    moves[kept, field] = moves[slot, field]
+                kept += 1
+        ends[trial + 1, 0] = kept
 
 
 @kernel
@@ -134,7 +141,6 @@ def _list_tiles(
     tiles: np.ndarray,
     ends: np.ndarray,
     waves: np.ndarray,
-    hopeful: np.ndarray,
     radius: int,
     first_tile: np.ndarray,
     last_tile: np.ndarray,
@@ -143,7 +149,7 @@ def _list_tiles(
     """Lists the tiles that see each trial's moves. Only trials that share a tile can affect each other."""
     count = 0
     for trial in range(len(waves)):
-        for move in range(ends[trial, 0], ends[trial + int(hopeful[trial]), 0]):
+        for move in range(ends[trial, 0], ends[trial + 1, 0]):
             for row in range(max(moves[move, 0] - radius, 0), min(moves[move, 0] + radius + 1, len(last_trial))):
                 for tile in range(first_tile[moves[move, 1]], last_tile[moves[move, 1]] + 1):
                     earlier = last_trial[row, tile]
@@ -164,7 +170,7 @@ def _run(samples: Samples, fit: Fit, trials: Trials, iteration: int) -> None:
     tile_pixels = lane_count() * samples.grid.rows.pixels / samples.grid.rows.cells
     work = np.bincount(trials.waves, np.diff(trials.ends[:, 1])) * tile_pixels
     borders = np.searchsorted(trials.waves[order], np.arange(len(work) + 1))
-    undo = np.empty((trials.ends[-1, 0], 2), np.int32)
+    undo = np.empty((trials.ends[-1, 0], 2), np.int64)
 
     def attempt(chosen: np.ndarray) -> None:
         _attempt(samples.layout, fit, trials, undo, chosen, iteration, form=samples.form)
@@ -186,12 +192,11 @@ def _attempt(
         moves, tiles = ((trials.ends[trial, kind], trials.ends[trial + 1, kind]) for kind in range(2))
 
         # Where nothing has changed since this trial failed, it would fail again.
-        fresh = Variable(constant(False, bool))
+        pending = Variable(constant(False, bool))
         for tile in loop(*tiles):
-            fresh.value |= fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] >= iteration - 1
+            pending.value |= fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] >= iteration - 1
 
         # The second turn is the roll-back: the same steps, with the old sources.
-        pending = fresh
         for turn in loop(0, 2):
             with when(pending.value):
                 for move in loop(*moves):
@@ -200,7 +205,7 @@ def _attempt(
                     for axis in range(2):
                         undo[move, axis] = fit.sources[axis, row, column]
                     _place(layout, form, fit, row, column, *source)
-                pending.value = _refit(layout, form, fit, trials, *tiles) + trials.prices[trial] >= 0
+                pending.value = _refit(layout, form, fit, trials, *tiles) >= 0
                 with when((turn < 1) & (pending.value < True)):
                     for tile in loop(*tiles):
                         fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] = iteration

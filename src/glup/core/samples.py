@@ -88,7 +88,9 @@ def position_weight(channels: int) -> float:
 def colour_scale(small: np.ndarray) -> float:
     """The factor that takes a guide's values to about 0..1, judged by its small copy."""
     if small.dtype.kind == "u":
-        return 1 / int(np.iinfo(small.dtype).max)
+        # Sensors and scanners keep 10, 12 or 14 bits in a uint16.
+        bits = 8 if small.itemsize == 1 else max(8, int(small.max()).bit_length())
+        return 1 / (2**bits - 1 if bits <= 14 else 65535)
     lowest, highest = check_finite(small)
     if lowest >= 0 and highest <= 1:
         return 1.0

@@ -117,6 +117,6 @@ def _resample_band(
         for x in loop(0, small.shape[1], lanes):
             mean = narrow.load(x)
             if small.dtype.kind != "f":
-                limits = np.iinfo(small.dtype)
+                limits = np.iinfo(small.dtype.name)
                 mean = clip(rint(mean), float(limits.min), np.nextafter(float(limits.max + 1), 0) // 1)
             small.store_pixels(row, x, [mean])

@@ -38,7 +38,7 @@ def settings(found: Findings, channels: int) -> Settings:
     # Mostly opaque or clear, whatever the colour: the few samples between are what there is to learn from.
     matte = _ramp(found.extreme, 0.3, 0.5) * _ramp(found.unexplained, 0.25, 0.4)
     # A function of colour alone, such as a grade: a slope in position would only steal from the colours'.
-    grade = _ramp(found.pointwise, 0.55, 0.8) * (1 - matte)
+    grade = _ramp(found.pointwise, 0.55, 0.8) * (1 - _ramp(found.residual, 0.14, 0.22)) * (1 - matte)
     # Unrelated to colour but for its edges, such as depth: each side of an edge is fitted on its own.
     surface = _ramp(found.unexplained, 0.82, 0.92) * (1 - grade) * (1 - matte)
     # A grey guide can't explain colours, so what it leaves unexplained is no sign of noise.
@@ -52,7 +52,8 @@ def settings(found: Findings, channels: int) -> Settings:
         edges=500 * surface,
         colour_ridge=1e-4 * 0.3 ** (matte + grade * (1 - noisy)) * 3 ** (surface + grey) * 100**noisy,
         position_ridge=1e-5 ** ((1 - grade) * (1 - noisy)),
-        strength=1 - 0.2 * noisy,
+        # Samples that are off in patches overstate the gains. Those that are off one by one don't.
+        strength=1 - 0.2 * noisy * (1 - _ramp(found.pointwise, 0.45, 0.6)),
         smoothing=noisy - 0.3 * matte,
         noisy=noisy,
     )

@@ -1,6 +1,6 @@
 """The samples that a block's pixels may choose from, and the search among them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -27,11 +27,18 @@ class Window:
     def __init__(self, block: Block, tables: list[Table], size: int, number: Callable[[Value], Value]) -> None:
         """`number` takes each lane's rank to its sample's number in the window."""
         self.size, self.number, self._block, self._tables = size, number, block, tables
-        samples = [self._features(number(constant(rank, np.int32, lane_count()))) for rank in range(size)]
-        self._origin = samples[0]
-        points = [[zeros()] * len(tables), *map(self.offset, samples[1:])]
-        self._points = [Stack(coordinates) for coordinates in zip(*points, strict=True)]
-        self._half_squares = Stack([zeros(), *(square(point) * -0.5 for point in points[1:])])
+        self.lanes = 2 * lane_count()  # Pixels come two rows at a time.
+        self._origin = self._features(number(zeros(np.int32)))
+        self._half_squares, *self._points = (Stack([zeros()] * size) for _ in range(1 + len(tables)))
+        for rank in self._other_ranks():
+            point = self.offset(self._features(number(zeros(np.int32) + rank)))
+            self._half_squares[rank] = square(point) * -0.5
+            for stack, coordinate in zip(self._points, point, strict=True):
+                stack[rank] = coordinate
+
+    def _other_ranks(self) -> Iterable[Index]:
+        """All but the first: written out for the usual windows, and as a loop for the wider ones."""
+        return range(1, self.size) if self.size <= 9 else loop(1, self.size)
 
     def _features(self, number: Value) -> Point:
         return [table[self._block.entry(number)] for table in self._tables]
@@ -55,7 +62,7 @@ class Window:
             odd = rank & 1 > 0
             return where(rank & 2 > 0, where(odd, value(3), value(2)), where(odd, value(1), value(0)))
         kept = Variable(value(0).splat(rank.lanes))
-        for other in loop(1, self.size):
+        for other in self._other_ranks():
             kept.value = where(rank >= other, value(other), kept.value)
         return kept.value
 
@@ -81,16 +88,10 @@ class Window:
         def key(rank: Index) -> Value:
             return score(rank).view(np.int32) & ~low_bits | low_bits - rank
 
-        if self.size <= 9:
-            keys = [key(rank) for rank in range(self.size)]
-            while len(keys) > 1:  # As a tree, so that the comparisons don't wait for each other.
-                keys = [*keys[2:], maximum(*keys[:2])]
-            [highest] = keys
-        else:
-            kept = Variable(key(constant(0, np.int64)))
-            for rank in loop(1, self.size):
-                kept.value = maximum(kept.value, key(rank))
-            highest = kept.value
+        kept = Variable(key(0).splat(self.lanes))
+        for rank in self._other_ranks():
+            kept.value = maximum(kept.value, key(rank))
+        highest = kept.value
         # Left in, the rank would make a score of zero a denormal, which is very slow to compute with.
         return low_bits - (highest & low_bits), (highest & ~low_bits).view(np.float32)
 

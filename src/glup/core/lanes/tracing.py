@@ -74,7 +74,9 @@ class traced:
             body(flat)
 
         entry.__name__ = entry.__qualname__ = self._function.__name__
-        return kernel(entry, f"{self._function.__module__} {fixed}").compile((self.signature(arguments),))
+        return kernel(entry, f"{self._function.__module__} {fixed}", reorder=False).compile(
+            (self.signature(arguments),)
+        )
 
 
 def _flatten(arguments: tuple[Any, ...]) -> Iterator[Any]:

@@ -1,0 +1,200 @@
+"""Times the core's calls against OpenCV, and against this machine's limits: python benchmarks/speed.py [TABLE]..."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections import Counter
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+from timing import UHD, guided_filter_peer, large_photos, least_times, resize_peer
+
+import glup
+from glup.core.lanes import Buffer, Value, Variable, lane_count, loop, traced
+
+UPSAMPLE, BOTH, APPLY_GLU, APPLY = CALLS = (
+    "`upsample`",
+    "`fit` with Algorithm 2, then `apply`",
+    '`apply` with `out=`, `"glu"`',
+    '`apply` with `out=`, `"refined"`',
+)
+
+
+def graded(small: np.ndarray) -> np.ndarray:
+    """A colour grade that clips, which is the costliest kind of target."""
+    white = 1 if small.dtype.kind == "f" else np.iinfo(small.dtype).max
+    return (white * (1.2 * (small / white) ** 0.8 - 0.1).clip(0, 1)).astype(small.dtype)
+
+
+def calls_on(guide: np.ndarray, ratio: float = 8) -> dict[str, Callable[[], object]]:
+    refined, plain = glup.fit(guide, ratio), glup.fit(guide, ratio, method="glu")
+    given, own = graded(glup.fit(guide, ratio, sampling="area").small), graded(refined.small)
+    out = np.empty_like(guide)
+    return {
+        UPSAMPLE: lambda: glup.upsample(guide, given),
+        BOTH: lambda: glup.fit(guide, ratio).apply(own),
+        APPLY_GLU: lambda: plain.apply(own, out=out),
+        APPLY: lambda: refined.apply(own, out=out),
+    }
+
+
+def table(header: list[str], rows: list[list[str]]) -> None:
+    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def headline() -> None:
+    columns = {}
+    for name, guide in large_photos().items():
+        small = graded(cv2.resize(guide, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA))
+        peers = {"G": guided_filter_peer(guide, small), "R": resize_peer(guide, small)}
+        times = least_times(peers | calls_on(guide), rounds=15)
+        ratios = {call: f"G/{times['G'] / times[call]:.1f}" for call in (UPSAMPLE, BOTH)}
+        ratios |= {call: f"{times[call] / times['R']:.1f} R" for call in (APPLY_GLU, APPLY)}
+        columns[name] = {
+            call: f"{seconds * 1000:.1f} ms" + (f" = {ratios[call]}" if call in ratios else "")
+            for call, seconds in times.items()
+        }
+    table(["Call", *columns], [[call, *(column[call] for column in columns.values())] for call in ("G", "R", *CALLS)])
+
+
+def per_pixel_against_usual(usual: np.ndarray, guide: np.ndarray, ratio: float) -> list[float]:
+    ours, theirs = calls_on(usual), calls_on(guide, ratio)
+    times = least_times(ours | {f"{call} other": function for call, function in theirs.items()}, rounds=7)
+    return [times[f"{call} other"] / guide.size / (times[call] / usual.size) for call in CALLS]
+
+
+def against_opencv() -> None:
+    """For a child process on another vector unit: each call's time over R's, which is the same in both processes."""
+    guide = large_photos()["dragonfly"]
+    times = least_times({"R": resize_peer(guide, guide[::8, ::8].copy())} | calls_on(guide), rounds=15)
+    print(json.dumps([times[call] / times["R"] for call in CALLS]))
+
+
+def cliffs() -> None:
+    usual = large_photos()["dragonfly"]
+    cases: dict[str, Callable[[], tuple[np.ndarray, float]]] = {
+        "Ratio 5.3": lambda: (usual, 5.3),
+        "Ratio 16": lambda: (usual, 16),
+        "Ratio 64": lambda: (usual, 64),
+        "Width 3839": lambda: (usual[:, :-1].copy(), 8),
+        "80 megapixels": lambda: (np.tile(usual, (3, 4, 1))[:, :12_352].copy(), 8),
+        "16-bit": lambda: (usual * np.uint16(257), 8),
+        "float32": lambda: (usual / np.float32(255), 8),
+    }
+    factors = {name: per_pixel_against_usual(usual, *case()) for name, case in cases.items()}
+    host, avx2 = (
+        np.array(
+            json.loads(subprocess.check_output([sys.executable, __file__, "against_opencv"], env=os.environ | cpu))
+        )
+        for cpu in ({}, {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""})
+    )
+    factors["AVX2"] = list(avx2 / host)
+    table(["Time for each pixel", *CALLS], [[name, *(f"{x:.2f}×" for x in row)] for name, row in factors.items()])
+
+
+@traced
+def multiply_add(values: Buffer, count: Value) -> None:
+    """Twelve independent chains of fused multiply-adds: all that the vector units can do."""
+    chains = [Variable(values.load(start)) for start in range(12)]
+    factor = values.load(12)
+    for _ in loop(0, count):
+        for chain in chains:
+            chain.value = chain.value * factor + factor
+    values[0] = sum(chain.value for chain in chains)
+
+
+def limits() -> None:
+    """Each kernel of `upsample` on one thread, beside a copy of as many bytes and as many multiply-adds."""
+    guide = large_photos()["dragonfly"]
+    target, copy, pixels = graded(glup.fit(guide, sampling="area").small), np.empty_like(guide), np.prod(UHD)
+    # For each pixel: the bytes to and from main memory, and the multiplications in the formula.
+    kernels = {
+        "_resample_band": ("Area resize", 3, 3 + 4 / 8),
+        "_choose_band": ("Pairs", 3, 54),
+        "_fit_band": ("Gains", 32 / 64, 3 * (21 * 38 + 110) / 64),
+        "blend_band": ("Blend", 3 + 3, 33),
+    }
+    spent: Counter[str] = Counter()
+    least, run = dict.fromkeys(kernels, np.inf), traced.__call__
+
+    def timed(kernel: traced, *arguments: object, **fixed: object) -> None:
+        start = time.perf_counter()
+        run(kernel, *arguments, **fixed)
+        spent[kernel.__name__] += time.perf_counter() - start
+
+    def round_of_kernels() -> None:
+        spent.clear()
+        glup.upsample(guide, target, out=copy)
+        least.update({name: min(least[name], spent[name]) for name in kernels})
+
+    threads = os.environ["GLUP_THREADS"]
+    os.environ["GLUP_THREADS"], traced.__call__ = "1", timed
+    values, count = np.full(64, 0.5, np.float32), 1_000_000
+    peers = {"copy": lambda: np.copyto(copy, guide), "fma": lambda: multiply_add(values, count)}
+    times = least_times(peers | {"kernels": round_of_kernels}, rounds=15)
+    os.environ["GLUP_THREADS"], traced.__call__ = threads, run
+
+    bandwidth, throughput = 2 * guide.nbytes / times["copy"], 12 * count * lane_count() / times["fma"]
+    print(
+        f"One core copies {bandwidth / 1e9:.0f} GB/s and does {throughput / 1e9:.0f} billion multiply-adds a second.\n"
+    )
+    rows = []
+    for name, (label, moved, multiplied) in kernels.items():
+        bounds = pixels * moved / bandwidth, pixels * multiplied / throughput
+        rows.append(
+            [label, *(f"{t * 1000:.1f} ms" for t in (least[name], *bounds)), f"{least[name] / max(bounds):.1f}×"]
+        )
+    table(["Kernel", "Time on one core", "Memory's limit", "Multipliers' limit", "Over the limit"], rows)
+
+
+def memory() -> None:
+    guide, rows = large_photos()["dragonfly"], []
+    for label, part, channels in (
+        ("4K, RGB", guide, 3),
+        ("4K, a matte", guide, 1),
+        ("1024², 384", guide[:1024, :1024], 384),
+    ):
+        target = np.tile(graded(part[::8, ::8]), 128)[..., :channels].copy()
+        glup.upsample(part, target)
+        tracemalloc.start()
+        result = glup.upsample(part, target)
+        extra = tracemalloc.get_traced_memory()[1] - result.nbytes
+        tracemalloc.stop()
+        rows.append([label, f"{extra / 1e6:.1f} MB", f"{extra / (part.nbytes + result.nbytes):.0%}"])
+    table(["`upsample`, 8-bit channels", "Beyond the result", "Of guide and result"], rows)
+
+
+def start_up() -> None:
+    def seconds(code: str, cache: str) -> float:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+        return time.perf_counter() - start
+
+    photo = "import glup, numpy; photo = numpy.random.default_rng(0).integers(0, 256, (480, 640, 3), 'u1'); "
+    programs = {
+        "Python alone": "pass",
+        "`import glup`": "import glup",
+        "`upsample`": photo + "glup.upsample(photo, photo[::8, ::8])",
+        "`fit` and `apply`": photo + "plan = glup.fit(photo); plan.apply(plan.small)",
+    }
+    rows = []
+    for name, code in programs.items():
+        with tempfile.TemporaryDirectory() as cache:
+            first, *later = (seconds(code, cache) for _ in range(4))
+        rows.append([name, f"{first:.2f} s", f"{min(later):.2f} s"])
+    table(["A whole process", "First on a machine", "Later"], rows)
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("GLUP_THREADS", "2")
+    cv2.setNumThreads(int(os.environ["GLUP_THREADS"]))
+    tables = {function.__name__: function for function in (headline, cliffs, limits, memory, start_up)}
+    for chosen in sys.argv[1:] or tables:
+        (tables | {"against_opencv": against_opencv})[chosen]()

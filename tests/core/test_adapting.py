@@ -1,0 +1,84 @@
+"""What the default method reads from the small images: the kind of target, its clipping, and the resizer behind it."""
+
+import cv2
+import numpy as np
+import pytest
+from core.scenes import in_dtype, psnr, scene, unit
+
+import glup
+
+RESIZERS = [cv2.INTER_AREA, cv2.INTER_LINEAR, cv2.INTER_NEAREST, cv2.INTER_NEAREST_EXACT]
+
+
+def grade(image):
+    return in_dtype(unit(image) ** [0.8, 1, 1.2], np.uint8)
+
+
+@pytest.mark.parametrize("resizer", RESIZERS)
+@pytest.mark.parametrize(("shape", "size"), [((240, 320), (40, 30)), ((241, 317), (43, 27))])
+def test_other_tools_resizer_is_recognised(resizer, shape, size):
+    guide = scene(*shape, noise=0.05)
+    small = cv2.resize(guide, size, interpolation=resizer)
+
+    assert psnr(glup.upsample(guide, grade(small)), grade(guide)) > 40
+
+
+def test_guide_is_area_resized_when_the_target_says_nothing_of_it():
+    guide, target = scene(240, 320), np.random.default_rng(0).random((30, 40), np.float32)
+
+    assert np.array_equal(glup.upsample(guide, target), glup.fit(guide, sampling="area").apply(target))
+
+
+@pytest.mark.parametrize("form", [lambda small: small, unit, lambda small: small.repeat(2, 0).repeat(2, 1)])
+def test_small_guide_is_what_the_gains_are_fitted_to(form):
+    guide = scene(240, 320, noise=0.05)
+    odd = guide[1::8, 6::8]
+
+    assert psnr(glup.upsample(guide, 255 - odd, small_guide=form(odd)), 255 - guide) > 50
+    assert psnr(glup.upsample(guide, 255 - odd), 255 - guide) < 35
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float64])
+def test_clipped_result_keeps_its_slope_and_its_limits(dtype):
+    def stretch(image):
+        return (2.0 * image - 100).clip(20, 235).astype(dtype)
+
+    guide = np.random.default_rng(0).integers(40, 190, (240, 320, 3), np.uint8)
+    plan = glup.fit(guide, optimize=False)
+
+    result = plan.apply(stretch(plan.small))
+
+    assert (result.min(), result.max()) == (20, 235)
+    assert np.abs(result - stretch(guide).astype(float)).mean() < 0.3
+
+
+def test_depth_takes_edges_but_not_texture_from_the_guide():
+    rng = np.random.default_rng(0)
+    regions = np.add.outer(np.arange(240) // 45 * 8, np.arange(320) // 45)
+    guide = in_dtype(rng.random((48, 3))[regions] + rng.normal(0, 0.03, (240, 320, 3)), np.uint8)
+    depth = (rng.uniform(10, 20, 48)[regions] + np.linspace(0, 2, 320)).astype(np.float32)
+    plans = [glup.fit(guide, method=method, optimize=False) for method in ("refined", "guided-filter")]
+
+    ours, theirs = (np.median(np.abs(plan.apply(plan.downsample(depth)) - depth)) for plan in plans)
+
+    assert ours < theirs / 3
+
+
+def test_noise_in_the_small_result_is_not_passed_through():
+    guide = scene(240, 320)
+    plan = glup.fit(guide, optimize=False)
+    noise = np.random.default_rng(0).normal(0, 0.012, plan.small.shape)
+
+    result = plan.apply((unit(plan.small) + noise).astype(np.float32))
+
+    assert (result - unit(guide)).std() < 0.65 * noise.std()
+
+
+@pytest.mark.parametrize("name", ["market", "lake-jetty"])
+def test_default_beats_the_guided_filter_and_the_paper_on_photos(data, name):
+    guide = cv2.imread(str(data / "photos" / f"{name}.png"))
+    plans = {method: glup.fit(guide, method=method) for method in ("refined", "guided-filter", "glu")}
+
+    scores = {method: psnr(plan.apply(grade(plan.small)), grade(guide)) for method, plan in plans.items()}
+
+    assert scores["refined"] > max(scores["guided-filter"], scores["glu"]) + 3
