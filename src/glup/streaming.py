@@ -8,6 +8,7 @@ from typing import Any
 
 from .acceleration import check_operator, map_images, run_small
 from .arrays import as_guide
+from .devices import check_on_grid, cuda_calls, refuse_gpu_arrays
 from .errors import InputTypeError
 from .options import DEVICES, FitOptions, check_choice
 from .plan import Plan, fit_pairs, sample
@@ -40,7 +41,8 @@ def stream(
         Averages sensor noise out of the still parts of the frames first. Results take their fine detail from the
         frames, so without it a matte, a depth map or a smoothed picture flickers more than it would at full size.
     device : {"cpu", "cuda"}
-        Where glup's own work is done.
+        Where glup's own work is done. With "cuda", frames may be on the GPU: the operator then gets its small
+        images there, and the results stay there. Each result comes as soon as its frame is done or queued.
     **fit_options
         As for `fit`, except that `optimize` is off by default: samples that move would make the video flicker.
 
@@ -59,6 +61,9 @@ def stream(
     except TypeError:
         raise InputTypeError(f"frames is of type {type(frames).__name__}; pass an iterable of images") from None
     steadier = Steadier() if steady else None
+    if device == "cuda":
+        check_on_grid(options, "the device 'cuda'")
+        return cuda_calls().stream(source, operator, options, labels, steadier)
     return _results(source, partial(_start, operator=operator, options=options, labels=labels, steadier=steadier))
 
 
@@ -86,6 +91,7 @@ def _start(
 ) -> Future[Any]:
     """Returns once the frame is no longer needed, with its result on the way."""
     image, *extras = frame if isinstance(frame, tuple) else (frame,)
+    refuse_gpu_arrays(image)
     guide, packaging = as_guide(image, "a frame")
     if steadier:
         guide = steadier.steadied(guide)

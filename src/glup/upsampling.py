@@ -6,6 +6,7 @@ from .arrays import ImageLike, as_guide, as_image
 from .core.grid import Grid
 from .core.samples import colour_scale
 from .core.shrink import pick
+from .devices import check_method, cuda_calls, is_on_gpu, refuse_gpu_arrays
 from .errors import InputError
 from .options import DEVICES, METHODS, Clip, check_choice
 from .rendering import Renderer
@@ -39,7 +40,7 @@ def upsample(
     labels, clip, out
         As in `Plan.apply`.
     device : {"cpu", "cuda"}
-        Where the work is done.
+        Where the work is done. "cuda" also takes arrays that are on the GPU, and then leaves the result there.
 
     Examples
     --------
@@ -50,6 +51,9 @@ def upsample(
     """
     check_choice("method", method, METHODS)
     check_choice("device", device, DEVICES)
+    if device == "cuda":
+        return _on_cuda(guide, small_target, small_guide, method, labels, clip, out)
+    refuse_gpu_arrays(guide, small_target, small_guide, out)
     pixels, _ = as_guide(guide)
     target, packaging = as_image(small_target, "the target")
     labels = packaging.paletted or labels
@@ -61,6 +65,18 @@ def upsample(
         small = _as_small_guide(small_guide, pixels, grid)
         sampled = Sampled(grid, small, None, colour_scale(small), method, 3)
     return Renderer(sampled, target, labels, clip).image(pixels, None, packaging, out)
+
+
+def _on_cuda(
+    guide: ImageLike, target: ImageLike, small: ImageLike | None, method: str, labels: bool, clip: Clip, out: ImageLike
+) -> ImageLike:
+    check_method(method, "the device 'cuda'")
+    check_choice("labels", labels, (True, False))
+    calls = cuda_calls()
+    if small is not None and not any(map(is_on_gpu, (guide, target, small))):
+        pixels, size = as_guide(guide)[0], as_image(target, "the target")[0].shape[:2]
+        small = _as_small_guide(small, pixels, Grid.between(pixels.shape, tuple(map(min, size, pixels.shape))))
+    return calls.upsample(guide, target, small, out, calls.Options(method, labels, clip))
 
 
 def _no_larger(image: np.ndarray, shape: tuple[int, ...], labels: bool) -> np.ndarray:

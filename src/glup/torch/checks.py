@@ -1,0 +1,102 @@
+"""Checks the tensors and options that callers pass, in ways that `torch.compile` can trace."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from glup.devices import check_on_grid
+from glup.errors import InputError, InputTypeError
+from glup.options import Clip, FitOptions
+
+FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
+_GUIDES = (*FLOATS, torch.uint8, torch.uint16)
+_IMAGES = (*_GUIDES, torch.bool, torch.int8, torch.int16, torch.int32, torch.int64)
+
+
+class GridOptions(FitOptions):
+    """The options of a fit whose samples stay on their grid."""
+
+    def __post_init__(self) -> None:
+        _check_options(self.ratio, self.size, self.max_pixels, self.method, self.sampling, self.optimize)
+
+
+@torch.compiler.assume_constant_result  # So that it runs while tracing, and is not traced: it uses NumPy.
+def _check_options(*values: Any) -> None:
+    names = "ratio", "size", "max_pixels", "method", "sampling", "optimize"
+    check_on_grid(FitOptions(**dict(zip(names, values, strict=True))), "glup.torch")
+
+
+def check_image(image: Any, name: str, guide: Tensor | None = None) -> None:
+    if not isinstance(image, Tensor):
+        raise InputTypeError(
+            f"{name} is of type {type(image).__name__}, not a tensor; "
+            "pass an NCHW tensor, or use glup's own functions for arrays"
+        )
+    if image.ndim != 4:
+        remedy = "add the missing axes, as in image[None] or masks[:, None]" if image.ndim < 4 else "flatten the rest"
+        raise InputError(
+            f"{name} has {image.ndim} dimensions, with shape {tuple(image.shape)}, but must have 4: "
+            f"(batch, channels, height, width); {remedy}"
+        )
+    if image.dtype not in _IMAGES or image.layout != torch.strided:
+        raise InputTypeError(
+            f"{name} is {image.dtype} ({image.layout}), but must be a dense tensor of bools, integers or floats; "
+            "convert it first"
+        )
+    if 0 in image.shape[1:]:
+        raise InputError(f"{name} is empty, with shape {tuple(image.shape)}; pass images of at least one pixel")
+    if guide is not None and image.device != guide.device:
+        raise InputError(
+            f"{name} is on {image.device} but the guide is on {guide.device}; move both to the same device with .to()"
+        )
+    if guide is not None and image.shape[0] != guide.shape[0]:
+        raise InputError(
+            f"{name} is a batch of {image.shape[0]} but the guide is a batch of {guide.shape[0]}; "
+            "give each image its own guide, with expand if they share one"
+        )
+
+
+def check_guide(guide: Any) -> None:
+    check_image(guide, "the guide")
+    if guide.dtype not in _GUIDES:
+        raise InputTypeError(f"the guide is {guide.dtype}, but must be uint8, uint16 or floats; convert it with .to()")
+    if guide.shape[1] > 4:
+        remedy = "put them second with permute(0, 3, 1, 2)" if guide.shape[3] <= 4 else "pass at most four of them"
+        raise InputError(
+            f"the guide has shape {tuple(guide.shape)}, so {guide.shape[1]} channels, but may have 1 to 4; {remedy}"
+        )
+
+
+def check_small_guide(small: Any, guide: Tensor, target: Tensor) -> None:
+    check_image(small, "small_guide", guide)
+    if small.shape[1] != guide.shape[1] or not (small.dtype == guide.dtype or {small.dtype, guide.dtype} <= {*FLOATS}):
+        raise InputError(
+            f"small_guide has {small.shape[1]} channels of {small.dtype} but the guide has {guide.shape[1]} of "
+            f"{guide.dtype}; pass a resized copy of the guide, or leave it out"
+        )
+    if any(small.shape[axis] < min(target.shape[axis], guide.shape[axis]) for axis in (2, 3)):
+        raise InputError(
+            f"small_guide has shape {tuple(small.shape[2:])}, less than the target's {tuple(target.shape[2:])}; "
+            "pass the image that the target was made from, or leave it out"
+        )
+
+
+def clip_to_bounds(clip: Any) -> list[float] | None:
+    """`clip` as an operator's schema can hold it."""
+    if clip is None or isinstance(clip, bool):
+        return [-math.inf, math.inf] if clip is False else None
+    if isinstance(clip, tuple | list) and len(clip) == 2 and all(isinstance(end, int | float | None) for end in clip):
+        low, high = (
+            float(default if end is None else end) for end, default in zip(clip, (-math.inf, math.inf), strict=True)
+        )
+        if low <= high:
+            return [low, high]
+    raise InputError(f"clip is {clip!r}; give two numbers (low, high) with low no greater than high, or False")
+
+
+def bounds_to_clip(bounds: list[float] | None) -> Clip:
+    if bounds is None:
+        return None
+    return False if tuple(bounds) == (-math.inf, math.inf) else (bounds[0], bounds[1])

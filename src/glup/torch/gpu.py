@@ -1,0 +1,43 @@
+"""Hands CUDA tensors to the fused kernel, on the current stream and with PyTorch's own memory."""
+
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .task import Task, channels_last
+
+
+def takes(task: Task, target: Tensor) -> bool:
+    """The kernel blends in float32, so a float64 target is better served by plain operations."""
+    return target.is_cuda and target.dtype != torch.float64 and _installed()
+
+
+def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
+    from glup.cuda import rendering, workspace
+
+    def allocate(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Tensor:
+        # The caching allocator lends freed memory only to later work on the same stream, so it needs no wait.
+        return torch.empty(shape, dtype=getattr(torch, dtype.name), device=out.device)
+
+    with torch.cuda.device(out.device):
+        torch.cuda.set_device(out.device)  # Makes its context current even on a new thread, for Numba to adopt.
+        work = workspace.Workspace(torch.cuda.current_stream().cuda_stream, allocate)
+        for index, result in enumerate(out):
+            wide = torch.empty_like(result, dtype=torch.float32) if out.dtype == torch.bfloat16 else result
+            guide, own, into = (work.view(channels_last(each)) for each in (task.guide[index], target[index], wide))
+            small = None if task.small is None else work.view(channels_last(task.small[index]))
+            options = rendering.Options(task.method, task.labels, task.clip)
+            rendering.render(work, guide, own, into, options, small, task.resizer)
+            if wide is not result:
+                result.copy_(wide)
+    return out
+
+
+@cache
+def _installed() -> bool:
+    # PyTorch calls AMD's devices "cuda" too.
+    return torch.version.hip is None and find_spec("numba_cuda") is not None

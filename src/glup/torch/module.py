@@ -1,0 +1,83 @@
+"""`Accelerated`: a network that runs small and answers at full size."""
+
+from collections.abc import Callable
+from typing import Any
+
+from torch import Tensor, nn
+from torch.utils._pytree import tree_map_only
+
+from glup.acceleration import check_operator
+from glup.errors import OperatorError
+from glup.options import Clip
+
+from .checks import GridOptions, check_guide, clip_to_bounds
+from .plan import Plan
+from .upsampling import upsample
+
+
+class Accelerated(nn.Module):
+    """Runs a network on a small copy of its first argument, and brings what it returns to full size.
+
+    Other NCHW arguments of the same size are downsampled with it. Of the results, also those in tuples and
+    dicts, NCHW tensors of any size and NHW tensors of the small size are upsampled, and the rest pass through.
+
+    Parameters
+    ----------
+    network : module or callable
+        It becomes the attribute `network`, and trains through the upsampling.
+    ratio, size, max_pixels, method, sampling
+        As for `fit`, except that the default sampling is "area", on which networks do better.
+    labels, clip
+        As in `glup.Plan.apply`.
+
+    Examples
+    --------
+    >>> import glup.torch, torch
+    >>> model = glup.torch.Accelerated(torch.nn.Conv2d(3, 1, 3, padding=1), ratio=8)
+    >>> model(torch.rand(2, 3, 480, 640)).shape
+    torch.Size([2, 1, 480, 640])
+    """
+
+    def __init__(
+        self,
+        network: Callable[..., Any],
+        ratio: float | None = None,
+        *,
+        size: tuple[int, int] | None = None,
+        max_pixels: int | None = None,
+        method: str = "refined",
+        sampling: str = "area",
+        labels: bool = False,
+        clip: Clip = None,
+    ) -> None:
+        super().__init__()
+        check_operator(network)
+        clip_to_bounds(clip)
+        self.network, self._labels, self._clip = network, labels, clip
+        self._options = GridOptions(
+            ratio=ratio, size=size, max_pixels=max_pixels, method=method, sampling=sampling, optimize=False
+        )
+
+    def forward(self, images: Tensor, *arguments: Any, **keywords: Any) -> Any:
+        check_guide(images)
+        plan, upsampled = Plan(images, self._options), []
+        small = plan.small
+
+        def shrink(tensor: Tensor) -> Tensor:
+            return plan.downsample(tensor) if tensor.ndim == 4 and tensor.shape[2:] == plan.shape else tensor
+
+        def enlarge(tensor: Tensor) -> Tensor:
+            if tensor.shape == (small.shape[0], *small.shape[2:]):
+                return enlarge(tensor[:, None])[:, 0]
+            if tensor.ndim != 4:
+                return tensor
+            upsampled.append(tensor)
+            if tensor.shape[2:] == small.shape[2:]:
+                return plan.apply(tensor, labels=self._labels, clip=self._clip)
+            return upsample(images, tensor, method=self._options.method, labels=self._labels, clip=self._clip)
+
+        arguments, keywords = tree_map_only(Tensor, shrink, (arguments, keywords))
+        result = tree_map_only(Tensor, enlarge, self.network(small, *arguments, **keywords))
+        if not upsampled:
+            raise OperatorError("the network returned no image; return an NCHW tensor, or a tuple or dict with one")
+        return result

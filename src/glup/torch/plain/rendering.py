@@ -1,0 +1,157 @@
+"""Brings a batch of small targets to full size band by band, and a gradient back the same way."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from glup.devices import AREA
+from glup.torch.task import Task
+
+from . import holes
+from .bands import budget_for, possibly, spans, working_dtype
+from .gains import local_models
+from .pairs import Choice, Pairs, Stretch, Window
+from .resizers import small_behind
+from .samples import Samples
+from .shrink import downsample
+from .survey import Verdict, survey
+
+# Takes a piece's place in the result, and its values.
+Emit = Callable[[tuple[slice, ...], Tensor], object]
+# Wraps the use of tensors that many pieces share.
+Share = Callable[[list[Tensor]], AbstractContextManager[list[Tensor]]]
+
+
+def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
+    _Renderer(task, target).run(out.__setitem__, nullcontext)
+    return out
+
+
+def pull_back(task: Task, target: Tensor, gradient: Tensor) -> Tensor:
+    """The target's gradient, given the result's. Each piece is made again, and its graph dropped before the next."""
+
+    def emit(place: tuple[slice, ...], values: Tensor) -> None:
+        torch.autograd.backward(values, gradient[place].to(values.dtype))
+
+    # In the working precision, since the pieces' gradients add up in it.
+    leaf = target.detach().to(working_dtype(target.dtype)).requires_grad_()
+    _Renderer(task, leaf, target.dtype).run(emit, _as_leaves)
+    assert leaf.grad is not None
+    return leaf.grad.to(target.dtype)
+
+
+@contextmanager
+def _as_leaves(tensors: list[Tensor]) -> Iterator[list[Tensor]]:
+    """Collects the gradients of all pieces, and passes them on once."""
+    leaves = [tensor.detach().requires_grad_() for tensor in tensors]
+    yield leaves
+    reached = [(tensor, leaf.grad) for tensor, leaf in zip(tensors, leaves, strict=True) if leaf.grad is not None]
+    torch.autograd.backward(*zip(*reached, strict=True))
+
+
+class _Renderer:
+    def __init__(self, task: Task, target: Tensor, dtype: torch.dtype | None = None) -> None:
+        self._task, self._dtype, self._working = task, dtype or target.dtype, working_dtype(target.dtype)
+        self._budget = budget_for(task.result_shape(target).numel() * self._dtype.itemsize)
+        self._picks = task.picks(target)
+        target = target.int() if target.dtype == torch.uint16 else target  # Few operations take uint16.
+        self._target = downsample(target, task.small_size(target), task.labelled(target), self._budget)
+        self._samples = _samples_for(task, self._target.detach(), self._budget)
+        self._sloped = task.method == "refined" and not self._picks
+        self._has_gaps = target.is_floating_point() and possibly(holes.gaps_in(self._target))
+
+    def run(self, emit: Emit, share: Share) -> None:
+        samples, target, budget = self._samples, self._target, self._budget
+        finite = holes.fill(target, samples, budget) if self._has_gaps and not self._picks else target
+        finite = finite if finite.is_floating_point() or self._picks else finite.to(self._working)
+        tables = [survey(samples, finite, budget)] if self._sloped else []
+        terms = samples.features + 1 if self._sloped else 1
+        row_cost = target[:, 0, 0].numel() * (target.shape[1] * (terms + 2) * self._working.itemsize + 4 * terms)
+        with share([target, finite, *tables]) as (target, finite, *tables):
+            for cells in spans(target.shape[2], row_cost, budget / 4):
+                stretch = Stretch(samples, cells)
+                with share(self._planes(stretch, target, finite, tables)) as planes:
+                    self._run_stretch(stretch, planes, finite, tables, emit)
+
+    def _planes(self, stretch: Stretch, target: Tensor, finite: Tensor, tables: list[Tensor]) -> list[Tensor]:
+        """The stretch's models or values; then, if it may have gaps, its values with them and its stand-ins."""
+        rows = stretch.rows
+        if self._sloped:
+            planes = [local_models(self._samples, finite, tables[0], rows, self._budget)]
+        else:
+            planes = [finite[:, :, rows].to(finite.dtype if self._picks else self._working)]
+        if self._has_gaps:
+            planes += [target[:, :, rows], holes.fill_once(target, self._samples, rows, self._budget)]
+        return [stretch.pad(plane) for plane in planes]
+
+    def _run_stretch(
+        self, stretch: Stretch, planes: list[Tensor], finite: Tensor, tables: list[Tensor], emit: Emit
+    ) -> None:
+        guide, starts = self._task.guide, self._samples.grid.rows.start
+        row_pixels, (low, high) = guide[:, 0, 0].numel(), self._bounds(finite.detach())
+        pair_cost, blend_cost = 28 * self._samples.features + 48, 6 * self._working.itemsize
+        for rows in spans(
+            starts[stretch.cells.stop], row_pixels * pair_cost, self._budget, starts[stretch.cells.start]
+        ):
+            window = Window(stretch, guide, rows)
+            pairs = window.pairs(self._picks)
+            for channels in spans(finite.shape[1], pairs.a.entry.numel() * blend_cost, self._budget / 3):
+                models, *gaps = (plane[:, channels] for plane in planes)
+                if self._picks:
+                    values = self._clip_kept(_kept(window, pairs.a, *gaps) if gaps else pairs.a.pick(models))
+                else:
+                    values = _blend(pairs, models)
+                    if tables:  # What the operator clipped, the result is clipped to as well.
+                        weighting = Verdict.of(tables[0][:, :, channels]).weighting
+                        values = values.clamp(weighting.floor, weighting.ceiling)
+                    values = (values if self._dtype.is_floating_point else values.round()).clamp(low, high)
+                    if gaps:
+                        kept = _kept(window, pairs.a, *gaps)
+                        values = self._clip_kept(kept).where(holes.gaps_in(kept), values)
+                emit((slice(None), channels, rows), values)
+            del window, pairs, values
+
+    def _bounds(self, finite: Tensor) -> tuple[Any, Any]:
+        """The least and the greatest value of a blend."""
+        low, high = self._task.bounds(self._dtype)
+        if self._task.clip is not None or not self._dtype.is_floating_point:
+            return low, high
+        least, most = (extreme(finite, (1, 2, 3), keepdim=True) for extreme in (torch.amin, torch.amax))
+        within, zero = (least >= 0) & (most <= 1), torch.zeros_like(least, dtype=self._working)
+        return zero.where(within, low), (zero + 1).where(within, high)
+
+    def _clip_kept(self, values: Tensor) -> Tensor:
+        asked = self._task.clip not in (None, False) and values.dtype != torch.bool
+        return values.clamp(*self._task.bounds(self._dtype)) if asked else values
+
+
+def _samples_for(task: Task, target: Tensor, budget: int) -> Samples:
+    guide, size = task.guide, task.small_size(target)
+    if task.small is None and task.method == "refined":
+        small, resizers = small_behind(target, guide, budget)
+    else:
+        small = downsample(guide if task.small is None else task.small, size, False, budget)
+        resizers = guide.new_full((len(guide),), AREA if task.small is None else task.resizer, dtype=torch.int64)
+    return Samples(guide.shape[2:], small, resizers, task.method)
+
+
+def _blend(pairs: Pairs, models: Tensor) -> Tensor:
+    """Eq. 1, with each sample's gain where there is one."""
+
+    def value(sample: Choice) -> Tensor:
+        *gains, own = models.unbind(2) if models.ndim == 5 else [models]
+        values = sample.pick(own)
+        for feature, gain in enumerate(gains):
+            values = values.addcmul(sample.pick(gain), sample.offset[:, feature, None], value=-1)
+        return values
+
+    return value(pairs.a).lerp(value(pairs.b), pairs.weight.to(models.dtype))
+
+
+def _kept(window: Window, nearest: Choice, values: Tensor, stand_ins: Tensor) -> Tensor:
+    """The nearest sample's value. A hole gives way to another value of the window, unless all are holes."""
+    kept = nearest.pick(values)
+    return nearest._replace(entry=window.own).pick(stand_ins).where(kept.isnan(), kept)

@@ -1,0 +1,52 @@
+"""Works out how another tool most likely shrank each guide, from the result that it made."""
+
+import torch
+from torch import Tensor
+
+from glup.core.grid import Grid
+from glup.core.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS
+from glup.core.survey import surveyed_rows
+
+from .bands import beside, possibly
+from .regression import without
+from .shrink import resample
+
+
+def small_behind(target: Tensor, guide: Tensor, budget: int) -> tuple[Tensor, Tensor]:
+    """The small guides that the targets were most likely made from, and each one's number among the resizers."""
+    grid = Grid.between(guide.shape[2:], target.shape[2:])
+    chosen = _likeliest(target, guide, grid, budget)
+    small = resample(guide, RESIZERS[0](grid.rows), RESIZERS[0](grid.columns), budget)
+    for number, resizer in enumerate(RESIZERS[1:], 1):
+        taps, wanted = (resizer(grid.rows), resizer(grid.columns)), (chosen == number)[:, None, None, None]
+        if possibly(wanted):
+            torch.where(wanted, resample(guide, *taps, budget), small, out=small)
+    return small, chosen
+
+
+def _likeliest(target: Tensor, guide: Tensor, grid: Grid, budget: int) -> Tensor:
+    rows = surveyed_rows(*grid.small_shape)
+    if len(rows) * (grid.columns.cells - 2) < 64:  # So few samples would fit by chance.
+        return guide.new_zeros(len(guide), dtype=torch.int64)
+    detail = _detail(target[:, :PROBED_CHANNELS, beside(target, rows)])
+    probes = (resample(guide, each(grid.rows).select(rows), each(grid.columns), budget) for each in RESIZERS)
+    odds = torch.stack([_odds(_detail(probe), detail) for probe in probes])
+    best, number = odds.max(0)
+    return torch.where(best > (LIKELIER * odds[0]).clamp_min(LEAST_ODDS), number, 0)
+
+
+def _detail(image: Tensor) -> Tensor:
+    """Second differences along the rows, as (channel, image, sample)."""
+    return image.float().diff(2).nan_to_num(0, 0, 0).flatten(2).transpose(0, 1)
+
+
+def _odds(guide: Tensor, target: Tensor) -> Tensor:
+    """The share of the target that a linear map of the guide explains, over the share that it doesn't."""
+    # Each channel on its own scale, so that float32 holds its squares.
+    terms = torch.cat([guide, target / target.abs().amax(2, keepdim=True).clamp_min(1e-30)])
+    left = covariance = torch.stack([(terms * term).sum(2) for term in terms])
+    totals = covariance.diagonal()
+    for term in range(len(guide)):
+        left = without(left, term, 1e-6 * totals[:, : len(guide)].sum(1) + 1e-30)
+    share = ((totals - left.diagonal()) / (totals + 1e-30))[:, len(guide) :].mean(1)
+    return (share / (1.0001 - share)).nan_to_num(0)

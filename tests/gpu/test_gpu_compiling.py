@@ -1,0 +1,54 @@
+"""The kernels compile for real GPUs, and fit their registers."""
+
+import shutil
+from importlib.metadata import PackageNotFoundError, files
+
+import numpy as np
+import pytest
+
+pytest.importorskip("numba_cuda", reason="needs the cuda extra")
+
+from gpu.compiling import assemble, launches, to_ptx
+
+
+@pytest.fixture(scope="module")
+def ptxas():
+    """One that is as new as the compiler: pip's if it is there."""
+    try:
+        return next(str(path.locate()) for path in files("nvidia-cuda-nvcc") if path.stem == "ptxas")
+    except PackageNotFoundError:
+        return shutil.which("ptxas") or pytest.skip('needs ptxas: pip install "cuda-toolkit[nvcc]"')
+
+
+@pytest.fixture(scope="module")
+def checked():
+    return set()
+
+
+@pytest.mark.parametrize(
+    ("guide", "channels", "target", "method"),
+    [
+        ("uint8", 3, "uint8", "refined"),
+        ("uint8", 3, "uint8", "glu"),
+        ("uint8", 3, "int64", "gnu"),
+        ("float16", 4, "float32", "refined"),
+    ],
+)
+def test_no_spills_and_no_float64(ptxas, checked, guide, channels, target, method):
+    found = launches(np.zeros((96, 128, channels), guide), np.zeros((12, 16, 3), target), method)
+    assert found[-1][0].__name__ == "fused"
+    for launch in set(found) - checked:
+        ptx = to_ptx(*launch)
+        for architecture in ("sm_75", "sm_89"):
+            usage = assemble(ptxas, ptx, architecture)
+            assert (usage.spills, usage.stack, usage.float64) == (0, 0, []), (launch[0].__name__, architecture)
+        checked.add(launch)
+
+
+def test_the_check_sees_float64(ptxas):
+    def halve(values):
+        values[0] = values[0] * 0.1 + values[1]
+
+    from numba import float32
+
+    assert assemble(ptxas, to_ptx(halve, (float32[:],)), "sm_75").float64

@@ -1,0 +1,144 @@
+import subprocess
+import sys
+import weakref
+
+import pytest
+
+import glup
+
+torch = pytest.importorskip("torch", reason="needs the torch extra")
+
+from torch.utils._python_dispatch import TorchDispatchMode  # noqa: E402
+from torch.utils._pytree import tree_leaves  # noqa: E402
+
+from glup.torch.plain import rendering, shrink  # noqa: E402
+from glup.torch.task import Task  # noqa: E402
+
+GUIDE = torch.rand(2, 3, 32, 48, generator=torch.manual_seed(0))
+SMALL = torch.rand(2, 3, 4, 6)
+
+
+class Watch(TorchDispatchMode):
+    """Notes the most bytes that the tensors made inside it hold at once, and every dtype."""
+
+    def __init__(self):
+        super().__init__()
+        self.live, self.peak, self.dtypes = {}, 0, set()
+
+    def __torch_dispatch__(self, function, types, arguments=(), keywords=None):
+        result = function(*arguments, **keywords or {})
+        given = {id(each.untyped_storage()) for each in tree_leaves((arguments, keywords)) if torch.is_tensor(each)}
+        for tensor in filter(torch.is_tensor, tree_leaves(result)):
+            storage = tensor.untyped_storage()
+            self.dtypes.add(tensor.dtype)
+            if id(storage) not in given:
+                self.live[id(storage)] = storage.nbytes()
+                weakref.finalize(storage, self.live.pop, id(storage), None)
+        self.peak = max(self.peak, sum(self.live.values()))
+        return result
+
+
+@pytest.mark.parametrize("method", ["refined", "glu", "gnu"])
+def test_nothing_moves_to_the_host(method):
+    """A meta tensor has no values, so reading one raises. Apple's GPUs have no float64."""
+    guide, small = torch.empty(2, 3, 60, 90, device="meta"), torch.empty(2, 5, 10, 15, device="meta")
+    task, out = Task(guide, None, 0, method, False, None), torch.empty(2, 5, 60, 90, device="meta")
+    with Watch() as watch, torch.no_grad():
+        rendering.render(task, small, out)
+        assert shrink.downsample(guide, (7, 9), False, 1 << 22).shape == (2, 3, 7, 9)
+    assert torch.float64 not in watch.dtypes
+    assert rendering.pull_back(task, small, out).is_meta
+    assert glup.torch.upsample(guide, small, method=method).is_meta
+
+
+@pytest.mark.parametrize(("images", "channels", "side", "ratio"), [(1, 1, 768, 8), (6, 3, 192, 4), (1, 64, 112, 14)])
+def test_memory_stays_within_twice_the_result(plain, monkeypatch, images, channels, side, ratio):
+    monkeypatch.setattr("glup.torch.plain.bands.LEAST_BUDGET", 1)
+    guide, small = torch.rand(images, 3, side, side), torch.rand(images, channels, side // ratio, side // ratio)
+    with Watch() as watch, torch.no_grad():
+        out = rendering.render(
+            Task(guide, None, 0, "refined", False, None), small, torch.empty(images, channels, side, side)
+        )
+    assert out.nbytes < watch.peak <= 2 * out.nbytes
+
+
+@pytest.mark.parametrize("training", [False, True])
+def test_it_compiles_as_one_graph(training):
+    model = glup.torch.Accelerated(torch.nn.Conv2d(3, 3, 1), ratio=4)
+
+    def work(guide):
+        plan = glup.torch.fit(guide, 8)
+        return model(guide) + glup.torch.upsample(guide, model.network(plan.small), clip=(0, 1)) + plan.apply(SMALL)
+
+    with torch.set_grad_enabled(training):
+        found, expected = torch.compile(work, fullgraph=True, backend="aot_eager")(GUIDE), work(GUIDE)
+    torch.testing.assert_close(found, expected)
+    if training:
+        torch.testing.assert_close(
+            *(torch.autograd.grad(each.square().sum(), model.network.weight) for each in (found, expected))
+        )
+
+
+def test_the_operators_are_registered_correctly():
+    last = GUIDE.contiguous(memory_format=torch.channels_last)
+    torch.library.opcheck(
+        torch.ops.glup.upsample, (SMALL.clone().requires_grad_(), last, None, 0, "glu", False, None, None, True)
+    )
+    torch.library.opcheck(torch.ops.glup.downsample, (last, 4, 6, False))
+
+
+def test_the_module_shrinks_arguments_and_enlarges_results():
+    def network(images, trimap, *, gain):
+        assert images.shape == (2, 3, 8, 12) and trimap.shape == (2, 1, 8, 12)
+        return {"same": images * gain, "rest": (images[..., ::2, ::2], trimap[:, 0], images.mean((2, 3)), "text")}
+
+    found = glup.torch.Accelerated(network, ratio=4)(GUIDE, torch.ones(2, 1, 32, 48), gain=torch.tensor(0.5))
+    coarse, flat, pooled, text = found["rest"]
+    plan = glup.torch.fit(GUIDE, 4, sampling="area")
+    assert torch.equal(found["same"], plan.apply(plan.small / 2))
+    assert torch.equal(flat, torch.ones(2, 32, 48))
+    assert (coarse.shape, pooled.shape, text) == (GUIDE.shape, (2, 3), "text")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: glup.torch.upsample(GUIDE[0], SMALL), "the guide has 3 dimensions.*must have 4"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL[None]), "the target has 5 dimensions.*must have 4"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL.to("meta")), "the target is on meta but the guide is on cpu"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL[:1]), "a batch of 1 but the guide is a batch of 2"),
+        (lambda: glup.torch.upsample(GUIDE.permute(0, 2, 3, 1), SMALL), "32 channels.*permute"),
+        (lambda: glup.torch.upsample(GUIDE.numpy(), SMALL), "ndarray, not a tensor"),
+        (lambda: glup.torch.upsample(GUIDE.long(), SMALL), "int64, but must be uint8"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL.cfloat()), "complex64"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL[:, :0]), "is empty"),
+        (lambda: glup.torch.upsample(GUIDE / 0, SMALL), "NaN or infinity"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL, method="bgu"), "only 'refined', 'glu' and 'gnu'"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL, clip=(1, 0)), "low no greater than high"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL, small_guide=SMALL[:, :1]), "small_guide has 1 channels"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL, small_guide=SMALL[..., :2]), "less than the target's"),
+        (lambda: glup.torch.fit(GUIDE, optimize=True), "keeps samples on their grid"),
+        (lambda: glup.torch.fit(GUIDE, 0.5), "from 1 up"),
+        (lambda: glup.torch.fit(GUIDE, 4).apply(SMALL), r"\(4, 6\) but this plan's small image's is \(8, 12\)"),
+        (lambda: glup.torch.fit(GUIDE).downsample(SMALL), "pass a tensor of the guide's size"),
+        (lambda: glup.torch.Accelerated(torch.nn.Flatten())(GUIDE), "returned no image"),
+    ],
+)
+def test_mistakes_are_named(call, message):
+    with pytest.raises(glup.GlupError, match=message):
+        call()
+
+
+def test_only_glup_torch_imports_torch_and_it_names_its_extra():
+    script = """
+import sys, glup
+glup.upsample, glup.stream
+assert not [name for name in sys.modules if name in ("torch", "cuda", "numba.cuda")]
+sys.modules["torch"] = None
+try:
+    glup.torch
+except ImportError as error:
+    print(error)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert '".[torch]"' in done.stdout, done.stderr
