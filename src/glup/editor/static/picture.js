@@ -3,47 +3,46 @@
 import { setSize } from "./dom.js";
 
 const CHECKER_SIZE = 10;
+const DIM = "#14151f";
 
-/** One box of the photo: its colours, and its matte as the alpha of a white image. */
+/** For each value of the matte, the RGBA pixel that a view lays over the photo. */
+function veilPixels(view, backdrop) {
+  const colour = (view === "ghost" ? DIM : backdrop).match(/\w\w/g).map((pair) => parseInt(pair, 16));
+  const strength = view === "ghost" ? 0.77 : 1;
+  const pixel = (_, value) => (view === "matte" ? [value, value, value, 255] : [...colour, (255 - value) * strength]);
+  return new Uint32Array(new Uint8ClampedArray(Array.from({ length: 256 }, pixel).flat()).buffer);
+}
+
+/** One box of the photo: its colours, the foreground's where those are known, and its matte. */
 class Sheet {
   box = null;
   colours = null;
-  hasMatte = false;
-  matte = document.createElement("canvas");
-  #foreground = null;
+  foreground = null;
+  matte = null;
+  #size = null;
   #pixels = new ImageData(1, 1);
-  #cutout = document.createElement("canvas");
-  #cutoutIsStale = true;
+  #veil = document.createElement("canvas");
+  #veiledFor = null;
 
   /** A frame without colours keeps the last ones. With `cleanEdges`, they are the foreground's alone. */
-  take({ box, size: [height, width], colours, matte, cleanEdges }) {
-    this.box = box;
+  take({ box, size, colours, matte, cleanEdges }) {
     if (colours && !cleanEdges) this.colours = colours;
-    this.#foreground = colours ?? this.colours;
-    this.hasMatte = matte !== null;
-    this.#cutoutIsStale = true;
-    if (!matte) return;
-    if (this.#pixels.width !== width || this.#pixels.height !== height) {
-      this.#pixels = new ImageData(width, height);
-      this.#pixels.data.fill(255);
-    }
-    const { data } = this.#pixels;
-    for (let i = 0; i < matte.length; i++) data[4 * i + 3] = matte[i];
-    setSize(this.matte, width, height);
-    this.matte.getContext("2d").putImageData(this.#pixels, 0, 0);
+    Object.assign(this, { box, matte, foreground: colours ?? this.colours });
+    this.#size = size;
+    this.#veiledFor = null;
   }
 
-  get cutout() {
-    if (this.#cutoutIsStale) {
-      setSize(this.#cutout, this.matte.width, this.matte.height);
-      const context = this.#cutout.getContext("2d");
-      context.globalCompositeOperation = "copy";
-      context.drawImage(this.matte, 0, 0);
-      context.globalCompositeOperation = "source-in";
-      context.drawImage(this.#foreground, 0, 0);
-      this.#cutoutIsStale = false;
-    }
-    return this.#cutout;
+  /** Covering the background takes half the passes of cutting the subject out, which tells where there is no GPU. */
+  veil(view, backdrop) {
+    if (this.#veiledFor === view + backdrop) return this.#veil;
+    const [height, width] = this.#size;
+    if (this.#pixels.width !== width || this.#pixels.height !== height) this.#pixels = new ImageData(width, height);
+    const [pixels, table, { matte }] = [new Uint32Array(this.#pixels.data.buffer), veilPixels(view, backdrop), this];
+    for (let i = 0; i < matte.length; i++) pixels[i] = table[matte[i]];
+    setSize(this.#veil, width, height);
+    this.#veil.getContext("2d").putImageData(this.#pixels, 0, 0);
+    this.#veiledFor = view + backdrop;
+    return this.#veil;
   }
 }
 
@@ -78,18 +77,23 @@ export class Picture {
     const [top, left, bottom, right] = this.#camera.viewport().box;
     const covers = ({ box }) => box && box[0] <= top && box[1] <= left && box[2] >= bottom && box[3] >= right;
     for (const sheet of covers(this.#detail) ? [this.#detail] : [this.#overview, this.#detail]) {
-      if (sheet.colours) this.#drawSheet(context, sheet, sheet.hasMatte ? view : "photo", backdrop);
+      if (sheet.colours) this.#drawSheet(context, sheet, sheet.matte ? view : "photo", backdrop);
     }
   }
 
   #drawSheet(context, sheet, view, backdrop) {
     const rectangle = this.#camera.toStage(sheet.box);
-    if (view === "photo" || view === "ghost") context.drawImage(sheet.colours, ...rectangle);
+    const plain = view === "photo" || view === "ghost";
+    if (view !== "matte") context.drawImage(plain ? sheet.colours : sheet.foreground, ...rectangle);
     if (view === "photo") return;
-    const fills = { ghost: "#14151fc4", colour: backdrop, matte: "#000" };
-    context.fillStyle = fills[view] ?? context.createPattern(this.#checker, "repeat");
-    context.fillRect(...rectangle);
-    context.drawImage(view === "matte" ? sheet.matte : sheet.cutout, ...rectangle);
+    if (view === "checker") context.globalCompositeOperation = "destination-out";
+    context.drawImage(sheet.veil(view, backdrop), ...rectangle);
+    if (view === "checker") {
+      context.globalCompositeOperation = "destination-over";
+      context.fillStyle = context.createPattern(this.#checker, "repeat");
+      context.fillRect(...rectangle);
+    }
+    context.globalCompositeOperation = "source-over";
   }
 }
 

@@ -24,11 +24,13 @@ export class Status {
   set(changes) {
     const { state } = this;
     Object.assign(state, changes);
-    if (state.shown >= state.sent) {
+    // Only a wait without any frame is late: while the brush moves, the picture is always a little behind.
+    if (state.shown >= state.sent || "shown" in changes) {
       clearTimeout(this.#timer);
       this.#timer = null;
       this.#late = false;
-    } else {
+    }
+    if (state.shown < state.sent) {
       this.#timer ??= setTimeout(() => {
         this.#late = true;
         this.set({});
@@ -37,7 +39,10 @@ export class Status {
     const work = state.lost ? "" : this.#work();
     const text = work || (state.lost ? "Not connected" : "Up to date");
     if ($("#status span").textContent !== text) $("#status span").textContent = text;
-    Object.assign($("#status").dataset, { busy: Boolean(work), problem: state.lost, settled: !work && state.shown >= state.sent });
+    const flags = { busy: Boolean(work), problem: state.lost, settled: !work && state.shown >= state.sent };
+    for (const [name, value] of Object.entries(flags)) {
+      if ($("#status").dataset[name] !== String(value)) $("#status").dataset[name] = value;
+    }
   }
 
   #work() {
