@@ -118,7 +118,7 @@ def limits() -> None:
     kernels = {
         "_resample_band": ("Area resize", 3, 3 + 4 / 8),
         "_choose_band": ("Pairs", 3, 54),
-        "_fit_band": ("Gains", 32 / 64, 3 * (21 * 38 + 110) / 64),
+        "_fit_band": ("Gains", 32 / 64, 3 * (13 * 38 + 110) / 64),
         "blend_band": ("Blend", 3 + 3, 33),
     }
     spent: Counter[str] = Counter()

@@ -130,9 +130,9 @@ def two_nearest(position, cells):
 def moments(terms, colour_weight, edge_weight, limits=(-np.inf, np.inf)):
     """The weighted mean and covariance around each sample, of its neighbours' differences from it."""
     padded = np.pad(terms, ((2, 2), (2, 2), (0, 0)), constant_values=np.nan)
-    steps = [(dy, dx) for dy, dx in np.ndindex(5, 5) if dy % 4 or dx % 4]
+    steps = [(dy, dx) for dy, dx in np.ndindex(5, 5) if abs(dy - 2) + abs(dx - 2) <= 2]
     offsets = np.stack([padded[dy : dy + len(terms), dx : dx + terms.shape[1]] - terms for dy, dx in steps], axis=2)
-    weights = np.exp(-(norm(np.subtract(steps, 2)) ** 2) / (2 * 1.3**2))
+    weights = 0.75 ** np.count_nonzero(np.subtract(steps, 2), axis=1)
     weights = weights / (1 + colour_weight * norm(offsets[..., :-3]) ** 2 + edge_weight * offsets[..., -1] ** 2)
     values = offsets[..., -1] + terms[..., -1:]
     weights = np.where((values <= limits[0] + 1e-12) | (values >= limits[1] - 1e-12), 1e-5 * weights, weights)

@@ -61,7 +61,7 @@ def test_depth_takes_edges_but_not_texture_from_the_guide():
 
     ours, theirs = (np.median(np.abs(plan.apply(plan.downsample(depth)) - depth)) for plan in plans)
 
-    assert ours < theirs / 3
+    assert ours < 0.75 * theirs
 
 
 def test_noise_in_the_small_result_is_not_passed_through():

@@ -47,13 +47,14 @@ def settings(found: Findings, channels: int) -> Settings:
     # A grade's curves leave some residual of their own, and so does a blur, which position all but explains.
     noisy = _ramp(found.residual - 0.05 * grade, 0.07, 0.12) * _ramp(found.pointwise, 0.12, 0.18)
     noisy = noisy * (1 - _ramp(found.unexplained, 0.6, 0.72)) * (1 - matte) * (1 - grey)
+    # Samples that are off in patches, not one by one, mislead a whole window and overstate its gains.
+    patchy = noisy * (1 - _ramp(found.pointwise, 0.45, 0.6))
     return Settings(
-        colours=colour_weight(channels) * 3**grade * 0.1**noisy,
+        colours=colour_weight(channels) * 3**grade * 0.1**noisy * 0.3**patchy,
         edges=500 * surface,
-        colour_ridge=1e-4 * 0.3 ** (matte + grade * (1 - noisy)) * 3 ** (surface + grey) * 100**noisy,
+        colour_ridge=1e-4 * 0.3 ** (matte + grade * (1 - noisy)) * 3 ** (surface + grey) * 30**noisy * 10**patchy,
         position_ridge=1e-5 ** ((1 - grade) * (1 - noisy)),
-        # Samples that are off in patches overstate the gains. Those that are off one by one don't.
-        strength=1 - 0.2 * noisy * (1 - _ramp(found.pointwise, 0.45, 0.6)),
+        strength=1 - 0.3 * patchy,
         smoothing=noisy - 0.3 * matte,
         noisy=noisy,
     )

@@ -13,7 +13,7 @@ from .values import I32, Value, builder, call, concatenate, constant, llvm_type,
 Index = Value | int
 
 # Kernels walk along more rows at once than the CPU prefetches by itself, so they ask this many pixels ahead.
-_AHEAD = 64
+_AHEAD = 128
 
 
 def as_index(index: Index) -> Value:
