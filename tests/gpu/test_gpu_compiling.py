@@ -30,7 +30,7 @@ def checked():
     [
         ("uint8", 3, "uint8", "refined"),
         ("uint8", 3, "uint8", "glu"),
-        ("uint8", 3, "int64", "gnu"),
+        ("uint16", 3, "int64", "gnu"),
         ("float16", 4, "float32", "refined"),
     ],
 )

@@ -21,7 +21,7 @@ def test_an_odd_size_of_several_blocks(device, method):
 def test_each_kind_of_target(device, kind):
     guide = photo(16, 29) if kind in ("from nearest", "gaps") else TINY
     small = target(kind, guide, (7, 12) if kind in ("from nearest", "gaps") else (4, 9))
-    guide = guide.astype(np.uint16) * 257  # The CPU rounds an 8-bit guide's weights, which would hide small faults.
+    guide = guide.astype(np.uint16) * 16  # The CPU rounds an 8-bit guide's weights, which would hide small faults.
     assert_agree(device("upsample", guide, small), glup.upsample(guide, small), 2e-5)
 
 
@@ -89,7 +89,7 @@ def test_stream_of_frames_on_the_gpu(device):
 def test_the_command_line(device, tmp_path):
     Image.fromarray(TINY).save(tmp_path / "photo.png")
     for name in ("cpu", "cuda"):
-        options = ["--ratio", "3", "--method", "glu", "--device", name, "-o", str(tmp_path / f"{name}.png")]
+        options = ["--ratio", "3", "--no-optimize", "--device", name, "-o", str(tmp_path / f"{name}.png")]
         assert device("command", ["run", "unsharp", str(tmp_path / "photo.png"), *options]) == 0
     assert_agree(*(np.asarray(Image.open(tmp_path / f"{name}.png")) for name in ("cuda", "cpu")), 0.2)
 

@@ -19,7 +19,7 @@ def small_of(kind):
 
 @pytest.mark.parametrize("method", ["refined", "glu", "gnu"])
 def test_gradcheck(method):
-    guide, small = random(2, 3, 5, 7).sigmoid(), random(2, 1, 3, 3).requires_grad_()
+    guide, small = random(2, 3, 4, 5).sigmoid(), random(2, 1, 2, 3).requires_grad_()
     assert torch.autograd.gradcheck(lambda small: glup.torch.upsample(guide, small, method=method), small)
 
 

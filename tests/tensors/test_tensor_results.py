@@ -73,7 +73,7 @@ def test_every_float_dtype(back_end, dtype, layout):
 
 @pytest.mark.parametrize("channels", [1, 2, 4])
 def test_guides_of_other_channel_counts(plain, channels):
-    guide = np.dstack([GUIDE, GUIDE[::-1, :, 0]])[..., :channels].astype(np.uint16) * 257
+    guide = np.dstack([GUIDE, GUIDE[::-1, :, 0]])[..., :channels].astype(np.uint16) * (257 if channels == 1 else 4)
     small = target("grade", GUIDE, SIZE)
     assert_agree(array(glup.torch.upsample(batch(guide), batch(small))), glup.upsample(guide, small), 3e-4)
 

@@ -129,8 +129,11 @@ def _samples(
     work: Workspace, smalls: DeviceArray, choice: DeviceArray, grid: Grid, method: str, numbers: tuple[int, ...]
 ) -> _Samples:
     (height, width), colours = grid.small_shape, smalls.shape[2]
-    if smalls.dtype.kind == "u":
-        (scale,) = work.tables(tables.scale, smalls.dtype)
+    if smalls.dtype == np.uint8:
+        (scale,) = work.tables(tables.byte_scale)
+    elif smalls.dtype == np.uint16:
+        scale = work.empty((1,))
+        work.launch(samples.depth_scale, 1, _SCALE_THREADS, (smalls, choice, height, scale))
     else:
         scale, step = work.empty((1,)), max(1, math.isqrt(height * width * colours // 20_000))
         ranks = work.tables(tables.percentiles, math.ceil(height / step) * math.ceil(width / step) * colours)

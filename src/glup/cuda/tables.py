@@ -1,7 +1,6 @@
 """What kernels need to know of a grid. These depend on sizes alone, so they are made on the host, once."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from glup.devices import sample_positions
 Tables = tuple[np.ndarray, ...]
 
 
-def scale(dtype: np.dtype[Any]) -> Tables:
-    return (np.array([1 / np.iinfo(dtype).max]),)
+def byte_scale() -> Tables:
+    return (np.array([1 / 255]),)
 
 
 def only_choice() -> Tables:

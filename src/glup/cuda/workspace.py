@@ -30,7 +30,7 @@ class Workspace:
 
     def __init__(self, stream: int | None = None, allocate: Callable[..., Any] | None = None) -> None:
         self._handle, self._allocate = stream, allocate
-        self.stream = cuda.external_stream(stream) if stream else 0
+        self.stream: Any = cuda.external_stream(stream) if stream else 0
 
     def view(self, array: Any) -> DeviceArray:
         """Anything with `__cuda_array_interface__`, without a copy. It waits for an array made on another stream."""

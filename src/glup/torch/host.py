@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from glup.core.grid import Grid
-from glup.core.pairs import choose_pairs
+from glup.core.pairs import choose_pairs, pair_dtype
 from glup.core.resizers import RESIZERS, likeliest, sources_of
 from glup.core.samples import colour_scale, kernel_rows
 from glup.core.shrink import Taps, pick, resample
@@ -17,7 +17,7 @@ from glup.devices import AREA
 from glup.rendering import Renderer, in_bands
 from glup.sampling import Sampled, mean_of_cells
 
-from .planar import is_planar, pack, unpack
+from .planar import GROUP, is_planar, pack, unpack
 from .task import Task, channels_last
 
 # Planar images pass through buffers of about this many values, which stay in the last cache.
@@ -38,10 +38,13 @@ def render(task: Task, target: Tensor, pairs: Tensor | None, out: Tensor) -> Ten
         guide = channels_last(task.guide[index]).numpy()
         small_target = _shrunk(channels_last(target[index]).numpy(), task.small_size(target), task.labelled(target))
         sampled = _sampled(task, index, guide, small_target)
-        renderer = Renderer(sampled, small_target, task.labels, task.clip)
         own_pairs = None if pairs is None else _unsigned(pairs[index])
         wide = torch.empty_like(result, dtype=torch.float32) if out.dtype == torch.bfloat16 else result
-        _fill(renderer, guide, own_pairs, channels_last(wide).numpy())
+        pixels = channels_last(wide).numpy()
+        if is_planar(pixels) and pixels.shape[2] > GROUP:
+            _fill_by_groups(task, sampled, small_target, guide, own_pairs, pixels)
+        else:
+            _fill(Renderer(sampled, small_target, task.labels, task.clip), guide, own_pairs, pixels)
         if wide is not result:
             result.copy_(wide)
     return out
@@ -68,6 +71,22 @@ def _choose(sampled: Sampled, guide: np.ndarray, pairs: np.ndarray) -> None:
         choose_pairs(samples, kernel_rows(pack(guide[top:bottom])), top, pairs[top:bottom])
 
     in_bands(sampled, band, len(guide))
+
+
+def _fill_by_groups(
+    task: Task, sampled: Sampled, target: np.ndarray, guide: np.ndarray, pairs: np.ndarray | None, out: np.ndarray
+) -> None:
+    """For many planes. The last group may overlap another, so that one kernel serves all."""
+    guide, clip = pack(guide), task.clip
+    if pairs is None:
+        pairs = np.empty(guide.shape[:2], pair_dtype(guide.dtype, sampled.window))
+        _choose(sampled, guide, pairs)
+    # Whether the result stays within 0..1 is for all channels together to decide.
+    if clip is None and (((target < 0) | (target > 1)) & np.isfinite(target)).any():
+        clip = False
+    for first in range(0, out.shape[2], GROUP):
+        group = slice(min(first, out.shape[2] - GROUP), first + GROUP)
+        _fill(Renderer(sampled, target[..., group], task.labels, clip), guide, pairs, out[..., group])
 
 
 def _fill(renderer: Renderer, guide: np.ndarray, pairs: np.ndarray | None, out: np.ndarray) -> None:

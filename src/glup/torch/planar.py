@@ -8,7 +8,7 @@ import numpy as np
 from glup.core.lanes import Buffer, lane_count, loop, traced
 from glup.core.threads import run_bands
 
-_GROUP = 4
+GROUP = 4  # The most planes that move at once.
 
 
 def is_planar(image: np.ndarray) -> bool:
@@ -34,11 +34,7 @@ def pack(image: np.ndarray, buffer: np.ndarray | None = None) -> np.ndarray:
 
 def unpack(packed: np.ndarray, image: np.ndarray) -> None:
     def band(top: int, bottom: int) -> None:
-        if image.shape[2] > _GROUP:
-            for y in range(top, bottom):  # A row at a time, which stays in the cache while each plane takes its part.
-                image[y] = packed[y]
-        else:
-            _unpack_rows(_bits(packed[top:bottom]), _planes(image[top:bottom]))
+        _unpack_rows(_bits(packed[top:bottom]), _planes(image[top:bottom]))
 
     run_bands(band, len(image))
 

@@ -13,7 +13,8 @@ from .compiler import INFINITY, ZERO, f32, helper, kernel
 def _stand_in(values: Any, smalls: Any, choice: Any, row: Any, column: Any) -> Any:
     """The place of the value in a cell's window whose sample is the nearest in colour; its own if all are holes."""
     small = smalls[choice[0] * values.shape[0] :]
-    least, nearest, found = INFINITY, 3, (np.int64(row), np.int64(column))
+    found: Any = np.int64(row), np.int64(column)
+    least, nearest = INFINITY, 3
     for y in range(max(row - 1, 0), min(row + 2, values.shape[0])):
         for x in range(max(column - 1, 0), min(column + 2, values.shape[1])):
             distance, steps = ZERO, abs(y - row) + abs(x - column)

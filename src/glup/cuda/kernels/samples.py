@@ -49,6 +49,24 @@ def _white(lowest: Any, highest: Any, low: Any, high: Any) -> Any:
 
 
 @kernel
+def depth_scale(smalls: Any, choice: Any, height: Any, scale: Any) -> None:
+    """For a uint16 guide, in one block. Sensors and scanners keep 10, 12 or 14 bits in one."""
+    most = cuda.shared.array(1, np.float32)
+    small, own = smalls[choice[0] * height : (choice[0] + 1) * height], ZERO
+    for place in range(cuda.threadIdx.x, small.size, cuda.blockDim.x):
+        own = max(own, _value(small, place))
+    most[0] = ZERO
+    cuda.syncthreads()
+    cuda.atomic.max(most, 0, own)
+    cuda.syncthreads()
+    if cuda.threadIdx.x == 0:
+        white = f32(255)
+        while white < most[0]:
+            white = f32(2) * white + ONE
+        scale[0] = ONE / (white if white < f32(2**14) else f32(65535))
+
+
+@kernel
 def colour_scale(smalls: Any, choice: Any, height: Any, step: Any, ranks: Any, between: Any, scale: Any) -> None:
     """For a float guide, in one block. The two percentiles each lie `between` two of the four `ranks`."""
     ends = cuda.shared.array(2, np.float32)

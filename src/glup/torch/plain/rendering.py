@@ -49,7 +49,7 @@ def _as_leaves(tensors: list[Tensor]) -> Iterator[list[Tensor]]:
     leaves = [tensor.detach().requires_grad_() for tensor in tensors]
     yield leaves
     reached = [(tensor, leaf.grad) for tensor, leaf in zip(tensors, leaves, strict=True) if leaf.grad is not None]
-    torch.autograd.backward(*zip(*reached, strict=True))
+    torch.autograd.backward([tensor for tensor, _ in reached], [gradient for _, gradient in reached])
 
 
 class _Renderer:

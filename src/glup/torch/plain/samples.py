@@ -48,8 +48,14 @@ class Samples:
 
 def _colour_scale(small: Tensor) -> Tensor | float:
     """For each image, the factor that takes its values to about 0..1."""
-    if not small.is_floating_point():
-        return 1 / torch.iinfo(small.dtype).max
+    if small.dtype == torch.uint8:
+        return 1 / 255
+    if small.dtype == torch.uint16:  # Sensors and scanners keep 10, 12 or 14 bits in one.
+        most = small.float().amax((1, 2, 3), keepdim=True)
+        white = torch.full_like(most, 65535)
+        for bits in range(14, 7, -1):
+            white = torch.where(most < 2**bits, 2**bits - 1, white)
+        return 1 / white
     lowest, highest = (extreme(small, (1, 2, 3)).float() for extreme in (torch.amin, torch.amax))
     step = max(1, math.isqrt(small[0].numel() // 20_000))
     low, high = _percentiles(small[:, :, ::step, ::step].flatten(1).float().nan_to_num(0), (0.01, 0.99))

@@ -70,7 +70,7 @@ def survey(samples: Samples, target: Tensor, budget: int) -> Tensor:
     extremes = values == low, values == high
     may_be_clipped = (chosen.noisy < 0.5) & (_mean(extremes[0] | extremes[1]) < 0.5)
     colours = samples.of_rows(beside(target, rows)).split(1, 1)
-    predicted = sum(gain * colour for gain, colour in zip(prior.detach(), colours, strict=False))
+    predicted = reduce(torch.add, map(torch.mul, prior.detach(), colours))
     floor, ceiling = (may_be_clipped & _is_clipped(predicted, at) for at in extremes)
     if possibly(floor | ceiling):
         weighting = weighting._replace(floor=low.where(floor, -torch.inf), ceiling=high.where(ceiling, torch.inf))
@@ -111,7 +111,7 @@ def _pool(samples: Samples, target: Tensor, weighting: Weighting, rows: np.ndarr
         level = reduce(explain, positions, covariance)
         values = [level[i, j] for i in terms for j in terms]
         values += [reduce(explain, colours, start)[-1, -1] for start in (level, covariance)]
-        weight = FLAT / (FLAT + sum(covariance[k, k] for k in colours))
+        weight = FLAT / (FLAT + covariance.diagonal()[..., : len(colours)].sum(-1))
         return (torch.stack(values, 2) * weight[:, :, None]).mean(-1, keepdim=True)
 
     by_row = weighting.span.new_empty((*target.shape[:2], len(terms) ** 2 + 2, len(rows), 1))
