@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import cv2
 import numpy as np
-from timing import UHD, guided_filter_peer, large_photos, least_times, resize_peer
+from timing import UHD, guided_filter_peer, large_photos, least_times, print_table, resize_peer
 
 import glup
 from glup.core.lanes import Buffer, Value, Variable, lane_count, loop, traced
@@ -43,12 +43,6 @@ def calls_on(guide: np.ndarray, ratio: float = 8) -> dict[str, Callable[[], obje
     }
 
 
-def table(header: list[str], rows: list[list[str]]) -> None:
-    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
-
-
 def headline() -> None:
     columns = {}
     for name, guide in large_photos().items():
@@ -61,7 +55,9 @@ def headline() -> None:
             call: f"{seconds * 1000:.1f} ms" + (f" = {ratios[call]}" if call in ratios else "")
             for call, seconds in times.items()
         }
-    table(["Call", *columns], [[call, *(column[call] for column in columns.values())] for call in ("G", "R", *CALLS)])
+    print_table(
+        ["Call", *columns], [[call, *(column[call] for column in columns.values())] for call in ("G", "R", *CALLS)]
+    )
 
 
 def per_pixel_against_usual(usual: np.ndarray, guide: np.ndarray, ratio: float) -> list[float]:
@@ -96,7 +92,7 @@ def cliffs() -> None:
         for cpu in ({}, {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""})
     )
     factors["AVX2"] = list(avx2 / host)
-    table(["Time for each pixel", *CALLS], [[name, *(f"{x:.2f}×" for x in row)] for name, row in factors.items()])
+    print_table(["Time for each pixel", *CALLS], [[name, *(f"{x:.2f}×" for x in row)] for name, row in factors.items()])
 
 
 @traced
@@ -151,7 +147,7 @@ def limits() -> None:
         rows.append(
             [label, *(f"{t * 1000:.1f} ms" for t in (least[name], *bounds)), f"{least[name] / max(bounds):.1f}×"]
         )
-    table(["Kernel", "Time on one core", "Memory's limit", "Multipliers' limit", "Over the limit"], rows)
+    print_table(["Kernel", "Time on one core", "Memory's limit", "Multipliers' limit", "Over the limit"], rows)
 
 
 def memory() -> None:
@@ -168,7 +164,7 @@ def memory() -> None:
         extra = tracemalloc.get_traced_memory()[1] - result.nbytes
         tracemalloc.stop()
         rows.append([label, f"{extra / 1e6:.1f} MB", f"{extra / (part.nbytes + result.nbytes):.0%}"])
-    table(["`upsample`, 8-bit channels", "Beyond the result", "Of guide and result"], rows)
+    print_table(["`upsample`, 8-bit channels", "Beyond the result", "Of guide and result"], rows)
 
 
 def start_up() -> None:
@@ -189,7 +185,7 @@ def start_up() -> None:
         with tempfile.TemporaryDirectory() as cache:
             first, *later = (seconds(code, cache) for _ in range(4))
         rows.append([name, f"{first:.2f} s", f"{min(later):.2f} s"])
-    table(["A whole process", "First on a machine", "Later"], rows)
+    print_table(["A whole process", "First on a machine", "Later"], rows)
 
 
 if __name__ == "__main__":

@@ -53,3 +53,9 @@ def resize_peer(guide: np.ndarray, small_target: np.ndarray) -> Callable[[], obj
     """R: a bilinear enlargement into an existing array."""
     out = cv2.resize(small_target, guide.shape[1::-1])
     return lambda: cv2.resize(small_target, guide.shape[1::-1], dst=out)
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
