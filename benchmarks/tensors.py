@@ -6,7 +6,6 @@ from timing import large_photos, least_times
 
 import glup
 import glup.torch
-from glup.core.threads import thread_count
 
 LAYOUTS = {"channels-last": torch.channels_last, "contiguous": torch.contiguous_format}
 
@@ -35,7 +34,7 @@ def kernels(photo: np.ndarray) -> None:
 
 
 def plain_operations(photo: np.ndarray) -> None:
-    print("| 1920×1080 float32, ratio 8, 3 channels | Forward | Forward and backward | Mean difference from arrays |")
+    print("| 1920×1080 float32 RGB, ratio 8, one thread | Forward | With backward | Mean difference from arrays |")
     print("| --- | --- | --- | --- |")
     pixels = photo[::2, ::2] / np.float32(255)
     target = graded(pixels, 3)
@@ -51,7 +50,7 @@ def plain_operations(photo: np.ndarray) -> None:
 
 
 if __name__ == "__main__":
-    torch.set_num_threads(thread_count())
+    torch.set_num_threads(1)  # On many small operations, PyTorch's threads stall whenever anything else runs.
     first = next(iter(large_photos().values()))
     kernels(first)
     print()

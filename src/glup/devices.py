@@ -42,6 +42,15 @@ def check_on_grid(options: FitOptions, where: str) -> None:
         raise InputError(f"window is {options.window}, but {where} has only a window of 3; leave it out")
 
 
+def check_small_size(small: tuple[int, ...], target: tuple[int, ...], guide: tuple[int, ...]) -> None:
+    """Each is a (height, width)."""
+    if any(side < min(others) for side, *others in zip(small, target, guide, strict=True)):
+        raise InputError(
+            f"small_guide has shape {tuple(small)}, less than the target's {tuple(target)}; "
+            "pass the image that the target was made from, or leave it out"
+        )
+
+
 def is_on_gpu(array: object) -> bool:
     # The second is how the arrays of Numba's simulator are known.
     return hasattr(array, "__cuda_array_interface__") or hasattr(array, "__cuda_ndarray__")

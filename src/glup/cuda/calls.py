@@ -7,7 +7,7 @@ import numpy as np
 
 from glup.acceleration import map_images, run_small
 from glup.arrays import ImageLike, Packaging, as_guide, as_image, as_out
-from glup.devices import AREA, POINT, is_on_gpu
+from glup.devices import AREA, POINT, check_small_size, is_on_gpu
 from glup.errors import InputError, InputTypeError, OperatorError
 from glup.options import FitOptions
 from glup.sampling import Sampled
@@ -176,8 +176,4 @@ def _check_small_guide(small: DeviceArray, guide: DeviceArray, target: DeviceArr
             f"small_guide has {small.shape[2]} channels of {small.dtype} but the guide has {guide.shape[2]} of "
             f"{guide.dtype}; pass a resized copy of the guide, or leave it out"
         )
-    if any(small.shape[axis] < min(target.shape[axis], guide.shape[axis]) for axis in (0, 1)):
-        raise InputError(
-            f"small_guide has shape {tuple(small.shape)[:2]}, less than the target's {tuple(target.shape)[:2]}; "
-            "pass the image that the target was made from, or leave it out"
-        )
+    check_small_size(tuple(small.shape)[:2], tuple(target.shape)[:2], tuple(guide.shape)[:2])

@@ -67,7 +67,7 @@ class Workspace:
 
     def tables(self, make: Callable[..., tuple[np.ndarray, ...]], *arguments: Any) -> tuple[DeviceArray, ...]:
         """The arrays of `make(*arguments)`, which stay on the GPU for the next frames."""
-        return _tables(cuda.current_context(), make, arguments)
+        return _tables(id(cuda.current_context()), make, arguments)  # A context has no hash, and lives on.
 
     def spread(self, kernel: Any, counts: tuple[int, ...], *arguments: Any) -> None:
         """Launches a thread for each of up to three `counts`. The kernel must check the first two."""
@@ -87,7 +87,7 @@ def narrowed(table: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=256)
-def _tables(context: Any, make: Callable[..., tuple[np.ndarray, ...]], arguments: Any) -> tuple[DeviceArray, ...]:
+def _tables(context: int, make: Callable[..., tuple[np.ndarray, ...]], arguments: Any) -> tuple[DeviceArray, ...]:
     tables = tuple(cuda.to_device(narrowed(table)) for table in make(*arguments))
     cuda.default_stream().synchronize()  # Any stream may read them from now on.
     return tables

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from glup.devices import check_on_grid
+from glup.devices import check_on_grid, check_small_size
 from glup.errors import InputError, InputTypeError
 from glup.options import Clip, FitOptions
 
@@ -76,11 +76,7 @@ def check_small_guide(small: Any, guide: Tensor, target: Tensor) -> None:
             f"small_guide has {small.shape[1]} channels of {small.dtype} but the guide has {guide.shape[1]} of "
             f"{guide.dtype}; pass a resized copy of the guide, or leave it out"
         )
-    if any(small.shape[axis] < min(target.shape[axis], guide.shape[axis]) for axis in (2, 3)):
-        raise InputError(
-            f"small_guide has shape {tuple(small.shape[2:])}, less than the target's {tuple(target.shape[2:])}; "
-            "pass the image that the target was made from, or leave it out"
-        )
+    check_small_size(small.shape[2:], target.shape[2:], guide.shape[2:])
 
 
 def clip_to_bounds(clip: Any) -> list[float] | None:
