@@ -74,9 +74,10 @@ class Renderer:
         samples = self._sampled.samples
 
         def band(start: int, stop: int) -> None:
-            strip = None if guide is None else kernel_rows(guide[start:stop])
-            own_pairs = None if pairs is None else pairs[start:stop]
+            strip, own_pairs = (None if part is None else part[start:stop] for part in (guide, pairs))
+            # A guide that comes with its pairs is a plan's own copy, and ready for the kernels.
             if own_pairs is None and strip is not None and (blended is None or self._gaps):
+                strip = kernel_rows(strip)
                 own_pairs = np.empty(strip.shape[:2], pair_dtype(strip.dtype, samples.form.window))
                 choose_pairs(samples, strip, top + start, own_pairs)
             if blended is None:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .baselines import BASELINES
 from .core.grid import Grid
-from .core.resizers import RESIZERS, likeliest, sources_of
+from .core.resizers import RESIZERS, Resizer, likeliest, sources_of
 from .core.samples import Samples, colour_scale
 from .core.shrink import average, pick, resample
 from .core.survey import surveyed_rows
+from .core.threads import together
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,19 @@ class Sampled:
     @classmethod
     def behind(cls, target: np.ndarray, guide: np.ndarray, method: str) -> "Sampled":
         """The small guide that another tool most likely made this target from."""
-        grid, resizer = Grid.between(guide.shape, target.shape), RESIZERS[0]
-        if method == "refined":
+        grid = Grid.between(guide.shape, target.shape)
+
+        def shrunk(resizer: Resizer, rows: Any = slice(None)) -> np.ndarray:
+            return resample(guide, resizer(grid.rows).select(rows), resizer(grid.columns))
+
+        def detected() -> Resizer:
             rows = surveyed_rows(*grid.small_shape)
-            probes = [resample(guide, each(grid.rows).select(rows), each(grid.columns)) for each in RESIZERS]
-            resizer = likeliest(probes, target[rows])
-        small = resample(guide, resizer(grid.rows), resizer(grid.columns))
+            return likeliest([shrunk(each, rows) for each in RESIZERS], target[rows]) if method == "refined" else usual
+
+        usual = RESIZERS[0]
+        small, resizer = together(lambda: shrunk(usual), detected)
+        if resizer is not usual:
+            small = shrunk(resizer)
         return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3)
 
     @cached_property

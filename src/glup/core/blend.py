@@ -68,7 +68,10 @@ def _finish(
     """The step from a blended value to a pixel of the result."""
     low, high = source.low[channel], source.high[channel]
     if anchors is None:
-        return lambda value: clip(value if dtype.kind == "f" else rint(value), low, high)
+        if dtype.kind == "f":
+            return lambda value: clip(value, low, high)
+        # Adding 1.5·2²³ rounds to a whole number, which is then the float's low bits.
+        return lambda value: (clip(value, low, high) + 1.5 * 2**23).view(np.int32) - 0x4B400000
 
     anchor = anchors.values.gather(block.cell_row, block.cells, channel).astype(low.dtype)
     own, unit = anchors.planes.gather(channel, block.cell_row, block.cells + MARGIN), anchors.unit[channel]

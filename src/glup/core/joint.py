@@ -56,45 +56,60 @@ def move_samples(
     """Changes the samples, their sources, the pairs and the errors in place."""
     height, width = samples.grid.rows.cells, -(-samples.grid.columns.pixels // lane_count())
     fit = Fit(guide, sources, pairs, errors, np.zeros((height, width), np.int32))
-    price = _price(samples, errors) if samples.form.method == "refined" else 0
+    price, allowance = _limits(samples, errors) if samples.form.method == "refined" else (0, math.inf)
     for iteration in range(1, iterations + 1):
         components = large_errors(errors, int(min(threshold / ERROR_UNIT, 65535)), SMALLEST, price)
-        _run(samples, fit, _plan_trials(samples, errors, components, price), iteration)
-        if fit.changed.max() < iteration:
+        trials = _plan_trials(samples, *_affordable(*_moves(samples, errors, components), price, allowance))
+        _run(samples, fit, trials, iteration)
+        allowance -= len(trials.moves)
+        if allowance < 1 or fit.changed.max() < iteration:
             break
 
 
-def _price(samples: Samples, errors: np.ndarray) -> int:
-    """The error that a component must have in a cell for that cell's sample to move.
+def _limits(samples: Samples, errors: np.ndarray) -> tuple[int, float]:
+    """The error that a component must have in a cell for that cell's sample to move, and the most moves to try.
 
     Moves favour extreme colours, which misleads operators that look at the small image's statistics, and
     gains make up for most of the error in texture anyway. So a move must be worth a line of clear contrast
-    across its cell, or of less in an image whose other pixels are fitted well.
+    across its cell, or of less in an image whose other pixels are fitted well. Each move refits a window of
+    cells, so their number is held to what refits half of a large image.
     """
     grid, step = samples.grid, max(1, math.isqrt(errors.size // 10_000)) | 1
     strong = 0.45 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
     side = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
-    return int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
+    price = int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
+    return price, max(errors.size / 2, 4e6) // (side * samples.form.window) ** 2 + 1
 
 
-def _plan_trials(samples: Samples, errors: np.ndarray, components: Components, price: int) -> Trials:
+def _moves(samples: Samples, errors: np.ndarray, components: Components) -> tuple[np.ndarray, np.ndarray]:
+    """Every component's moves, and where each one's end."""
+    runs, rows, columns = components.runs, samples.grid.rows, samples.grid.columns
+    most = (columns.cell[runs[:, 2] - 1] - columns.cell[runs[:, 1]] + 1).sum()
+    moves, ends = np.empty((most, 5), np.int64), np.zeros(len(components.ends), np.int64)
+    slots = np.full(samples.grid.small_shape, -1, np.int32)
+    _list_moves(errors, runs, components.ends, rows.cell, columns.cell, slots, moves, ends)
+    return moves[: ends[-1]], ends
+
+
+def _affordable(moves: np.ndarray, ends: np.ndarray, price: int, allowance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The moves that are worth the price, and of too many those with the most error."""
+    kept = np.flatnonzero(moves[:, 4] >= price)
+    if len(kept) > allowance:
+        kept = np.sort(kept[np.argsort(-moves[kept, 4], kind="stable")[: int(allowance)]])
+    return moves[kept], np.unique(np.searchsorted(kept, ends))
+
+
+def _plan_trials(samples: Samples, moves: np.ndarray, move_ends: np.ndarray) -> Trials:
     rows, columns, lanes, radius = samples.grid.rows, samples.grid.columns, lane_count(), samples.form.window // 2
     cells = np.arange(columns.cells)
     first_tile = columns.start[np.maximum(cells - radius, 0)] // lanes
     last_tile = (columns.start[np.minimum(cells + radius + 1, columns.cells)] - 1) // lanes
 
-    runs, count = components.runs, len(components.ends) - 1
-    most_moves = (columns.cell[runs[:, 2] - 1] - columns.cell[runs[:, 1]] + 1).sum()
-    moves, ends = np.empty((most_moves, 5), np.int64), np.zeros((count + 1, 2), np.int64)
-    slots = np.full(samples.grid.small_shape, -1, np.int32)
-    _list_moves(errors, runs, components.ends, rows.cell, columns.cell, price, slots, moves, ends)
-    ends = ends[np.flatnonzero(np.diff(ends[:, 0], prepend=-1))]  # Without the components that have no move left.
-
-    most_tiles = ends[-1, 0] * samples.form.window * (last_tile - first_tile + 1).max()
-    tiles, waves = np.empty((most_tiles, 2), np.int32), np.zeros(len(ends) - 1, np.int64)
-    last_trial = np.full((rows.cells, last_tile[-1] + 1), -1)
-    _list_tiles(moves, tiles, ends, waves, radius, first_tile, last_tile, last_trial)
-    return Trials(moves, tiles, ends, waves)
+    tiles = np.empty((len(moves) * samples.form.window * (last_tile - first_tile + 1).max(), 2), np.int32)
+    ends, waves = np.stack([move_ends, np.zeros_like(move_ends)], axis=1), np.zeros(len(move_ends) - 1, np.int64)
+    trials = Trials(moves, tiles, ends, waves)
+    _list_tiles(*trials, radius, first_tile, last_tile, np.full((rows.cells, last_tile[-1] + 1), -1))
+    return trials
 
 
 @kernel
@@ -104,35 +119,32 @@ def _list_moves(
     run_ends: np.ndarray,
     row_cell: np.ndarray,
     column_cell: np.ndarray,
-    price: int,
     slots: np.ndarray,
     moves: np.ndarray,
     ends: np.ndarray,
 ) -> None:
-    """Each cell would take the component's worst pixel in it, if the component's error there is worth the price."""
+    """Each cell that a component touches would take the component's worst pixel in it."""
+    count = 0
     for trial in range(len(run_ends) - 1):
-        first = count = ends[trial, 0]
         for run in range(run_ends[trial], run_ends[trial + 1]):
             y = runs[run, 0]
             for x in range(runs[run, 1], runs[run, 2]):
                 row, column = row_cell[y], column_cell[x]
-                if slots[row, column] < 0:
-                    slots[row, column] = count
-                    moves[count, 0], moves[count, 1], moves[count, 2], moves[count, 3] = row, column, y, x
-                    moves[count, 4] = 0
-                    count += 1
                 slot = slots[row, column]
+                if slot < ends[trial]:
+                    slot = slots[row, column] = count
+                    moves[slot, 0], moves[slot, 1], moves[slot, 2], moves[slot, 3], moves[slot, 4] = (
+                        row,
+                        column,
+                        y,
+                        x,
+                        0,
+                    )
+                    count += 1
                 moves[slot, 4] += errors[y, x]
                 if errors[y, x] > errors[moves[slot, 2], moves[slot, 3]]:
                     moves[slot, 2], moves[slot, 3] = y, x
-        kept = first
-        for slot in range(first, count):
-            slots[moves[slot, 0], moves[slot, 1]] = -1
-            if moves[slot, 4] >= price:
-                for field in range(5):
-                    moves[kept, field] = moves[slot, field]
-                kept += 1
-        ends[trial + 1, 0] = kept
+        ends[trial + 1] = count
 
 
 @kernel

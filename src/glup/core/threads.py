@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from glup.errors import InputError
 
@@ -54,6 +55,13 @@ def run_bands(function: Callable[[int, int], object], count: int, longest: int |
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """The results of a few tasks that may run side by side."""
+    results: dict[int, Any] = {}
+    run_bands(lambda start, _: results.update({start: tasks[start]()}), len(tasks), 1)
+    return [results[number] for number in range(len(tasks))]
 
 
 def _next(bands: deque[tuple[int, int]]) -> tuple[int, int] | None:

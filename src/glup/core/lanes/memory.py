@@ -8,7 +8,7 @@ from llvmlite import ir
 from numpy.typing import DTypeLike
 
 from .machine import lane_count
-from .values import I32, Value, builder, call, concatenate, constant, llvm_type, minimum, vector
+from .values import I32, Value, builder, call, concatenate, constant, llvm_type, maximum, minimum, vector, zeros
 
 Index = Value | int
 
@@ -89,17 +89,6 @@ class Buffer:
         address = self._address(index, lane_count() if lanes is None else lanes)
         return Value(builder().load(address, align=1), self.dtype)
 
-    def prefetch(self, index: Any) -> None:
-        """Asks for a cache line early. The address need not be valid."""
-        call(
-            "prefetch.p0",
-            ir.VoidType(),
-            builder().bitcast(self._address(index, 0), self._bytes.type),
-            I32(0),
-            I32(3),
-            I32(1),
-        )
-
     def gather(self, *index: Index) -> Value:
         """One value for each lane of the indices that are vectors."""
         lanes = range(lane_count())
@@ -108,30 +97,43 @@ class Buffer:
         )
 
     def load_pixels(self, y: Index, x: Value, channels: int = 1) -> list[Value]:
-        """A register of packed pixels from column x on, as one vector a channel. Those past the row's end are 0."""
-        lanes = lane_count()
-        address = self._address((y, x), lanes * channels)
-        self.prefetch((y, x + _AHEAD))
-        packed = Variable(constant(0, self.dtype, lanes * channels))
-        with builder().if_else((x + lanes <= self.shape[1]).node, likely=True) as (whole, partial):
+        """A register of packed pixels from column x on, as one vector a channel. Those past the row's end are 0.
+
+        Bytes come as int32, which is what any use of them needs.
+        """
+        self._prefetch(y, x, channels)
+        # Only whole registers cross a branch: LLVM takes a vector of any other length apart there.
+        values = [Variable(zeros(np.int32 if self.dtype == np.uint8 else self.dtype)) for _ in range(channels)]
+
+        def keep(packed: Value) -> None:
+            for variable, value in zip(values, _unpack(packed, channels), strict=True):
+                variable.value = value.astype(variable.value.dtype)
+
+        with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as (whole, partial):
             with whole:
-                packed.value = self.load((y, x), lanes * channels)
+                keep(self.load((y, x), lane_count() * channels))
             with partial:
-                zeros, name = packed.value.node, f"masked.load.{packed.value.suffix}.p0"
                 inside = self._inside(x, channels)
-                packed.value = Value(call(name, zeros.type, address, I32(1), inside, zeros), self.dtype)
-        return _unpack(packed.value, channels)
+                none = constant(0, self.dtype, inside.lanes)
+                arguments = self._address((y, x), inside.lanes), I32(1), inside.node, none.node
+                keep(Value(call(f"masked.load.{none.suffix}.p0", none.node.type, *arguments), self.dtype))
+        return [variable.value for variable in values]
 
     def store_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
         """The reverse of `load_pixels`. The values must fit this buffer's dtype."""
+        self._prefetch(y, x, len(channels))
         packed = _pack(channels, self.dtype)
-        self.prefetch((y, x + _AHEAD))
         with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as (whole, partial):
             with whole:
-                self[y, x] = packed
+                # Three channels go as two stores, of two registers and of one.
+                main = lane_count() << len(channels).bit_length() - 1
+                self[y, x] = packed.shuffle(range(main))
+                if rest := range(main, lane_count() * len(channels)):
+                    self.at(y, x).shifted(as_index(main * self.dtype.itemsize))[()] = packed.shuffle(rest)
             with partial:
-                address, inside = self._address((y, x), packed.lanes), self._inside(x, len(channels))
-                call(f"masked.store.{packed.suffix}.p0", ir.VoidType(), packed.node, address, I32(1), inside)
+                inside = self._inside(x, len(channels))
+                arguments = packed.node, self._address((y, x), inside.lanes), I32(1), inside.node
+                call(f"masked.store.{packed.suffix}.p0", ir.VoidType(), *arguments)
 
     def scatter_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
         """As `store_pixels`, where other channels lie between the pixels."""
@@ -140,15 +142,22 @@ class Buffer:
         for lane in reversed(range(lane_count())):
             self[y, minimum(x + lane, self.shape[1] - 1)] = packed.shuffle(range(lane * count, (lane + 1) * count))
 
-    def _inside(self, x: Value, channels: int) -> ir.Value:
-        pixels = constant(np.arange(lane_count()).repeat(channels), np.int16)
-        return (pixels < self.shape[1] - x).node
+    def _prefetch(self, y: Index, x: Value, channels: int) -> None:
+        """Asks early for the cache lines of a register further along the row. Their address need not be valid."""
+        for offset in range(0, lane_count() * channels * self.dtype.itemsize, 64):
+            line = self.at(y, x + _AHEAD).shifted(as_index(offset))._bytes
+            call("prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+
+    def _inside(self, x: Value, channels: int) -> Value:
+        """Which values of a partial register of pixels lie in the row, padded to a power of two."""
+        pixels = np.arange(lane_count() << (channels - 1).bit_length()) // channels
+        return constant(pixels, np.int8) < maximum(self.shape[1] - x, 0)
 
 
 def _unpack(packed: Value, channels: int) -> list[Value]:
-    lanes = packed.lanes // channels
+    lanes = lane_count()
     if packed.dtype != np.uint8 or channels == 1:
-        return [packed.shuffle(range(channel, packed.lanes, channels)) for channel in range(channels)]
+        return [packed.shuffle(range(channel, lanes * channels, channels)) for channel in range(channels)]
     # One shuffle gives each pixel a word, and shifts do the rest: cheaper than a shuffle for each channel.
     order = (pixel * channels + min(byte, channels - 1) for pixel in range(lanes) for byte in range(4))
     words = packed.shuffle(order).view(np.int32)
@@ -156,13 +165,21 @@ def _unpack(packed: Value, channels: int) -> list[Value]:
 
 
 def _pack(channels: Sequence[Value], dtype: np.dtype[Any]) -> Value:
-    count, lanes = len(channels), channels[0].lanes
-    if dtype != np.uint8 or count == 1:
-        return interleave([channel.astype(dtype) for channel in channels])
-    words = channels[0].astype(np.int32)
-    for byte, channel in enumerate(channels[1:], 1):
-        words |= channel.astype(np.int32) << 8 * byte
-    return words.view(np.uint8).shuffle(4 * pixel + byte for pixel in range(lanes) for byte in range(count))
+    """The pixels' values in the order of memory, padded to a power of two."""
+    count, lanes, per_word = len(channels), channels[0].lanes, 4 // dtype.itemsize
+    padded = [min(place, lanes * count - 1) for place in range(lanes << (count - 1).bit_length())]
+    if per_word < 2 or count == 1:
+        return interleave([channel.astype(dtype) for channel in channels]).shuffle(padded)
+    # Shifts gather narrow channels into words, which leaves one shuffle to do.
+    words = [zeros(np.int32) for _ in range(0, count, per_word)]
+    for number, channel in enumerate(channels):
+        bits = (
+            channel.astype(np.int32) if dtype.kind == "u" else channel.astype(np.int32) & (1 << 8 * dtype.itemsize) - 1
+        )
+        words[number // per_word] |= bits << 8 * dtype.itemsize * (number % per_word)
+    places = (divmod(place, count) for place in padded)
+    order = ((number // per_word * lanes + pixel) * per_word + number % per_word for pixel, number in places)
+    return concatenate(words).view(dtype).shuffle(order)
 
 
 def interleave(vectors: Sequence[Value]) -> Value:
