@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import Packaging, as_out
 from .baselines import BASELINES
 from .core import holes
+from .core.lanes import is_planar
 from .core.pairs import choose_pairs, pair_dtype
 from .core.regression import RADIUS
 from .core.samples import kernel_rows
@@ -74,10 +75,9 @@ class Renderer:
         samples = self._sampled.samples
 
         def band(start: int, stop: int) -> None:
-            strip, own_pairs = (None if part is None else part[start:stop] for part in (guide, pairs))
-            # A guide that comes with its pairs is a plan's own copy, and ready for the kernels.
+            strip = None if guide is None else kernel_rows(guide[start:stop], checked=pairs is not None)
+            own_pairs = None if pairs is None else pairs[start:stop]
             if own_pairs is None and strip is not None and (blended is None or self._gaps):
-                strip = kernel_rows(strip)
                 own_pairs = np.empty(strip.shape[:2], pair_dtype(strip.dtype, samples.form.window))
                 choose_pairs(samples, strip, top + start, own_pairs)
             if blended is None:
@@ -94,7 +94,7 @@ class Renderer:
         sampled, target = self._sampled, self._target
         if guide is None or self._baseline is None or len(guide) < sampled.grid.rows.pixels:
             raise InputError(f"method {sampled.method!r} needs the whole image at once; use 'refined' or 'glu'")
-        images = [kernel_rows(image) for image in (guide, sampled.small)]
+        images = [np.ascontiguousarray(kernel_rows(image)) for image in (guide, sampled.small)]
         if guide.dtype.kind == "f":
             images = [image * np.float32(sampled.scale) for image in images]
         # Baselines work in float32, so they see the differences from one of the target's own values.
@@ -116,7 +116,7 @@ class Renderer:
 
 
 def _fill(target: Picked | Blended, guide: np.ndarray | None, top: int, pairs: Any, out: np.ndarray) -> None:
-    direct = out.dtype == target.dtype and out[0].flags.c_contiguous
+    direct = out.dtype == target.dtype and (out[0].flags.c_contiguous or (is_planar(out) and out.itemsize <= 4))
     packed = out if direct else np.empty(out.shape, target.dtype)
     target.fill(guide, top, pairs, packed)
     if not direct:

@@ -24,6 +24,7 @@ KINDS = [
 LAYOUTS = {
     "packed": lambda array: array,
     "columns first": np.asfortranarray,
+    "planar": lambda array: array.transpose(2, 0, 1).copy().transpose(1, 2, 0),
     "backwards": lambda array: array[::-1, ::-1, ::-1].copy()[::-1, ::-1, ::-1],
     "gaps": lambda array: array.repeat(2, axis=1)[:, ::2],
     "big-endian": lambda array: array.astype(array.dtype.newbyteorder(">")),

@@ -32,8 +32,7 @@ def test_plain_operations_agree_with_arrays(plain, kind, method):
 
 @pytest.mark.parametrize("layout", [torch.contiguous_format, torch.channels_last])
 @pytest.mark.parametrize("kind", ["from nearest", "features", "mask"])
-def test_kernels_equal_arrays_in_the_guides_layout(kind, layout, monkeypatch):
-    monkeypatch.setattr("glup.torch.host._STRIP_VALUES", 1000)
+def test_kernels_equal_arrays_in_the_guides_layout(kind, layout):
     guide = photo(530, 75)
     small = target(kind, guide, (60, 11))
     found = glup.torch.upsample(batch(guide).contiguous(memory_format=layout), batch(small))

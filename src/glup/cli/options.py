@@ -8,6 +8,7 @@ import typer
 
 from glup.errors import InputError
 
+# As in `glup.options`, which would import Numba and slow `--help`.
 METHODS = ("refined", "glu", "glu-exhaustive", "gnu", "jbu", "bgu", "bgu-fast", "guided-filter", "bilinear")
 
 

@@ -90,7 +90,7 @@ def _finish(
 
 
 def _store(out: Buffer, y: Value, block: Block, values: list[Value], packed: bool) -> None:
-    (out.store_pixels if packed else out.scatter_pixels)(y, block.x, values)
+    (out.store_pixels if packed or out.planar else out.scatter_pixels)(y, block.x, values)
 
 
 @traced

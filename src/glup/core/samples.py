@@ -11,7 +11,7 @@ import numpy as np
 from glup.errors import InputError
 
 from .grid import Grid
-from .lanes import Buffer, Value, clip, lane_count
+from .lanes import Buffer, Value, clip, is_planar, lane_count
 
 # Planes repeat their edge for the widest window's radius, and on the right for the longest load too.
 MARGIN = 4
@@ -111,14 +111,14 @@ def check_finite(guide: np.ndarray) -> tuple[float, float]:
     return low, high
 
 
-def kernel_rows(rows: np.ndarray) -> np.ndarray:
-    """Rows of a guide as kernels read them: packed, and uint8, uint16 or finite float32."""
-    if rows.dtype.kind == "u":
-        return np.ascontiguousarray(rows, rows.dtype.newbyteorder("="))
+def kernel_rows(rows: np.ndarray, checked: bool = False) -> np.ndarray:
+    """Rows of a guide as kernels read them: packed or planar, and uint8, uint16 or finite float32."""
+    dtype = rows.dtype.newbyteorder("=") if rows.dtype.kind == "u" else np.float32
     with np.errstate(over="ignore"):
-        rows = np.ascontiguousarray(rows, np.float32)
-    check_finite(rows)
-    return rows
+        rows = rows.astype(dtype, copy=False) if is_planar(rows) else np.ascontiguousarray(rows, dtype)
+    if rows.dtype.kind == "f" and not checked:
+        check_finite(rows)
+    return rows if is_planar(rows) else np.ascontiguousarray(rows)
 
 
 def as_colour(value: Value, guide: Buffer, layout: Layout) -> Value:

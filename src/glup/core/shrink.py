@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .grid import Axis, Grid
-from .lanes import Buffer, Value, Variable, clip, constant, lane_count, loop, rint, traced, zeros
+from .lanes import Buffer, Value, Variable, clip, constant, is_planar, lane_count, loop, rint, traced, zeros
 from .threads import run_bands
 
 # The channels that one step of the pass along a row averages.
@@ -42,6 +42,8 @@ def average(image: np.ndarray, grid: Grid) -> np.ndarray:
 
 def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
     """Weighted means of an (H, W, C) image's pixels, in its own dtype."""
+    if is_planar(image):
+        return np.dstack([resample(plane[..., None], rows, columns) for plane in image.transpose(2, 0, 1)])
     height, width, channels = len(rows.first), len(columns.first), image.shape[2]
     dtype = _kernel_dtype(image.dtype)
     small = np.empty((height, width * channels), dtype)

@@ -7,7 +7,7 @@ formula for any dtype, channel count and method. `loop` and `when` are the contr
 """
 
 from .machine import lane_count, register_count
-from .memory import Buffer, Index, Stack, Variable, interleave
+from .memory import Buffer, Index, Stack, Variable, interleave, is_planar
 from .shuffles import Table, iota
 from .tracing import loop, traced, when
 from .values import (
@@ -42,6 +42,7 @@ __all__ = [
     "inverse",
     "inverse_sqrt",
     "iota",
+    "is_planar",
     "lane_count",
     "loop",
     "maximum",

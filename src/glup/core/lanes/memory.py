@@ -58,8 +58,15 @@ class Variable:
         self._slot[0] = value
 
 
+def is_planar(array: np.ndarray) -> bool:
+    """Whether this is an (H, W, C) view whose channels each have contiguous rows of their own, as a tensor's do."""
+    return array.ndim == 3 and array.shape[2] > 1 and array.strides[1] == array.itemsize
+
+
 class Buffer:
-    """An array, as a kernel sees it. Vectors run along its last axis, which must be contiguous."""
+    """An array, as a kernel sees it. Vectors run along its last axis, or along the rows if it is `planar`."""
+
+    planar = False
 
     def __init__(self, data: ir.Value, dtype: DTypeLike, shape: Sequence[Value], strides: Sequence[Value]) -> None:
         self._bytes = builder().bitcast(data, ir.IntType(8).as_pointer())
@@ -97,10 +104,12 @@ class Buffer:
         )
 
     def load_pixels(self, y: Index, x: Value, channels: int = 1) -> list[Value]:
-        """A register of packed pixels from column x on, as one vector a channel. Those past the row's end are 0.
+        """A register of pixels from column x on, as one vector a channel. Those past the row's end are 0.
 
         Bytes come as int32, which is what any use of them needs.
         """
+        if self.planar:
+            return [self.at(0, 0, channel).load_pixels(y, x)[0] for channel in range(channels)]
         self._prefetch(y, x, channels)
         # Only whole registers cross a branch: LLVM takes a vector of any other length apart there.
         values = [Variable(zeros(np.int32 if self.dtype == np.uint8 else self.dtype)) for _ in range(channels)]
@@ -121,6 +130,10 @@ class Buffer:
 
     def store_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
         """The reverse of `load_pixels`. The values must fit this buffer's dtype."""
+        if self.planar:
+            for channel, values in enumerate(channels):
+                self.at(0, 0, channel).store_pixels(y, x, [values])
+            return
         self._prefetch(y, x, len(channels))
         packed = _pack(channels, self.dtype)
         with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as (whole, partial):

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from glup.core.compiler import kernel
 
-from .memory import Buffer, Index, as_index
+from .memory import Buffer, Index, as_index, is_planar
 from .values import Value, builder, recording
 
 
@@ -50,7 +50,7 @@ class traced:
 
     def signature(self, arguments: tuple[Any, ...]) -> Any:
         """Numba's type for the flattened arguments."""
-        return types.Tuple([_numba_type(*_kind(argument)) for argument in _flatten(arguments)])
+        return types.Tuple([_numba_type(*_kind(argument)[:2]) for argument in _flatten(arguments)])
 
     def emit(self, context: Any, into: ir.IRBuilder, flat: ir.Value, like: tuple[Any, ...], fixed: Any) -> None:
         """Traces the function into LLVM code, for flattened arguments of the same kinds as `like`."""
@@ -58,8 +58,8 @@ class traced:
         into.function.attributes.alignstack = 64
         into.function.attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute.
         with recording(into):
-            members = zip(self.signature(like), cgutils.unpack_tuple(into, flat), strict=True)
-            wrapped = [_wrap(context, kind, node) for kind, node in members]
+            members = zip(self.signature(like), cgutils.unpack_tuple(into, flat), _flatten(like), strict=True)
+            wrapped = [_wrap(context, *member) for member in members]
             self._function(*_regroup(like, iter(wrapped)), **fixed)
 
     def _compile(self, arguments: tuple[Any, ...], fixed: dict[str, Any]) -> Callable[..., None]:
@@ -74,9 +74,8 @@ class traced:
             body(flat)
 
         entry.__name__ = entry.__qualname__ = self._function.__name__
-        return kernel(entry, f"{self._function.__module__} {fixed}", reorder=False).compile(
-            (self.signature(arguments),)
-        )
+        variant = f"{self._function.__module__} {fixed} {[*map(_kind, _flatten(arguments))]}"
+        return kernel(entry, variant, reorder=False).compile((self.signature(arguments),))
 
 
 def _flatten(arguments: tuple[Any, ...]) -> Iterator[Any]:
@@ -91,13 +90,16 @@ def _regroup(like: Any, flat: Iterator[Any]) -> Any:
 
 
 def _stand_in(argument: Any) -> Any:
-    return np.empty((0,) * argument.ndim, argument.dtype) if isinstance(argument, np.ndarray) else argument
+    if not isinstance(argument, np.ndarray):
+        return argument
+    small = np.empty((2,) * argument.ndim, argument.dtype)
+    return small.transpose(1, 2, 0) if is_planar(argument) else small
 
 
-def _kind(argument: Any) -> tuple[Any, int]:
+def _kind(argument: Any) -> tuple[Any, int, bool]:
     if isinstance(argument, np.ndarray):
-        return argument.dtype, argument.ndim
-    return (np.float64 if isinstance(argument, float | np.floating) else np.int64), 0
+        return argument.dtype, argument.ndim, is_planar(argument)
+    return (np.float64 if isinstance(argument, float | np.floating) else np.int64), 0, False
 
 
 def _numba_type(dtype: Any, ndim: int) -> Any:
@@ -105,7 +107,7 @@ def _numba_type(dtype: Any, ndim: int) -> Any:
     return types.Array(element, ndim, "A", readonly=True, aligned=False) if ndim else element
 
 
-def _wrap(context: Any, kind: Any, node: ir.Value) -> Buffer | Value:
+def _wrap(context: Any, kind: Any, node: ir.Value, like: Any) -> Buffer | Value:
     if not isinstance(kind, types.Array):
         return Value(node, kind.name)
     array = context.make_array(kind)(context, builder(), node)
@@ -113,4 +115,6 @@ def _wrap(context: Any, kind: Any, node: ir.Value) -> Buffer | Value:
         [Value(size, np.int64) for size in cgutils.unpack_tuple(builder(), sizes)]
         for sizes in (array.shape, array.strides)
     )
-    return Buffer(array.data, kind.dtype.name, shape, strides)
+    buffer = Buffer(array.data, kind.dtype.name, shape, strides)
+    buffer.planar = is_planar(like)
+    return buffer
