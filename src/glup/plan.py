@@ -196,6 +196,8 @@ def fit_pairs(guide: np.ndarray, sampled: Sampled, options: FitOptions) -> planf
 
     in_bands(sampled, band, len(guide))
     if copy is not None and errors is not None and sampled.sources is not None:
+        before = sampled.sources.copy()
         move_samples(samples, copy, sampled.sources, pairs, errors, options.threshold, options.iterations)
-        sampled.small[...] = pick(guide, sampled.sources)
+        moved = np.nonzero((sampled.sources != before).any(axis=0))
+        sampled.small[moved] = pick(guide, sampled.sources[:, moved[0], moved[1]])
     return planfile.Contents(sampled, copy if keeps_guide else None, pairs)

@@ -67,7 +67,7 @@ def test_depth_takes_edges_but_not_texture_from_the_guide():
 def test_noise_in_the_small_result_is_not_passed_through():
     guide = scene(240, 320)
     plan = glup.fit(guide, optimize=False)
-    noise = np.random.default_rng(0).normal(0, 0.012, plan.small.shape)
+    noise = np.random.default_rng(0).normal(0, 0.025, plan.small.shape)
 
     result = plan.apply((unit(plan.small) + noise).astype(np.float32))
 

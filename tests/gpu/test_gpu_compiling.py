@@ -1,6 +1,5 @@
 """The kernels compile for real GPUs, and fit their registers."""
 
-import shutil
 from importlib.metadata import PackageNotFoundError, files
 
 import numpy as np
@@ -13,11 +12,11 @@ from gpu.compiling import assemble, launches, to_ptx
 
 @pytest.fixture(scope="module")
 def ptxas():
-    """One that is as new as the compiler: pip's if it is there."""
+    """Pip's, since a system's may be older than the compiler."""
     try:
         return next(str(path.locate()) for path in files("nvidia-cuda-nvcc") if path.stem == "ptxas")
     except PackageNotFoundError:
-        return shutil.which("ptxas") or pytest.skip('needs ptxas: pip install "cuda-toolkit[nvcc]"')
+        pytest.skip('needs ptxas: pip install "cuda-toolkit[nvcc]"')
 
 
 @pytest.fixture(scope="module")

@@ -31,15 +31,15 @@ class Verdict(NamedTuple):
 
 
 class Pooled(NamedTuple):
-    """Means over windows."""
+    """Means over windows, for each channel."""
 
     covariance: np.ndarray  # Of the colours and then the target, after position has explained what it can.
-    residual: float  # The target's variance that a window's colours and position leave,
-    colour_residual: float  # and that its colours alone leave.
+    residual: np.ndarray  # The target's variance that a window's colours and position leave,
+    colour_residual: np.ndarray  # and that its colours alone leave.
 
     def prior(self) -> np.ndarray:
-        colours = self.covariance[:-1, :-1]
-        return np.linalg.solve(colours + IMAGE_RIDGE * np.eye(len(colours)), self.covariance[-1, :-1])
+        colours = self.covariance[:, :-1, :-1]
+        return np.linalg.solve(colours + IMAGE_RIDGE * np.eye(colours.shape[1]), self.covariance[:, :-1, -1:])[..., 0]
 
 
 def surveyed_rows(height: int, width: int) -> np.ndarray:
@@ -49,68 +49,74 @@ def surveyed_rows(height: int, width: int) -> np.ndarray:
 
 
 def survey(samples: Samples, planes: np.ndarray) -> Verdict:
-    table = np.empty((9 + samples.form.channels, len(planes)), np.float32)
-
-    def band(start: int, stop: int) -> None:
-        for channel in range(start, stop):
-            table[:, channel] = _judge(samples, planes[channel : channel + 1])
-
-    run_bands(band, len(planes))
-    return Verdict(Weighting(*table[:5]), *table[5:9], table[9:])  # type: ignore[call-arg]
-
-
-def _judge(samples: Samples, plane: np.ndarray) -> list[float]:
-    """One channel's column of the verdict."""
-    (height, width), channels = samples.grid.small_shape, samples.form.channels
-    rows, inside = surveyed_rows(height, width), slice(MARGIN, MARGIN + width)
-    values, low, high = plane[0, rows, inside], float(plane.min()), float(plane.max())
-    weighting = Weighting(1 / max(high - low, 1e-30), -np.inf, np.inf, colour_weight(channels), 0.0)
-    pooled = _pool(samples, plane, weighting, rows)
+    (height, width), colours = samples.grid.small_shape, samples.form.channels
+    rows, inside, everything = surveyed_rows(height, width), slice(MARGIN, MARGIN + width), np.arange(len(planes))
+    values = planes[:, rows, inside].reshape(len(planes), -1)
+    low, high = planes.min(axis=(1, 2)), planes.max(axis=(1, 2))
+    plain = (1 / np.maximum(high - low, 1e-30), -np.inf, np.inf, colour_weight(colours), 0)
+    weighting = Weighting(*(np.full(len(planes), field, np.float32) for field in plain))
+    pooled = _pool(samples, planes, weighting, everything, rows)
     prior = pooled.prior()
-    near = NEAR_EXTREME * (high - low)
-    chosen = settings(_findings(pooled, prior, ((values - low <= near) | (high - values <= near)).mean()), channels)
+    near = np.minimum(values - low[:, None], high[:, None] - values) <= NEAR_EXTREME * (high - low)[:, None]
+    chosen = settings(_findings(pooled, prior, np.count_nonzero(near, axis=1) / near.shape[1]), colours)
 
-    extremes = values == low, values == high
-    if chosen.noisy < 0.5 and (extremes[0] | extremes[1]).mean() < 0.5:
-        predicted = np.einsum("c,cyx->yx", prior, samples.layout.features[:channels, rows, inside])
-        floor, ceiling = (at.sum() >= CLIPPED_COUNT and predicted[at].std() > CLIPPED_SPREAD for at in extremes)
-        if floor or ceiling:
-            weighting = weighting._replace(floor=low if floor else -np.inf, ceiling=high if ceiling else np.inf)
-            prior = _pool(samples, plane, weighting, rows).prior()
-    return [*weighting[:3], *chosen[:6], *prior]
+    features = samples.layout.features[:colours, rows, inside].reshape(colours, -1)
+    for channel in np.flatnonzero(chosen.noisy < 0.5):
+        extremes = [np.flatnonzero(values[channel] == end[channel]) for end in (low, high)]
+        if sum(map(len, extremes)) < values.shape[1] / 2:
+            for places, limit, end in zip(extremes, weighting[1:3], (low, high), strict=True):
+                if len(places) >= CLIPPED_COUNT and (prior[channel] @ features[:, places]).std() > CLIPPED_SPREAD:
+                    limit[channel] = end[channel]
+    clipped = np.flatnonzero(np.isfinite(weighting.floor) | np.isfinite(weighting.ceiling))
+    if len(clipped):
+        prior[clipped] = _pool(samples, planes, weighting, clipped, rows).prior()
+
+    weights, edges, *rest = np.array(chosen[:6], np.float32)
+    return Verdict(weighting._replace(colours=weights, edges=edges), *rest, prior.T.astype(np.float32))  # type: ignore[call-arg]
 
 
-def _findings(pooled: Pooled, prior: np.ndarray, extreme: Any) -> Findings:
-    tiny, colours, detail = 1e-12, pooled.covariance[:-1, :-1], pooled.covariance[-1, -1]
+def _findings(pooled: Pooled, prior: np.ndarray, extreme: np.ndarray) -> Findings:
+    tiny, colours, detail = 1e-12, pooled.covariance[:, :-1, :-1], pooled.covariance[:, -1, -1]
+    variance = np.trace(colours, axis1=1, axis2=2)
     return Findings(
-        unexplained=(detail - prior @ pooled.covariance[-1, :-1]) / (abs(detail) + tiny),
+        unexplained=(detail - (prior * pooled.covariance[:, -1, :-1]).sum(axis=1)) / (abs(detail) + tiny),
         residual=pooled.residual / (abs(detail) + tiny),
         pointwise=pooled.residual / (abs(pooled.colour_residual) + tiny),
         extreme=extreme,
         # Half of one less the sum of the axes' squared shares is the lesser axes' share, where that is small.
-        chroma=(np.trace(colours) ** 2 - np.square(colours).sum()) / (2 * np.trace(colours) ** 2 + tiny**2),
+        chroma=(variance**2 - np.square(colours).sum(axis=(1, 2))) / (2 * variance**2 + tiny**2),
     )
 
 
-def _pool(samples: Samples, plane: np.ndarray, weighting: Weighting, rows: np.ndarray) -> Pooled:
-    terms = samples.form.channels + 1
-    sums = np.empty((len(rows), terms * terms + 2))
-    _pool_rows(samples.layout, STEPS, plane, weighting, rows, sums, form=samples.form)
-    means = sums.mean(axis=0) / samples.grid.columns.cells
-    return Pooled(means[:-2].reshape(terms, terms), means[-2], means[-1])
+def _pool(samples: Samples, planes: np.ndarray, weighting: Weighting, channels: np.ndarray, rows: np.ndarray) -> Pooled:
+    terms, places = samples.form.channels + 1, np.stack(np.broadcast_arrays(channels[:, None], rows), 2).reshape(-1, 2)
+    sums = np.empty((len(places), terms * terms + 2))
+
+    def band(start: int, stop: int) -> None:
+        _pool_rows(samples.layout, STEPS, planes, weighting, places[start:stop], sums[start:stop], form=samples.form)
+
+    # For a few channels, waking the pool costs more than it saves.
+    if len(channels) > 4:
+        run_bands(band, len(places))
+    else:
+        band(0, len(places))
+    means = sums.reshape(len(channels), len(rows), -1).mean(axis=1) / samples.grid.columns.cells
+    return Pooled(means[:, :-2].reshape(-1, terms, terms), means[:, -2], means[:, -1])
 
 
 @traced
 def _pool_rows(
-    layout: Layout, steps: Buffer, plane: Buffer, weighting: Weighting, rows: Buffer, out: Buffer, *, form: Form
+    layout: Layout, steps: Buffer, planes: Buffer, weightings: Weighting, places: Buffer, out: Buffer, *, form: Form
 ) -> None:
     colours, positions, target = range(form.channels), range(form.channels, form.features), form.features
     terms = [*colours, target]
-    for index in loop(0, rows.shape[0]):
-        neighbourhoods = Neighbourhoods(layout, form, steps, plane, rows[index])
+    for index in loop(0, places.shape[0]):
+        channel = places[index, 0]
+        weighting = Weighting(*(field[channel] for field in weightings))
+        neighbourhoods = Neighbourhoods(layout, form, steps, planes, places[index, 1])
         sums = [Variable(constant(0, np.float32, lane_count())) for _ in range(len(terms) ** 2 + 2)]
         for column in loop(0, layout.cell_columns, lane_count()):
-            covariance = neighbourhoods.moments(0, weighting, column).covariance
+            covariance = neighbourhoods.moments(channel, weighting, column).covariance
             level = reduce(_explain, positions, covariance)
             values = [level[max(i, j), min(i, j)] for i in terms for j in terms]
             values += [reduce(_explain, colours, start)[target, target] for start in (level, covariance)]

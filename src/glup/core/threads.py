@@ -36,7 +36,10 @@ def run_bands(function: Callable[[int, int], object], count: int, longest: int |
     threads = thread_count()
     rounds = max(_BANDS_PER_THREAD, math.ceil(count / (max(1, longest or count) * threads)))
     parts = max(1, min(count, rounds * threads))
-    bands = deque(pairwise(count * part // parts for part in range(parts + 1)) if count else ())
+    borders = {count * part // parts for part in range(parts + 1)}
+    # The last bands are halved, so that the threads finish closer together.
+    borders |= {count * (2 * part + 1) // (2 * parts) for part in range(max(0, parts - threads), parts) if threads > 1}
+    bands = deque(pairwise(sorted(borders)))
 
     def work() -> None:
         try:

@@ -109,14 +109,20 @@ class Decoder:
 
     def _packets(self) -> Iterator[av.Packet]:
         """The video's packets, up to the first sign of damage in the container."""
-        packets = self._container.demux()
+        packets, ragged, held = self._container.demux(), self._ends_inside_a_transport_packet(), None
         while True:
             packet, fault = self._read(packets)
+            if packet is None and ragged:
+                fault, held = CUT_SHORT, None
             self._suspect = fault or self._suspect
             if packet is None or (fault and not self.tolerant):
+                yield from [] if held is None else [held]
                 return
             if packet.size and packet.stream is self._stream:
-                yield packet
+                # The last frame of a ragged stream is left out: a threaded decoder doesn't always flag it.
+                if ragged:
+                    packet, held = held, packet
+                yield from [] if packet is None else [packet]
             elif packet.size:
                 self._carry(packet)
 
@@ -132,6 +138,10 @@ class Decoder:
         if blames_matroska(logs) or (packet.is_corrupt and self._started):
             return packet, CUT_SHORT
         return packet, BLANK if packet.stream is self._stream and self._has_hole(packet) else ""
+
+    def _ends_inside_a_transport_packet(self) -> bool:
+        size = self._container.size or 0
+        return self._container.format.name == "mpegts" and size > 0 and all(size % unit for unit in (188, 192, 204))
 
     def _has_hole(self, packet: av.Packet) -> bool:
         # Streams with start codes, in place of lengths, may be padded with zeros.
