@@ -36,7 +36,7 @@ def rate() -> Iterator[Row]:
     photos, count = list(large_photos().values()), 24
     frames = list(itertools.islice(itertools.cycle(photos), count))
     fit = least_times({"fit": lambda: [glup.fit(photo, optimize=False) for photo in photos]}, 3)["fit"] / len(photos)
-    peers = [guided_filter_peer(photo, np.ascontiguousarray(photo[4::8, 4::8, 1])) for photo in photos]
+    peers = [guided_filter_peer(photo, np.ascontiguousarray(photo[4::8, 4::8])) for photo in photos]
 
     def green(small: np.ndarray) -> np.ndarray:
         return small[..., 1]
