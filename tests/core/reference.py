@@ -90,7 +90,7 @@ def optimized_small(guide, shape, threshold=30 / 255, iterations=3):
             trial = small.copy()
             for y, x in sorted(np.argwhere(component), key=lambda pixel: start[tuple(pixel)]):
                 trial[rows[y], columns[x]] = guide[y, x]
-            if errors(trial).sum() < errors(small).sum():
+            if errors(trial).sum() < errors(small).sum() - 2 / 3 * start[component].sum():
                 small = trial
     return small
 

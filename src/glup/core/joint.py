@@ -20,6 +20,9 @@ from .samples import MARGIN, Form, Layout, Samples, as_colour
 from .threads import run_bands
 
 SMALLEST = 6  # Smaller components are noise, and not worth a sample.
+# A trial must save this share of its component's error: moves that barely pay only roughen the small image.
+# "refined" sifts its moves beforehand instead.
+LEAST_SAVING = 2 / 3
 
 # Below this many pixels of work, waking the pool costs more than it saves.
 _WORTH_SHARING = 50_000
@@ -199,6 +202,7 @@ def _run(samples: Samples, fit: Fit, trials: Trials, iteration: int) -> None:
 def _attempt(
     layout: Layout, fit: Fit, trials: Trials, undo: Buffer, chosen: Buffer, iteration: Value, *, form: Form
 ) -> None:
+    share = 0.0 if form.method == "refined" else LEAST_SAVING
     for index in loop(0, chosen.shape[0]):
         trial = chosen[index]
         moves, tiles = ((trials.ends[trial, kind], trials.ends[trial + 1, kind]) for kind in range(2))
@@ -207,6 +211,10 @@ def _attempt(
         pending = Variable(constant(False, bool))
         for tile in loop(*tiles):
             pending.value |= fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] >= iteration - 1
+
+        at_stake = Variable(constant(0, np.int64))
+        for move in loop(*moves):
+            at_stake.value += trials.moves[move, 4]
 
         # The second turn is the roll-back: the same steps, with the old sources.
         for turn in loop(0, 2):
@@ -217,7 +225,8 @@ def _attempt(
                     for axis in range(2):
                         undo[move, axis] = fit.sources[axis, row, column]
                     _place(layout, form, fit, row, column, *source)
-                pending.value = _refit(layout, form, fit, trials, *tiles) >= 0
+                rise = _refit(layout, form, fit, trials, *tiles).astype(np.float64)
+                pending.value = rise >= at_stake.value.astype(np.float64) * -share
                 with when((turn < 1) & (pending.value < True)):
                     for tile in loop(*tiles):
                         fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] = iteration
