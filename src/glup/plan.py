@@ -92,6 +92,7 @@ class Plan:
         planfile.write(path, contents, self._packaging.flat)
 
     def _apply_rows(self, small_target: ImageLike, top: int, bottom: int) -> ImageLike:
+        """Only these rows of the result, for a view that shows no more."""
         target, packaging = self._as_target(small_target)
         guide, pairs = (
             None if part is None else part[top:bottom] for part in (self._contents.guide, self._contents.pairs)

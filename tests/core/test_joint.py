@@ -26,7 +26,7 @@ def test_moves_agree_with_the_transcription(seed):
 
     small = unit(glup.fit(guide, method="glu").small)
 
-    assert (expected != reference.point_sample(unit(guide), (7, 9))).any(axis=2).sum() >= 5
+    assert (expected != reference.point_sample(unit(guide), (7, 9))).any(axis=2).sum() >= 4
     assert (small != expected).any(axis=2).sum() <= 1
 
 

@@ -139,7 +139,6 @@ def _refined(window: Window, pixel: Point) -> Pair:
 
 
 _CHOOSERS = {"refined": _refined, "glu": _glu, "glu-exhaustive": _exhaustive, "gnu": _gnu}
-METHODS = tuple(_CHOOSERS)
 
 
 def fit_block(block: Block, guide: Buffer, top: Value, pairs: Buffer, errors: Buffer | None) -> None:
