@@ -37,7 +37,7 @@ from glup.cli import main
 with contextlib.suppress(SystemExit), contextlib.redirect_stderr(io.StringIO()):
     main(["run", "smooth", "in.jpg", "-o", "out.jpg", "--ratio", "0"])
 times["Import Typer and NumPy, and parse the command"] = lap()
-import glup.cli.batch, glup.jobs.run, glup.files.codecs.vips
+import glup.cli.outputs, glup.jobs.run, glup.files.codecs.vips
 from glup.files.images import read_image, write_image
 smooth = glup.operators.load_operator("smooth")
 times["Import the jobs and libvips"] = lap()

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import av
@@ -15,14 +16,13 @@ import numpy as np
 from timing import data_folder, guided_filter_peer, large_photos, least_times
 
 import glup
-from glup.files.video.codecs import Encoding
-from glup.files.video.writer import Destination
-from glup.jobs.video import VideoJob, wants_steadying
-from glup.operators import Operator, load_operator
+from glup.jobs.options import Options, VideoOptions
+from glup.jobs.recipes import OperatorRecipe
+from glup.jobs.video.job import VideoJob
+from glup.jobs.video.pipeline import wants_steadying
 
 Row = tuple[str, str, str, str]
 ROOM = "video/one-by-one-person-detection.mp4"
-IDENTITY = Operator("identity", "", lambda image, ratio: image)
 NOISE = 3
 # A process inherits its parent's peak memory, so a small one starts the command.
 PEAK_OF = """
@@ -30,6 +30,14 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+
+
+def identity(image: np.ndarray) -> np.ndarray:
+    return image
+
+
+def tone_curve(image: np.ndarray) -> np.ndarray:
+    return (255 * (image / 255) ** 0.6).round().astype(np.uint8)
 
 
 def rate() -> Iterator[Row]:
@@ -96,8 +104,9 @@ def files() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             source, output = data_folder() / "video" / name, Path(folder, "out.mp4")
             options = {"crf": "18", "preset": preset}
-            job = VideoJob(IDENTITY, source, Destination(output, Encoding("h264", options=options)))
-            calls = {"glup": job.run, "plain": lambda: transcode(source, output, "libx264", options)}  # noqa: B023
+            video = VideoOptions("h264", options)
+            job = VideoJob(source, output, {}, Options(), OperatorRecipe(f"{__file__}:identity"), video=video)
+            calls = {"glup": job, "plain": partial(transcode, source, output, "libx264", options)}
             ours, plain = least_times(calls, 2).values()
         yield f"File to file, {size}, x264 `{preset}`", f"{ours:.2f} s", f"PyAV: {plain:.2f} s", f"{ours / plain:.2f}"
 
@@ -132,35 +141,36 @@ def flicker() -> Iterator[Row]:
 
     photo, alpha = read("photos/beach-hut.png"), read("matting/alpha/GT02.png") / 255
     subject = alpha * read("matting/input/GT02.png") + (1 - alpha) * photo
-    curve = Operator("a tone curve", "", lambda image, ratio: (255 * (image / 255) ** 0.6).round().astype(np.uint8))
-    cases = [(curve, photo, {})]
-    cases += [(load_operator(name), photo, {}) for name in ("smooth", "detail", "unsharp", "dehaze")]
-    cases += [(load_operator("matte-plate"), subject, {"background": filmed(photo)})]
-    for operator, scene, sides in cases:
+    cases = [("a tone curve", f"{__file__}:tone_curve", photo, {})]
+    cases += [(name, name, photo, {}) for name in ("smooth", "detail", "unsharp", "dehaze")]
+    cases += [("matte-plate", "matte-plate", subject, {"background": filmed(photo)})]
+    for label, spec, scene, sides in cases:
+        operator = OperatorRecipe(spec).load()
         frames = [filmed(scene) for _ in range(5)]
         full = variation([operator.run(frame, None, sides) for frame in frames])
-        runs = {operator.name: None}
+        runs = {label: None}
         if wants_steadying(operator):
-            runs[f"{operator.name}, `--no-steady`"] = False
+            runs[f"{label}, `--no-steady`"] = False
         for name, steady in runs.items():
-            ours = variation(through_glup(operator, frames, sides, steady))
+            ours = variation(through_glup(spec, frames, sides, steady))
             yield f"Flicker, {name}", f"{ours:.2f} levels", f"full size: {full:.2f}", f"{ours / full:.2f}"
 
 
 def through_glup(
-    operator: Operator, frames: list[np.ndarray], sides: dict[str, np.ndarray], steady: bool | None
+    spec: str, frames: list[np.ndarray], sides: dict[str, np.ndarray], steady: bool | None
 ) -> list[np.ndarray]:
     """The results of the whole job, between files that lose nothing."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with av.open(folder / "in.mkv", "w") as clip:
-            video = clip.add_stream("ffv1", width=frames[0].shape[1], height=frames[0].shape[0], pix_fmt="bgr0")
+            stream = clip.add_stream("ffv1", width=frames[0].shape[1], height=frames[0].shape[0], pix_fmt="bgr0")
             for frame in [*(av.VideoFrame.from_ndarray(pixels) for pixels in frames), None]:
-                clip.mux(video.encode(frame))
+                clip.mux(stream.encode(frame))
         paths = {side: folder / f"{side}.png" for side in sides}
         for side, path in paths.items():
             cv2.imwrite(str(path), sides[side][..., ::-1])
-        VideoJob(operator, folder / "in.mkv", Destination(folder / "%d.npy", Encoding()), paths, steady=steady).run()
+        video = VideoOptions(steady=steady)
+        VideoJob(folder / "in.mkv", folder / "%d.npy", paths, Options(), OperatorRecipe(spec), video=video)()
         return [np.load(path) for path in sorted(folder.glob("*.npy"))]
 
 

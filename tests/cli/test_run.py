@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -67,21 +68,26 @@ def test_a_cutout_has_the_matte_as_alpha(cli):
     np.testing.assert_array_equal(pixels("cut.png")[..., 3], pixels("matte.png"))
 
 
-def test_on_a_gpu_the_samples_stay_on_the_grid(cli, photo, monkeypatch):
-    calls, on_cpu = [], glup.upsample
+@pytest.mark.parametrize("sampling", ["point", "area"])
+def test_a_gpu_is_told_where_the_samples_lie(cli, monkeypatch, sampling):
+    def stream(frames, operator, options, labels, steadier):
+        """The GPU's, which is tested against this."""
+        return glup.stream(frames, operator, labels=labels, **vars(options))
 
-    def upsample(guide, target, *, device, **options):
-        calls.append((device, options["small_guide"], target))
-        return on_cpu(guide, target, **options)
+    for module in ("devices", "streaming"):
+        monkeypatch.setattr(f"glup.{module}.cuda_calls", lambda: SimpleNamespace(stream=stream))
+    words = f"run ops.py:blend photo.png --with other=photo.png --sampling {sampling}"
 
-    monkeypatch.setattr(glup, "upsample", upsample)
+    assert cli(f"{words} -o gpu.png --device cuda").warnings == []
+    cli(f"{words} -o cpu.png --no-optimize")
 
-    assert cli("run ops.py:invert photo.png -o out.png --device cuda").warnings == []
+    np.testing.assert_array_equal(pixels("gpu.png"), pixels("cpu.png"))
 
-    ((device, small, target),) = calls
-    assert device == "cuda"
-    np.testing.assert_array_equal(small, glup.fit(photo, optimize=False).small)
-    np.testing.assert_array_equal(target, 255 - small)
+
+def test_a_mistake_and_a_failure_have_their_own_statuses(cli):
+    statuses = [cli(f"run ops.py:{name} photo.png -o out.png").status for name in ("absent", "fails", "forgets")]
+
+    assert statuses == [2, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +98,7 @@ def test_on_a_gpu_the_samples_stay_on_the_grid(cli, photo, monkeypatch):
         ("run smooth photo.png -o out.png --set strength", "NAME=VALUE"),
         ("run smooth photo.png -o out.png --ratio 0.5", "1 or more"),
         ("run smooth photo.png -o out.png --ratio nan", "1 or more"),
-        ("run smooth photo.png -o out.png --method best", "not one of refined"),
+        ("run smooth photo.png -o out.png --method best", "not one of 'refined'"),
         ("run smooth photo.png -o out.png --method jbu --strips", "--strips needs"),
         ("run smooth photo.png -o out.png --format jpg", "is for folders"),
         ("run smooth photo.png -o out.png --codec h264", "is for video"),
@@ -108,6 +114,7 @@ def test_on_a_gpu_the_samples_stay_on_the_grid(cli, photo, monkeypatch):
         ("run smooth photo.png -o link.png", "never overwrites"),
         ("run ops.py:blend tall.png --with other=photo.png -o photo.png", "never overwrites"),
         ("run ops.py:blend photo.png --with other=tall.png -o out.png", "tall.png is 147×203 but photo.png is 203×147"),
+        ("run ops.py:blend photo.png --with other=~nobody-here/a.png -o out.png", "No such file"),
         ("run matte photo.png -o out.png", "needs --with trimap"),
         ("run ops.py:fails photo.png -o out.png", "on purpose"),
         ("run ops.py:forgets photo.png -o out.png", "returned None"),

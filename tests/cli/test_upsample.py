@@ -114,6 +114,15 @@ def test_swapped_arguments_are_noticed(cli, photo):
     assert "never overwrites" in cli("upsample photo.png small.png -o small.png").error
 
 
+def test_a_models_mask_may_be_larger_than_a_small_photo(cli, photo):
+    mask = cv2.resize(photo[..., 1], (256, 256))
+    Image.fromarray(mask).save("mask.png")
+
+    assert "so it is reduced" in cli("upsample photo.png mask.png -o out.png").warnings[0]
+
+    np.testing.assert_array_equal(pixels("out.png"), glup.upsample(photo, mask))
+
+
 @pytest.mark.parametrize("small", ["small.png", "small.bmp"])
 def test_a_plan_applies_an_edit_without_the_photo(cli, photo, alpha, small):
     assert cli(f"fit layer.png -o a.glup --small {small} --ratio 6").warnings == []
@@ -181,7 +190,7 @@ def test_a_plan_with_damaged_attachments_is_refused(cli, photo, attachments):
     [
         ("fit photo.png -o photo.png", "never overwrites"),
         ("fit photo.png -o b.glup --small photo.png", "never overwrites"),
-        ("fit photo.png -o same.png --small same.png", "different names"),
+        ("fit photo.png -o small.png", "-o names the plan"),
         ("apply a.glup photo.png -o out.png", "without resizing"),
         ("apply a.glup small.png -o small.png", "never overwrites"),
         ("apply photo.png small.png -o out.png", "not a glup plan"),

@@ -144,6 +144,13 @@ def test_a_deep_image_in_a_shallow_format_is_the_same_picture_with_a_warning(tmp
     np.testing.assert_array_equal(np.asarray(Image.open(tmp_path / "out.bmp")), RGB)
 
 
+@pytest.mark.parametrize(("least", "stored"), [(0, [0, 100, 255]), (-5, [-128, 100, 127])])
+def test_wide_integers_that_overshoot_their_sample_do_not_wrap(tmp_path, least, stored):
+    write_strips(tmp_path / "out.tif", [Picture(np.array([[-130, 100, 260]]))], 1, np.array([[least, 120]]))
+
+    assert read_image(tmp_path / "out.tif").pixels.tolist() == [stored]
+
+
 def test_metric_depth_in_a_png_is_stretched_and_says_how(tmp_path):
     depth = np.array([[2, 4, np.nan, 10]], np.float32)
 

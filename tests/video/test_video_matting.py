@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from video.clips import error, make_clip, probe
 
-from glup.jobs.video_mattes import colour_fields, foreground, read_backdrop
+from glup.jobs.video.mattes import colour_fields, foreground, read_backdrop
 from glup.operators import load_operator
 
 SHAPE = (144, 192)
@@ -144,7 +144,7 @@ def test_soft_edges_lose_the_old_background():
 
 @pytest.mark.parametrize(("transfer", "white"), [(1, 1), (16, 0.58), (18, 0.75)])
 def test_a_white_backdrop_is_at_the_reference_white_of_bt2408(transfer, white):
-    assert read_backdrop("white", (2, 2), np.uint16, transfer) / 65535 == pytest.approx(white, abs=0.005)
+    assert read_backdrop("white", np.zeros((2, 2, 3), np.uint16), transfer) / 65535 == pytest.approx(white, abs=0.005)
 
 
 def save_model(path, outputs, body):

@@ -100,6 +100,32 @@ def test_an_operator_sees_the_frames_once_and_in_order(run):
     np.testing.assert_allclose(probe("out.mp4").images.mean(axis=(1, 2, 3)), 20 * np.arange(1, 9), atol=1.5)
 
 
+def test_a_folders_clips_do_not_take_turns_frame_by_frame(run):
+    Path("in").mkdir()
+    for name in "abc":
+        make_clip(f"in/{name}.mp4", 4)
+    with Path("ops.py").open("a") as script:
+        script.write("def slow(image):\n    __import__('time').sleep(0.01)\n    return counter(image)\n")
+
+    run("ops.py:slow", "in", "-o", "out")
+
+    for name in "abc":
+        np.testing.assert_allclose(np.diff(probe(f"out/{name}.mp4").images.mean(axis=(1, 2, 3))), 20, atol=2)
+
+
+def test_a_backdrop_is_an_input_like_any_other(run):
+    Path("in").mkdir()
+    make_clip("in/a.mp4", 2)
+    said = []
+    for backdrop in (scene(), None, scene(shape=(8, 8))):
+        if backdrop is not None:
+            cv2.imwrite("01.png", backdrop)
+        said.append(run("ops.py:bright", "in", "-o", "out", "--over", "01.png").splitlines()[-1][:9])
+
+    assert said == ["1 written", "0 written", "1 written"]
+    assert "never overwrites" in run("ops.py:bright", "in/a.mp4", "-o", "%02d.png", "--over", "01.png", status=1)
+
+
 def test_an_operator_sees_a_turned_clip_upright(run):
     make_clip("in.mp4", 2, prepare=lambda video: video.set_display_rotation(-90))
     run("ops.py:top_half", "in.mp4", "-o", "out.mp4")
@@ -112,7 +138,7 @@ def test_an_operator_sees_a_turned_clip_upright(run):
 def test_numbered_files_hold_what_a_clip_cannot(run):
     make_clip("in.mp4", 2)
 
-    assert "6 channels" in run("ops.py:layers", "in.mp4", "-o", "out.mp4", status=2)
+    assert "6 channels" in run("ops.py:layers", "in.mp4", "-o", "out.mp4", status=1)
     run("ops.py:layers", "in.mp4", "-o", "frames/%03d.npy")
     run("ops.py:depth", "in.mp4", "-o", "frames/%03d.tif")
 
@@ -135,6 +161,8 @@ def test_codec_quality_and_range_are_obeyed(run):
     ("arguments", "status", "message"),
     [
         (["-o", "in.mp4"], 1, "never overwrites"),
+        (["in.mp4", "-o", "out.mp4"], 2, "need a folder"),
+        (["-o", "out.mp4", "--end", "soon"], 2, "'--end': 'soon' is not a time"),
         (["-o", "out.mp4", "--start", "9"], 2, "lasts until 0:00.120"),
         (["-o", "out.mp4", "--start", "2", "--end", "1"], 2, "not after the start"),
         (["-o", "out.mp4", "--cutout"], 2, "can't hold the alpha"),
@@ -165,7 +193,7 @@ def test_a_truncated_clip_leaves_a_partial_file_and_the_earlier_output(run):
 def test_an_operator_that_fails_midway_leaves_partial_frames(run):
     make_clip("in.mp4")
 
-    said = run("ops.py:fragile", "in.mp4", "-o", "frames/%d.png", status=2)
+    said = run("ops.py:fragile", "in.mp4", "-o", "frames/%d.png", status=1)
 
     assert re.search(r"at 0:00\.200, .*ZeroDivisionError.*5 frames", said)
     assert names_in("frames") == [f"{number}.partial.png" for number in range(1, 6)]

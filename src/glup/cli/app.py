@@ -11,6 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from glup import __version__
 from glup.cli.apply import apply
 from glup.cli.compare import compare
 from glup.cli.console import say
@@ -20,7 +21,7 @@ from glup.cli.fit import fit
 from glup.cli.operators import operators
 from glup.cli.run import run
 from glup.cli.upsample import upsample
-from glup.errors import GlupError, InputError
+from glup.errors import GlupError, InputError, OperatorError
 
 app = typer.Typer(
     add_completion=False,
@@ -39,9 +40,7 @@ def _before_any_command(
 ) -> None:
     """Run a slow image operator on a small copy of a photo, and bring its result back to full size."""
     if version:
-        import importlib.metadata
-
-        typer.echo(f"glup {importlib.metadata.version('glup')}")
+        typer.echo(f"glup {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
         typer.echo(context.get_help())
@@ -71,7 +70,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise
         from glup.jobs.batch import describe
 
-        _fail(describe(error), 2 if isinstance(error, InputError) else 1)
+        mistaken = isinstance(error, InputError) and not isinstance(error, OperatorError)
+        _fail(describe(error), 2 if mistaken else 1)
 
 
 def _fail(message: str, status: int) -> NoReturn:

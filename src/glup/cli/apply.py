@@ -15,11 +15,9 @@ def apply(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The image to write.")],
     labels: given.Labels = False,
     quality: given.Quality = None,
-    max_gigapixels: given.MaxGigapixels = 4,
 ) -> None:
     """Apply an edit of a plan's small image at full size."""
-    from glup.jobs.options import Options
     from glup.jobs.plans import apply_file
 
-    warn(apply_file(plan, edited, output, labels, Options(quality=quality, pixel_limit=max_gigapixels * 1e9)))
+    warn(apply_file(plan, edited, output, labels, quality))
     say(f"wrote {output}")

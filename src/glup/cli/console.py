@@ -1,16 +1,18 @@
 """Messages and progress. They all go to standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
-Advance = Callable[[float, float], None]
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from glup.jobs.job import Advance
 
 
 def say(message: str) -> None:
-    """Prints one line. Control characters, as a file's name may hold, are shown and not obeyed."""
-    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in message)
-    sys.stderr.write(line + "\n")
+    sys.stderr.write(_printable(message) + "\n")
     sys.stderr.flush()
 
 
@@ -20,28 +22,38 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Advance]:
-    """Yields `advance(done, total)`. A terminal shows a bar from its first call on, and anything else nothing."""
+def progress_bar(label: str) -> Iterator["Advance"]:
+    """A terminal shows a bar from the first advance on, so a short job doesn't wait for Rich to be imported."""
     bar = None
 
     def advance(done: float, total: float) -> None:
         nonlocal bar
-        if bar is None:
-            from rich import console, progress
+        if sys.stderr.isatty():
+            bar = bar or shown.enter_context(new_bar(label))
+            bar.update(bar.task_ids[0], completed=done, total=total)
 
-            columns = (
-                progress.TextColumn("{task.description}", markup=False),
-                *progress.Progress.get_default_columns()[1:],
-            )
-            bar = progress.Progress(
-                *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
-            )
-            bar.add_task(label)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done, total=total)
+    with ExitStack() as shown:
+        yield advance
 
-    try:
-        yield advance if sys.stderr.isatty() else lambda done, total: None
-    finally:
-        if bar is not None:
-            bar.stop()
+
+def new_bar(label: str, with_status: bool = False) -> "Progress":
+    """A bar of one task, followed by its share done and time left, or else by its field `status`."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        *([TextColumn("{task.fields[status]}")] if with_status else [TaskProgressColumn(), TimeRemainingColumn()]),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+    bar.add_task(_printable(label), total=None, status="")
+    return bar
+
+
+def _printable(text: str) -> str:
+    """Control characters, as a file's name may hold, are shown and not obeyed."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -16,7 +16,7 @@ def fit(
     ratio: given.Ratio = None,
     method: given.Method = "refined",
     sampling: given.Sampling = None,
-    optimize: given.Optimize = None,
+    no_optimize: given.NoOptimize = False,
     max_gigapixels: given.MaxGigapixels = 4,
 ) -> None:
     """Write a photo's plan, and a small image to edit.
@@ -26,6 +26,6 @@ def fit(
     from glup.jobs.options import Options
     from glup.jobs.plans import fit_file
 
-    options = Options(ratio, method, sampling, optimize is not False, pixel_limit=max_gigapixels * 1e9)
+    options = Options(ratio, method, sampling, not no_optimize, pixel_limit=max_gigapixels * 1e9)
     warn(fit_file(source, output, small, options))
     say(f"wrote {output} and {small}" if small else f"wrote {output}")

@@ -1,24 +1,18 @@
 """The arguments that several commands share."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Annotated
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal, get_args
 
 import typer
 
 from glup.errors import InputError
 
 # As in `glup.options`, which would import Numba and slow `--help`.
-METHODS = ("refined", "glu", "glu-exhaustive", "gnu", "jbu", "bgu", "bgu-fast", "guided-filter", "bilinear")
-
-
-def _one_of(*choices: str) -> Callable[[str | None], str | None]:
-    def check(value: str | None) -> str | None:
-        if value is not None and value not in choices:
-            raise typer.BadParameter(f"{value!r} is not one of {', '.join(choices)}")
-        return value
-
-    return check
+MethodName = Literal["refined", "glu", "glu-exhaustive", "gnu", "jbu", "bgu", "bgu-fast", "guided-filter", "bilinear"]
+METHODS = get_args(MethodName)
 
 
 def _check_ratio(value: float | None) -> float | None:
@@ -54,20 +48,14 @@ Ratio = Annotated[
         metavar="N", callback=_check_ratio, help="How many times shorter the small image's sides are. [default: 8]"
     ),
 ]
-Method = Annotated[str, typer.Option(metavar="M", callback=_one_of(*METHODS), help=f"One of {', '.join(METHODS)}.")]
+Method = Annotated[MethodName, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
 Sampling = Annotated[
-    str | None,
-    typer.Option(metavar="point|area", callback=_one_of("point", "area"), help="How the small image is taken."),
+    Literal["point", "area"] | None, typer.Option(metavar="point|area", help="How the small image is taken.")
 ]
-Optimize = Annotated[
-    bool | None,
-    typer.Option(
-        "--optimize/--no-optimize",
-        show_default=False,
-        help="Move point samples to catch thin lines. [default: for photos]",
-    ),
+NoOptimize = Annotated[
+    bool, typer.Option("--no-optimize", help="Leave point samples on the grid, and don't move them onto thin lines.")
 ]
-Device = Annotated[str, typer.Option(metavar="cpu|cuda", callback=_one_of("cpu", "cuda"), help="Where to upsample.")]
+Device = Annotated[Literal["cpu", "cuda"], typer.Option(metavar="cpu|cuda", help="Where to upsample.")]
 Strips = Annotated[
     bool | None,
     typer.Option("--strips/--no-strips", show_default=False, help="Stream in strips. [default: above 64 megapixels]"),
@@ -96,3 +84,8 @@ def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
             raise InputError(f"{flag} takes NAME={'FILE' if flag == '--with' else 'VALUE'}, not {text!r}")
         values[name.strip()] = value
     return values
+
+
+def side_paths(texts: Sequence[str] | None) -> dict[str, Path]:
+    """Those of --with. A shell leaves a ~ after the equals sign, and Path.expanduser raises for an unknown user."""
+    return {name: Path(os.path.expanduser(path)) for name, path in assignments(texts, "--with").items()}  # noqa: PTH111

@@ -1,16 +1,17 @@
 """glup run"""
 
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from glup.cli import options as given
 from glup.cli import video
-from glup.errors import FileError, MissingExtraError
-from glup.files.video import is_pipe, is_video
+from glup.errors import MissingExtraError
+from glup.files.video import STANDARD_INPUT, clip_suffix, is_pipe, is_video
+
+if TYPE_CHECKING:
+    from glup.jobs.video.job import VideoJob
 
 
 def run(
@@ -20,7 +21,7 @@ def run(
     ratio: given.Ratio = None,
     method: given.Method = "refined",
     sampling: given.Sampling = None,
-    optimize: given.Optimize = None,
+    no_optimize: given.NoOptimize = False,
     settings: given.Settings = None,
     sides: given.Sides = None,
     cutout: Annotated[
@@ -43,60 +44,57 @@ def run(
     steady: video.Steady = None,
 ) -> None:
     """Run an operator small, and write its result at full size."""
-    from glup.cli.batch import Destination
-    from glup.jobs.batch import Job
-    from glup.jobs.clips import ClipJob
-    from glup.jobs.listing import Partners, find_inputs, is_image, name_outputs, same_kind_suffix
-    from glup.jobs.options import Options
+    from glup.cli.outputs import Outputs
+    from glup.jobs.job import Job
+    from glup.jobs.listing import Partners, find_inputs, is_image, name_outputs, pair, same_kind_suffix
+    from glup.jobs.options import Options, VideoOptions
     from glup.jobs.recipes import OperatorRecipe
     from glup.jobs.run import RunJob
 
     recipe = OperatorRecipe(spec, tuple(sorted(given.assignments(settings, "--set").items())))
-    side_paths = {name: Path(path).expanduser() for name, path in given.assignments(sides, "--with").items()}
-    options = Options(ratio, method, sampling, optimize is not False, device, strips, quality, max_gigapixels * 1e9)
-    video_options = video.VideoOptions(codec, codec_options, start, end, over, ignore_damage, steady)
-    fit_options = {"ratio": ratio, "method": method, "sampling": sampling, "optimize": optimize, "device": device}
-    for_clips: dict[str, Any] = {
-        "fit_options": {name: value for name, value in fit_options.items() if value not in (None, "cpu")},
-        "cutout": cutout,
-        "quality": quality,
-        "options": video_options,
-    }
-    destination = Destination.choose(output, len(inputs) > 1 or inputs[0].is_dir(), format, jobs, scheduler, force)
+    side_paths = given.side_paths(sides)
+    options = Options(ratio, method, sampling, not no_optimize, device, strips, quality, max_gigapixels * 1e9)
+    encoder_options = given.assignments(codec_options, "--codec-option")
+    video_options = VideoOptions(codec, encoder_options, start, end, over, ignore_damage, steady)
+    outputs = Outputs.choose(output, len(inputs) > 1 or inputs[0].is_dir(), format, jobs, scheduler, force)
     operator = recipe.load()
-    sources = find_inputs(inputs, destination.path, lambda path: is_image(path) or (is_video(path) and path.is_file()))
+    sources = find_inputs(inputs, outputs.path, lambda path: is_image(path) or (is_video(path) and path.is_file()))
     if not any(map(is_video, sources)):
-        video_options.refuse()
+        video.refuse(video_options)
         operator.match_sides(side_paths)
 
-    def job_for(source: Path, path: Path, sides: dict[str, Path]) -> Job:
-        if is_video(source):
-            return ClipJob(recipe, source, path, sides, partial(video.clip_job, **for_clips))
-        return RunJob(recipe, source, path, options, sides, cutout)
+    def image_job(source: Path, output: Path, sides: dict[str, Path]) -> Job:
+        return RunJob(source, output, sides, options, recipe, cutout)
+
+    def video_job(source: Path, output: Path, sides: dict[str, Path]) -> "VideoJob":
+        from glup.jobs.video.job import VideoJob
+
+        return VideoJob(source, output, sides, options, recipe, cutout, video_options)
 
     def suffix_for(source: Path) -> str:
         if is_video(source):
-            with suppress(MissingExtraError):  # Its job says so, without stopping the images.
-                return video.clip_suffix(source, cutout)
-            return source.suffix
+            return clip_suffix(source, cutout)
         # JPEG would spoil a matte or class ids, and lose a cut-out's alpha.
         needs_png = cutout or operator.matte or operator.labels
-        return destination.suffix or (".png" if needs_png else same_kind_suffix(source))
+        return outputs.suffix or (".png" if needs_png else same_kind_suffix(source))
 
-    if (len(inputs) == 1 and is_pipe(inputs[0])) or (is_video(inputs[0]) and not (destination.is_folder or scheduler)):
-        if destination.is_folder:
-            destination.path.mkdir(parents=True, exist_ok=True)
-        return video.run_clip(operator, inputs[0], destination.path, sides=side_paths, **for_clips)
-    if not destination.is_folder:
-        return destination.run_one(job_for(inputs[0], destination.path, side_paths))
+    first = inputs[0]
+    if len(inputs) == 1 and is_pipe(first):  # Is neither ever up to date, nor readable on another machine.
+        name = ("clip" if first == STANDARD_INPUT else first.stem) + suffix_for(first)
+        return video.run_clip(video_job(first, outputs.path / name if outputs.is_folder else outputs.path, side_paths))
+    if not outputs.is_folder:
+        if not is_video(first):
+            return outputs.run_one(image_job(first, outputs.path, side_paths))
+        job = video_job(first, outputs.path, side_paths)
+        return outputs.run_one(job) if scheduler else video.run_clip(job)
 
     names = name_outputs(sources, suffix_for)
-    partners = {name: Partners(path, destination.path) for name, path in side_paths.items()}
-    batch, failures = [], {}
-    for source, place in sources.items():
+    paired, failures = pair(sources, {name: Partners(path, outputs.path) for name, path in side_paths.items()})
+    batch = []
+    for source, own_sides in paired.items():
+        job_for = video_job if is_video(source) else image_job
         try:
-            own_sides = {name: partner.of(place) for name, partner in partners.items()}
-            batch.append(job_for(source, destination.path / names[source], own_sides))
-        except FileError as error:
+            batch.append(job_for(source, outputs.path / names[source], own_sides))
+        except MissingExtraError as error:  # The clips fail, without stopping the images.
             failures[source] = str(error)
-    return destination.run_many(batch, failures)
+    return outputs.run_many(batch, failures)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from glup.cli import options as given
-from glup.errors import FileError, InputError
+from glup.errors import InputError
 
 
 def upsample(
@@ -18,7 +18,7 @@ def upsample(
     method: given.Method = "refined",
     labels: given.Labels = False,
     small_guide: Annotated[
-        Path | None, typer.Option(help="The small photo that the other tool saw, or a folder of them.")
+        Path | None, typer.Option(metavar="FILE", help="The small photo that the other tool saw, or a folder of them.")
     ] = None,
     device: given.Device = "cpu",
     strips: given.Strips = None,
@@ -33,37 +33,29 @@ def upsample(
 
     Folders are paired by name, whatever the extensions.
     """
-    from glup.cli.batch import Destination
-    from glup.jobs.listing import Partners, find_inputs, name_outputs, same_kind_suffix
+    from glup.cli.outputs import Outputs
+    from glup.jobs.listing import Partners, find_inputs, name_outputs, pair, same_kind_suffix
     from glup.jobs.options import Options
     from glup.jobs.upsample import UpsampleJob
 
-    if guide.exists() and small.exists() and guide.is_dir() != small.is_dir():
-        raise InputError(f"only one of {guide} and {small} is a folder; give two files, or two folders")
     for path in (guide, small):
-        path.stat()
+        path.stat()  # Says which is missing.
+    if guide.is_dir() != small.is_dir():
+        raise InputError(f"only one of {guide} and {small} is a folder; give two files, or two folders")
+    paths = {"target": small} | ({"small_guide": small_guide} if small_guide else {})
     options = Options(method=method, device=device, strips=strips, quality=quality, pixel_limit=max_gigapixels * 1e9)
-    destination = Destination.choose(output, guide.is_dir(), format, jobs, scheduler, force)
-    if not destination.is_folder:
-        return destination.run_one(UpsampleJob(guide, small, destination.path, options, labels, small_guide))
+    outputs = Outputs.choose(output, guide.is_dir(), format, jobs, scheduler, force)
+    if not outputs.is_folder:
+        return outputs.run_one(UpsampleJob(guide, outputs.path, paths, options, labels))
 
-    guides = find_inputs([guide], destination.path)
-    targets = Partners(small, destination.path)
-    small_guides = Partners(small_guide, destination.path) if small_guide else None
-    partners, failures = {}, {}
-    for source, name in guides.items():
-        try:
-            partners[source] = targets.of(name), small_guides.of(name) if small_guides else None
-        except FileError as error:
-            failures[source] = str(error)
-    for stray in set(targets.files) - {target for target, _ in partners.values()}:
+    guides = find_inputs([guide], outputs.path)
+    partners = {role: Partners(path, outputs.path) for role, path in paths.items()}
+    paired, failures = pair(guides, partners)
+    for stray in set(partners["target"].files) - {own["target"] for own in paired.values()}:
         failures[stray] = f"no guide in {guide} goes with it alone"
     names = name_outputs(
-        {source: guides[source] for source in partners},
-        lambda source: destination.suffix or same_kind_suffix(partners[source][0]),
+        {source: guides[source] for source in paired},
+        lambda source: outputs.suffix or same_kind_suffix(paired[source]["target"]),
     )
-    batch = [
-        UpsampleJob(source, target, destination.path / names[source], options, labels, seen)
-        for source, (target, seen) in partners.items()
-    ]
-    return destination.run_many(batch, failures)
+    batch = [UpsampleJob(source, outputs.path / names[source], own, options, labels) for source, own in paired.items()]
+    return outputs.run_many(batch, failures)

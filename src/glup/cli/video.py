@@ -1,25 +1,30 @@
 """The video side of `glup run`: its options, its progress bar, and Ctrl-C."""
 
 import signal
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from glup.cli.console import say
-from glup.cli.options import assignments
-from glup.errors import InputError, require
-from glup.files.video import STANDARD_INPUT
+from glup.cli.console import new_bar, say, warn
+from glup.errors import InputError
+from glup.files.video.times import parse_time
 
 if TYPE_CHECKING:
-    from glup.jobs.video import VideoJob
-    from glup.operators import Operator
+    from glup.jobs.options import VideoOptions
+    from glup.jobs.video.job import VideoJob
+
+
+def _time(text: str) -> Fraction:
+    try:
+        return parse_time(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
 
 Codec = Annotated[
     str | None,
@@ -29,8 +34,10 @@ CodecOptions = Annotated[
     list[str] | None,
     typer.Option("--codec-option", metavar="NAME=VALUE", help="Video: an option of the encoder, such as preset=fast."),
 ]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="Video: begin here, such as 90 or 1:30.")]
-End = Annotated[str | None, typer.Option(metavar="TIME", help="Video: stop here.")]
+Start = Annotated[
+    Fraction | None, typer.Option(metavar="TIME", parser=_time, help="Video: begin here, such as 90 or 1:30.")
+]
+End = Annotated[Fraction | None, typer.Option(metavar="TIME", parser=_time, help="Video: stop here.")]
 Over = Annotated[
     str | None, typer.Option(metavar="COLOUR|FILE", help="Video: lay the matted subject over a colour or a picture.")
 ]
@@ -48,84 +55,27 @@ Steady = Annotated[
 LINE_INTERVAL = 10
 
 
-@dataclass(frozen=True)
-class VideoOptions:
-    codec: str | None = None
-    codec_options: Sequence[str] | None = None
-    start: str | None = None
-    end: str | None = None
-    over: str | None = None
-    ignore_damage: bool = False
-    steady: bool | None = None
-
-    def refuse(self) -> None:
-        """For a run that has no video among its inputs."""
-        for name, value in vars(self).items():
-            if value:
-                flag = f"--{name.replace('_', '-').removesuffix('s')}"
-                raise InputError(f"{flag} is for video, and no input is one; leave it out")
+def refuse(options: "VideoOptions") -> None:
+    """For a run that has no video among its inputs."""
+    for name, value in vars(options).items():
+        if value:
+            flag = f"--{name.replace('_', '-').removesuffix('s')}"
+            raise InputError(f"{flag} is for video, and no input is one; leave it out")
 
 
-def clip_job(
-    operator: "Operator",
-    source: Path,
-    output: Path,
-    *,
-    sides: Mapping[str, Path],
-    fit_options: Mapping[str, Any],
-    cutout: bool,
-    quality: int | None,
-    options: VideoOptions,
-) -> "VideoJob":
-    require("av", "video", "video")
-    from glup.files.video.codecs import Encoding
-    from glup.files.video.times import parse_time
-    from glup.files.video.writer import Destination
-    from glup.jobs.video import VideoJob
-
-    encoding = Encoding(options.codec, quality, assignments(options.codec_options, "--codec-option"))
-    destination = Destination(output, encoding)
-    start, end = (None if text is None else parse_time(text) for text in (options.start, options.end))
-    return VideoJob(
-        operator,
-        source,
-        destination,
-        sides,
-        fit_options,
-        start,
-        end,
-        cutout,
-        options.over,
-        options.ignore_damage,
-        options.steady,
-    )
-
-
-def clip_suffix(source: Path, cutout: bool) -> str:
-    """A clip's suffix in a folder of outputs: its own, if glup writes that kind of file and it will do."""
-    require("av", "video", "video")
-    from glup.files.video.codecs import CONTAINERS
-
-    suffix = source.suffix if source.suffix.lower() in CONTAINERS else ".mp4"
-    return ".mov" if cutout and CONTAINERS[suffix.lower()] == "mp4" else suffix
-
-
-def run_clip(operator: "Operator", source: Path, output: Path, **choices: Any) -> None:
-    """Runs one clip in the foreground. `choices` are those of `clip_job`, and `output` may be a folder."""
-    if output.is_dir():
-        output /= ("clip" if source == STANDARD_INPUT else source.stem) + clip_suffix(source, choices["cutout"])
-    job = clip_job(operator, source, output, **choices)
-    from glup.jobs.video import Stopped
+def run_clip(job: "VideoJob") -> None:
+    """Runs one clip in the foreground."""
+    from glup.jobs.video.job import Stopped
 
     began, stop, signals = time.perf_counter(), threading.Event(), list[int]()
     try:
-        with _stopping_on_signals(stop, signals), _progress(output.name) as advance:
-            count = job.run(advance, lambda message: say(f"warning: {message}"), stop)
+        with _stopping_on_signals(stop, signals), _progress(job.output.name) as advance:
+            count = job.run(advance, lambda message: warn([message]), stop)
     except Stopped as stopped:
         say(str(stopped))
         raise typer.Exit(128 + signals[0]) from None
     seconds = time.perf_counter() - began
-    say(f"wrote {output}: {count} frame{'s' * (count != 1)} in {seconds:.1f} s")
+    say(f"wrote {job.output}: {count} frame{'s' * (count != 1)} in {seconds:.1f} s")
 
 
 @contextmanager
@@ -156,18 +106,8 @@ def _stopping_on_signals(stop: threading.Event, received: list[int]) -> Iterator
 @contextmanager
 def _progress(label: str) -> Iterator[Callable[[int, int | None], None]]:
     """Yields `advance(done, total)`, where the total is a guess or unknown."""
-    from rich import console, progress
-
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TextColumn("{task.fields[status]}"),
-        console=console.Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
-    )
-    task, said = bar.add_task(label, total=None, status=""), time.monotonic()
+    bar, said = new_bar(label, with_status=True), time.monotonic()
+    (task,) = bar.task_ids
 
     def advance(done: int, total: int | None) -> None:
         nonlocal said

@@ -49,7 +49,7 @@ class Conversion:
             pixels, alpha = pixels[..., :-1], pixels[..., -1]
         if pixels.dtype.kind == "f" and self.dtype.kind != "f" and np.isnan(pixels).any():
             self._warn(f"{self._format.name} can't hold NaN, so holes are written as 0; write a .tif or .npy")
-        pixels = _stretch(pixels, self._range, self.dtype) if self._range else pixels.astype(self.dtype, copy=False)
+        pixels = _stretch(pixels, self._range, self.dtype) if self._range else _saturated(pixels, self.dtype)
         if self._leaving_profile:
             from glup.files.codecs.vips import to_srgb
 
@@ -81,7 +81,7 @@ class Conversion:
             for candidate in held:
                 lowest, highest = _whole_numbers(candidate)
                 if lowest <= sample.min() and sample.max() <= highest:
-                    return candidate, (0, highest) if candidate in (np.uint8, np.uint16) else None
+                    return candidate, None
         if deepest.kind == "f":
             return deepest, None
         self._warn_of_depth(dtype.name, deepest)
@@ -128,6 +128,13 @@ def _stretch(pixels: np.ndarray, span: Range, dtype: np.dtype) -> np.ndarray:
     if dtype.kind != "f":
         np.rint(np.fmin(np.fmax(scaled, 0, out=scaled), white(dtype), out=scaled), out=scaled)  # fmax turns NaN to 0.
     return scaled.astype(dtype, copy=False)
+
+
+def _saturated(pixels: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The same numbers in another dtype. It was chosen for a small sample, which the result may overshoot."""
+    if dtype.kind in "iu" and not np.can_cast(pixels.dtype, dtype):
+        pixels = pixels.clip(*_whole_numbers(dtype))
+    return pixels.astype(dtype, copy=False)
 
 
 def _whole_numbers(dtype: np.dtype) -> Range:

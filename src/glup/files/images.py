@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.atomic import replacing
 from glup.errors import FileError, MissingExtraError
 from glup.files import formats
 from glup.files.conversion import Conversion
 from glup.files.metadata import Metadata
 from glup.files.raster import Outgoing, Spans
+from glup.files.video import is_video
 
 PIXEL_LIMIT = 4_000_000_000
 
@@ -61,7 +63,7 @@ class ImageFile:
 
     @property
     def size_text(self) -> str:
-        return f"{self.shape[1]}×{self.shape[0]}"
+        return describe(self.shape)
 
     def read(self) -> Picture:
         (picture,) = self.strips([(0, self.shape[0])])
@@ -84,6 +86,8 @@ class ImageFile:
             return format
         if self.path.stat().st_size == 0:
             raise FileError("it is empty")
+        if is_video(self.path):
+            raise FileError("it is a video; save a frame of it as an image")
         names = ", ".join(format.name for format in formats.FORMATS)
         raise FileError(f"it is damaged, or in none of the formats that glup reads ({names})")
 
@@ -150,7 +154,7 @@ def check_size(path: Path, shape: tuple[int, int]) -> None:
     format = formats.output_format(path)
     if max(shape) > format.max_side:
         raise FileError(
-            f"can't write {path}: the image is {shape[1]}×{shape[0]}, and {format.name} holds at most "
+            f"can't write {path}: the image is {describe(shape)}, and {format.name} holds at most "
             f"{format.max_side} pixels a side; write a .tif"
         )
 

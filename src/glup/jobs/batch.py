@@ -6,35 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event, Lock
-from typing import Protocol
 
 from glup.atomic import remove_drafts
 from glup.errors import GlupError
+from glup.jobs.job import Advance, Job, no_progress
 from glup.jobs.journal import Journal, fingerprint
-from glup.jobs.strips import Advance, no_progress
 
 _first_job, _imported = Lock(), Event()
-
-
-class Job(Protocol):
-    @property
-    def source(self) -> Path: ...
-
-    @property
-    def output(self) -> Path: ...
-
-    @property
-    def inputs(self) -> tuple[Path, ...]:
-        """Every file that the output depends on."""
-
-    @property
-    def recipe(self) -> str:
-        """All else that it depends on."""
-
-    def absolute(self) -> "Job":
-        """The same job, for a process that works in another folder."""
-
-    def __call__(self, advance: Advance = ...) -> list[str]: ...
 
 
 @dataclass(frozen=True)

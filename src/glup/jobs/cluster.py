@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 from glup.errors import GlupError, require
-from glup.jobs.batch import Job, Outcome, Runner, attempt, describe
+from glup.jobs.batch import Outcome, Runner, attempt, describe
+from glup.jobs.job import Job
 
 _CONNECT_SECONDS = 10
 

@@ -10,6 +10,8 @@ import numpy as np
 
 import glup
 from glup.atomic import check_writable
+from glup.core.grid import Grid
+from glup.core.shrink import average
 from glup.files.images import read_image, write_image
 from glup.operators import load_operator
 from glup.sample import SAMPLE
@@ -83,8 +85,7 @@ def _comparison(images: dict[str, np.ndarray]) -> np.ndarray:
 
 def _overview(image: np.ndarray) -> np.ndarray:
     step = _OVERVIEW_RATIO
-    sums = sum(image[y::step, x::step].astype(np.uint16) for y in range(step) for x in range(step))
-    overview = np.asarray(sums // step**2, np.uint8)
+    overview = average(image, Grid.covering(image.shape, step))
     for top, left in _CROPS:
         box = overview[top // step : (top + _CROP_SHAPE[0]) // step, left // step : (left + _CROP_SHAPE[1]) // step]
         box[[0, -1]] = box[:, [0, -1]] = 255

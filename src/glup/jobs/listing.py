@@ -3,8 +3,9 @@
 import os
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from glup.errors import FileError, InputError
@@ -51,9 +52,7 @@ def name_outputs(inputs: Names, suffix_for: Callable[[Path], str]) -> Names:
         names |= {path: folder.relative_to(root) / names[path].name for path, folder in folders.items()}
     taken = {_key(name) for name in names.values()}
     for path in sorted(_clashing(names)):  # They differ only in case, which many disks ignore.
-        numbered = (
-            names[path].with_stem(f"{names[path].stem}-{number}") for number in range(1, len(taken) + len(names) + 2)
-        )
+        numbered = (names[path].with_stem(f"{names[path].stem}-{number}") for number in count(1))
         names[path] = next(name for name in numbered if _key(name) not in taken)
         taken.add(_key(names[path]))
     return names
@@ -85,15 +84,25 @@ class Partners:
         # photo.jpg.png is what glup itself calls a result whose name is taken.
         files = self._by_name.get(_key(name)) or self._by_name.get(_key(name.with_suffix("")), [])
         if len(files) > 1:
-            exact = [file for file in files if file.name == name.name] or [
-                file for file in files if file.stem == name.stem
-            ]
+            same_stem = [file for file in files if file.stem == name.stem]
+            exact = [file for file in same_stem if file.name == name.name] or same_stem
             if len(exact) != 1:
                 raise FileError(f"{' and '.join(map(str, files))} both go with it; keep one of them")
             return exact[0]
         if not files:
             raise FileError(f"there is no image named {name.with_suffix('')}.* in {self._path} to go with it")
         return files[0]
+
+
+def pair(inputs: Names, partners: Mapping[str, Partners]) -> tuple[dict[Path, dict[str, Path]], dict[Path, str]]:
+    """Each input's partners by their roles, and why the other inputs have none."""
+    paired, failures = {}, {}
+    for path, name in inputs.items():
+        try:
+            paired[path] = {role: files.of(name) for role, files in partners.items()}
+        except FileError as error:
+            failures[path] = str(error)
+    return paired, failures
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import glup
+from glup.arrays import describe
 from glup.atomic import check_writable, replacing
 from glup.errors import FileError, InputError
 from glup.files import formats
@@ -24,14 +25,14 @@ _BLOBS = ("profile", "exif", "xmp", "iptc")
 def fit_file(source: Path, output: Path, small: Path | None, options: Options) -> list[str]:
     """Writes the plan and the small image, and returns any warnings."""
     check_writable(output, [source])
+    if formats.can_write(output.suffix):
+        raise InputError(f"-o names the plan, and {output} names an image; write -o photo.glup --small {output}")
     if small:
         check_writable(small, [source])
         small_format = formats.output_format(small)
-        if small.resolve() == output.resolve():
-            raise InputError(f"the plan and the small image are both {output}; give them different names")
     file = GuideFile(source, options.pixel_limit)
     photo = file.read()
-    plan = glup.fit(photo.pixels, optimize=options.optimize, **options.grid(file.shape))
+    plan = glup.fit(photo.pixels, optimize=options.optimize, **options.fitting(file.shape))
     warnings = page_warnings(file)
     with replacing(output) as draft:  # The earlier plan stays, unless its small image is replaced too.
         with draft.open("wb") as stream:
@@ -43,21 +44,16 @@ def fit_file(source: Path, output: Path, small: Path | None, options: Options) -
     return warnings
 
 
-def apply_file(plan_path: Path, edited: Path, output: Path, labels: bool, options: Options) -> list[str]:
+def apply_file(plan_path: Path, edited: Path, output: Path, labels: bool, quality: int | None) -> list[str]:
     """Writes the full-size edit, and returns any warnings."""
     check_writable(output, [plan_path, edited])
-    formats.output_format(output)
-    file = ImageFile(edited, options.pixel_limit)
-    plan = glup.load(plan_path)
+    plan, file = glup.load(plan_path), ImageFile(edited)
     small = plan.small
     check_size(output, plan.shape)
-    height, width = small.shape[:2]
-    if file.shape != (height, width):
-        remedy = (
-            "rotate it back" if looks_turned((height, width), file.shape) else "edit it without resizing or cropping"
-        )
+    if file.shape != small.shape[:2]:
+        remedy = "rotate it back" if looks_turned(small.shape, file.shape) else "edit it without resizing or cropping"
         raise InputError(
-            f"{edited} is {file.size_text} but the small image of {plan_path} is {width}×{height}; {remedy}"
+            f"{edited} is {file.size_text} but the small image of {plan_path} is {describe(small.shape)}; {remedy}"
         )
     try:
         alpha, metadata = _from_attachments(plan.attachments, plan.shape)
@@ -65,7 +61,7 @@ def apply_file(plan_path: Path, edited: Path, output: Path, labels: bool, option
         raise FileError(f"{plan_path} is damaged: its photo's metadata can't be read; fit the photo again") from error
     target = Target(file.read(), Picture(small, None, metadata), labels)
     picture = target.picture(plan.apply(target.array, labels=labels), Picture(small, alpha, metadata))
-    return page_warnings(file) + write_strips(output, [picture], plan.shape[0], target.array, options.quality)
+    return page_warnings(file) + write_strips(output, [picture], plan.shape[0], target.array, quality)
 
 
 def _attachments(photo: Picture) -> dict[str, bytes]:

@@ -17,10 +17,10 @@ _MARGIN = 3
 
 
 def small_images(
-    operator: Operator, strips: Iterable[Strip], shape: tuple[int, int], grid: dict[str, Any]
+    operator: Operator, strips: Iterable[Strip], shape: tuple[int, int], fitting: dict[str, Any]
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     # A cell's mean may reach into the next strip, so each image has its own Bands, which carry those rows over.
-    bands, side_bands = Bands(shape, **grid), defaultdict[str, Bands](lambda: Bands(shape, **grid))
+    bands, side_bands = Bands(shape, **fitting), defaultdict[str, Bands](lambda: Bands(shape, **fitting))
     marks = _Marks(Bands(shape, size=bands.small_shape))
     rows, side_rows = [], defaultdict(list)
     read = (replace(strip, sides=operator.read_sides(strip.guide.pixels, strip.sides)) for strip in strips)

@@ -1,6 +1,6 @@
 """Passes over image files a strip at a time, so that memory follows the width and not the pixel count."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from glup.files.images import ImageFile, Picture
+from glup.jobs.job import Advance
 
 if TYPE_CHECKING:
     from glup.banded import Bands
 
 STRIP_PIXELS = 4_000_000
 
-Advance = Callable[[float, float], None]
 Item = TypeVar("Item")
 
 
@@ -70,7 +70,3 @@ def with_neighbours(items: Iterable[Item]) -> Iterator[tuple[Item | None, Item, 
         before, current = current, after
     if current is not None:
         yield before, current, None
-
-
-def no_progress(done: float, total: float) -> None:
-    """The `Advance` of a job that nobody watches."""

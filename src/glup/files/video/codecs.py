@@ -10,9 +10,9 @@ import av
 import numpy as np
 
 from glup.errors import InputError
+from glup.files.video import CONTAINERS
 from glup.files.video.pixels import Layout
 
-CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm"}
 DEFAULT_QUALITY = 80
 ALPHA_REMEDY = "write a .mov (ProRes 4444), a .webm (VP9) or frames/%05d.png"
 

@@ -12,7 +12,7 @@ from typing import Any
 import av
 
 from glup.errors import FileError, InputError
-from glup.files.video import codecs, pixels
+from glup.files.video import CONTAINERS, codecs, pixels
 from glup.files.video.pixels import Colour, Layout
 from glup.files.video.reader import Clip, Frame
 from glup.files.video.tracks import Tracks, lasting_tags
@@ -59,7 +59,7 @@ class Movie:
                 self._tracks.flush()
 
     def _start(self, first: Frame) -> None:
-        clip, container = self._clip, codecs.CONTAINERS[self._suffix]
+        clip, container = self._clip, CONTAINERS[self._suffix]
         options = _container_options(container, clip.time_base)
         self._container = av.open(str(self._draft), "w", format=container, container_options=options)
         self._container.metadata.update(lasting_tags(clip.container.metadata))
@@ -154,7 +154,7 @@ def _colour_for(clip: Clip, layout: Layout, matte: bool) -> Colour:
         colour = replace(colour, matrix=pixels.BT709, range=pixels.LIMITED_RANGE)
     elif colour.matrix == pixels.IDENTITY:
         colour = replace(colour, matrix=pixels.UNSPECIFIED)
-    if matte and colour.transfer in pixels.HDR_TRANSFERS:
+    if matte and colour.transfer in (pixels.PQ, pixels.HLG):
         # Opacity is not light, and a player would tone-map it.
         colour = replace(colour, primaries=pixels.BT709, transfer=pixels.BT709)
     return colour

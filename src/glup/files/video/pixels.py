@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import av
 import numpy as np
 
-from glup.files.conversion import change_depth
+from glup.files.conversion import change_depth, white
 from glup.files.video import yuv
 
 # Tags are the code points of ITU-T H.273, which FFmpeg shares.
 IDENTITY, BT709, UNSPECIFIED = 0, 1, 2
 LIMITED_RANGE, FULL_RANGE = 1, 2
-HDR_TRANSFERS = (16, 18)
+PQ, HLG = 16, 18
 # Red's and blue's shares of luma. Any other matrix, or none, is read as FFmpeg reads it: as BT.601.
 LUMA_SHARES = {1: (0.2126, 0.0722), 4: (0.3, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
 BT601_SHARES = (0.299, 0.114)
@@ -86,7 +86,7 @@ def to_arrays(frame: av.VideoFrame, layout: Layout, shape: tuple[int, int]) -> t
     if not layout.alpha:
         return rgb, None
     alpha = np.empty(shape, layout.dtype)
-    yuv.rescale(planes[3], _white(alpha) / (2**layout.depth - 1), 0, alpha)
+    yuv.rescale(planes[3], white(alpha.dtype) / (2**layout.depth - 1), 0, alpha)
     return rgb, alpha
 
 
@@ -106,10 +106,10 @@ def to_frame(pixels: np.ndarray, alpha: np.ndarray | None, layout: Layout, colou
     if pixels.ndim == 3:
         yuv.rgb_to_planes(pixels, matrix, CHROMA_SHIFTS[layout.chroma], layout.depth, planes)
     else:
-        yuv.rescale(pixels, matrix[0, :3].sum() / _white(pixels), matrix[0, 3], planes[0])
+        yuv.rescale(pixels, matrix[0, :3].sum() / white(pixels.dtype), matrix[0, 3], planes[0])
         planes[1][:] = planes[2][:] = matrix[1, 3]
     if layout.alpha and alpha is not None:
-        yuv.rescale(alpha, (2**layout.depth - 1) / _white(alpha), 0, planes[3])
+        yuv.rescale(alpha, (2**layout.depth - 1) / white(alpha.dtype), 0, planes[3])
     return frame
 
 
@@ -117,7 +117,3 @@ def _planes(frame: av.VideoFrame, layout: Layout) -> list[np.ndarray]:
     """Views of a frame's planes, with the padding of their rows."""
     planes: tuple[Any, ...] = frame.planes
     return [np.frombuffer(plane, layout.dtype).reshape(plane.height, -1) for plane in planes]
-
-
-def _white(array: np.ndarray) -> int:
-    return np.iinfo(array.dtype).max

@@ -1,9 +1,10 @@
 """Where a clip's results go: a video file or numbered images, whole or marked as partial."""
 
+import glob
 import re
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from glup.atomic import check_writable, remove_drafts, replacing
 from glup.errors import FileError, InputError
 from glup.files import formats
 from glup.files.images import write_image
-from glup.files.video import codecs
+from glup.files.video import CONTAINERS, codecs
 from glup.files.video.movie import Movie
 from glup.files.video.pixels import Layout
 from glup.files.video.reader import Clip, Frame
@@ -33,14 +34,20 @@ class Destination:
         if self.is_sequence:
             if self.encoding.codec or self.encoding.options:
                 raise InputError(f"{self.path} names images, which have no codec; leave out --codec and --codec-option")
-        elif suffix in codecs.CONTAINERS:
+        elif suffix in CONTAINERS:
             codecs.choose_codec(self.encoding.codec, suffix, Layout(8, "420", False))
         else:
             raise InputError(
-                f"can't write a clip as {self.path}; end the name with one of {' '.join(codecs.CONTAINERS)}, "
+                f"can't write a clip as {self.path}; end the name with one of {' '.join(CONTAINERS)}, "
                 "or number the frames as in frames/%05d.png"
             )
-        check_writable(self.path)
+
+    def check_writable(self, inputs: Sequence[Path]) -> None:
+        """Also refuses frames that could land on an input, as when one of an earlier run is the plate."""
+        for path in (self.path, self.partial):
+            frames = path.parent.glob(FRAME_NUMBER.sub("[0-9]*", glob.escape(path.name))) if self.is_sequence else ()
+            for output in (path, *frames):
+                check_writable(output, inputs)
 
     @property
     def is_sequence(self) -> bool:
@@ -90,13 +97,11 @@ class Writer:
             try:
                 yield movie.write
             except BaseException:
-                try:
+                with suppress(FileError):  # The first failure is the one to tell of.
                     movie.close(whole=False)
                     if self.count:
                         draft.replace(path.resolve().with_name(self._destination.partial.name))
                         self.kept = True
-                except FileError:
-                    pass  # The first failure is the one to tell of.
                 raise
             movie.close(whole=not self._clip.cut_at_end)
 
@@ -108,7 +113,7 @@ class Writer:
             drafts = Path(folder, path.name)
 
             def write(frame: Frame) -> None:
-                frame = frame.turned(lambda image: np.ascontiguousarray(clip.orientation.upright(image)))
+                frame = frame.turned(clip.orientation.upright)
                 draft, quality = numbered(drafts, self.count + 1), self._destination.encoding.quality
                 warnings = write_image(draft, frame.pixels, alpha=frame.alpha, quality=quality)
                 for warning in warnings if self.count == 0 else ():

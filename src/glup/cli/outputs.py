@@ -1,24 +1,25 @@
-"""Runs the jobs of `run` and `upsample`, and reports on them."""
+"""Where the outputs of `run` and `upsample` go. Runs their jobs, and reports on them."""
 
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import typer
 
 from glup.atomic import remove_drafts
 from glup.cli.console import progress_bar, say, warn
-from glup.errors import InputError
+from glup.errors import GlupError, InputError
 from glup.files import formats
-from glup.jobs.batch import Job, Outcome, on_threads, run_batch
+from glup.files.video import is_video
+from glup.jobs.batch import Outcome, on_threads, run_batch
 from glup.jobs.cluster import on_cluster
+from glup.jobs.job import Job
 
 
 @dataclass(frozen=True)
-class Destination:
-    """Where the outputs go, and what makes them."""
-
+class Outputs:
     path: Path
     is_folder: bool
     suffix: str | None
@@ -29,12 +30,12 @@ class Destination:
     @classmethod
     def choose(
         cls, output: str, many: bool, format: str | None, threads: int, scheduler: str | None, force: bool
-    ) -> "Destination":
+    ) -> Self:
         """The output is a folder if there are `many` inputs, if it is one already, or if it ends with a slash."""
         path = Path(output)
         suffix = format and "." + format.lstrip(".").lower()
         is_folder = many or path.is_dir() or output.endswith(("/", "\\"))
-        if is_folder and not path.is_dir() and (path.exists() or formats.can_write(path.suffix)):
+        if is_folder and not path.is_dir() and (path.exists() or formats.can_write(path.suffix) or is_video(path)):
             raise InputError(f"the outputs need a folder, but {path} names a file; give -o a folder")
         if suffix and not is_folder:
             raise InputError(f"--format is for folders; the extension of {path} sets its format")
@@ -46,8 +47,7 @@ class Destination:
         if self.scheduler:
             ((_, outcome),) = on_cluster(self.scheduler, say)([job])
             if outcome.failure:
-                say(f"error: {outcome.failure}")
-                raise typer.Exit(1)
+                raise GlupError(outcome.failure)
             warn(outcome.warnings)
         else:
             with progress_bar(job.source.name) as advance:

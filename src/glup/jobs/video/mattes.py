@@ -8,16 +8,18 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pyvips
 
 from glup.core.compiler import kernel
 from glup.core.threads import run_bands
 from glup.errors import InputError
-from glup.files.conversion import change_depth
+from glup.files.codecs.vips import to_srgb
+from glup.files.conversion import change_depth, white
 from glup.files.images import read_image
-from glup.operators.pixels import as_rgb, quantized, unit_colours
+from glup.files.video.pixels import HLG, PQ
+from glup.operators.pixels import as_rgb, unit_colours
 
 COLOURS = {"black": "000", "white": "fff", "grey": "888", "gray": "888", "red": "f00", "green": "0f0", "blue": "00f"}
-PQ, HLG = 16, 18
 BT709_TO_BT2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]], np.float32)
 
 
@@ -36,26 +38,25 @@ def colour_fields(small: np.ndarray, matte: np.ndarray) -> np.ndarray:
 def foreground(frame: np.ndarray, matte: np.ndarray, fields: np.ndarray, over: np.ndarray | None) -> np.ndarray:
     """The subject's own colours, or the subject laid `over` a picture. All but the fields have the frame's dtype."""
     out = np.empty_like(frame)
-    white, laid = np.float32(np.iinfo(frame.dtype).max), over is not None
-    backdrop = out if over is None else over
-    run_bands(lambda start, stop: _fuse(frame, matte, fields, backdrop, laid, white, out, start, stop), len(frame))
+    backdrop, laid, top = out if over is None else over, over is not None, np.float32(white(frame.dtype))
+    run_bands(lambda start, stop: _fuse(frame, matte, fields, backdrop, laid, top, out, start, stop), len(frame))
     return out
 
 
 def laid_over(pixels: np.ndarray, alpha: np.ndarray, over: np.ndarray) -> np.ndarray:
     """For colours that are already the subject's own."""
     below = unit_colours(over)
-    return quantized(below + unit_colours(alpha) * (unit_colours(pixels) - below), over.dtype)
+    return change_depth(below + unit_colours(alpha) * (unit_colours(pixels) - below), over.dtype)
 
 
-def read_backdrop(text: str, shape: tuple[int, ...], dtype: np.dtype, transfer: int) -> np.ndarray:
-    """`--over` as RGB of this height and width, coded for the clip's transfer function: a colour or a picture."""
+def read_backdrop(text: str, frame: np.ndarray, transfer: int) -> np.ndarray:
+    """`--over`, a colour or a picture, as an image like the frame, coded for the clip's transfer function."""
     if Path(text).is_file():
-        colours = _covering(Path(text), shape)
+        colours = _covering(Path(text), frame.shape)
     else:
         colours = np.array([[_parse_colour(text)]], np.float32) / 255
     colours = _as_hdr(colours, transfer) if transfer in (PQ, HLG) else colours
-    return np.broadcast_to(quantized(colours, dtype), (*shape[:2], 3)).copy()
+    return np.broadcast_to(change_depth(colours, frame.dtype), frame.shape).copy()
 
 
 def _parse_colour(text: str) -> list[int]:
@@ -71,10 +72,6 @@ def _parse_colour(text: str) -> list[int]:
 
 def _covering(path: Path, shape: tuple[int, ...]) -> np.ndarray:
     """The picture in sRGB from 0 to 1, scaled to cover the frame and cropped about its centre."""
-    import pyvips
-
-    from glup.files.codecs.vips import to_srgb
-
     picture = read_image(path)
     pixels = np.atleast_3d(change_depth(picture.pixels, np.uint16))[..., :3]
     pixels = to_srgb(pixels, picture.profile) if picture.profile else pixels

@@ -1,0 +1,57 @@
+"""What every job is: one output to make from a source, here or on another machine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+from glup.jobs.options import Options
+from glup.jobs.recipes import OperatorRecipe
+
+Advance = Callable[[float, float], None]
+"""Is told how much of a job is done, and of what total."""
+
+
+def no_progress(done: float, total: float) -> None:
+    """The `Advance` of a job that nobody watches."""
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    source: Path = field(repr=False)
+    output: Path = field(repr=False)
+    partners: Mapping[str, Path] = field(repr=False)
+    """The other images that go with the source, by their roles."""
+    options: Options
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """Every file that the output depends on."""
+        return self.source, *self.partners.values()
+
+    @property
+    def recipe(self) -> str:
+        """All else that it depends on."""
+        return repr((self, list(self.partners)))
+
+    def absolute(self) -> Self:
+        """The same job, for a process that works in another folder."""
+        partners = {role: path.absolute() for role, path in self.partners.items()}
+        return replace(self, source=self.source.absolute(), output=self.output.absolute(), partners=partners)
+
+    @abstractmethod
+    def __call__(self, advance: Advance = no_progress) -> list[str]:
+        """Writes the output, and returns any warnings."""
+
+
+@dataclass(frozen=True)
+class OperatorJob(Job):
+    """Its partners are the operator's side images."""
+
+    operator: OperatorRecipe
+    cutout: bool = False
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return *super().inputs, *self.operator.files()
