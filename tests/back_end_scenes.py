@@ -4,7 +4,15 @@ import numpy as np
 from PIL import Image
 
 import glup
+from glup.core.shrink import Taps
 from glup.sample import SAMPLE
+
+# Taps with negative shares, as cubic resizers have, take this step to −25, 125 and 275.
+STEP, STEP_RESAMPLED = np.uint8([0, 0, 0, 250, 250, 250]).reshape(1, 6, 1), [[[0], [125], [255]]]
+OVERSHOOTING = (
+    Taps(np.array([0]), np.array([1]), np.ones((1, 1))),
+    Taps(np.arange(3), np.full(3, 4), np.tile([-0.1, 0.6, 0.6, -0.1], (3, 1))),
+)
 
 
 def photo(height, width):

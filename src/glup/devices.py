@@ -1,12 +1,16 @@
 """What the back ends for tensors and for CUDA share. It imports neither."""
 
+import math
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from .core.grid import Axis, Grid
 from .core.resizers import RESIZERS, centre_taps, sources_of
+from .core.survey import surveyed_rows
+from .core.traits import Findings
 from .errors import InputError
 from .options import FitOptions
 
@@ -21,11 +25,42 @@ AREA, POINT = 0, RESIZERS.index(centre_taps)
 # Larger values could overflow on their way through the gains, so they are treated as infinities are.
 LARGEST_FLOAT32 = 1e30
 
+# The shares of a float guide's values that lie below its black and its white.
+PERCENTILES = 0.01, 0.99
+
 
 def sample_positions(axis: Axis) -> np.ndarray:
     """Where each resizer's samples lie along an axis, in cells, as (resizer, cell)."""
     sources = (sources_of(resizer, Grid(axis, Axis(1, 1))) for resizer in RESIZERS)
     return np.stack([np.arange(axis.cells) + 0.5 if at is None else axis.position[at[0, :, 0]] for at in sources])
+
+
+def percentile_step(values: int) -> int:
+    """The step, down and across, between the samples that a small guide's percentiles are taken from."""
+    return max(1, math.isqrt(values // 20_000))
+
+
+def can_tell_resizers(grid: Grid) -> bool:
+    """Fewer samples would fit a wrong resizer by chance."""
+    return len(surveyed_rows(*grid.small_shape)) * (grid.columns.cells - 2) >= 64
+
+
+def findings(
+    detail: Any, explained: Any, residual: Any, colour_residual: Any, extreme: Any, variance: Any, squares: Any
+) -> Findings:
+    """From a survey's means over windows, by arithmetic and `abs` alone.
+
+    `detail` is the target's variance, of which the prior has `explained` some. `variance` is the trace of the
+    colours' covariance, and `squares` the sum of its squared entries.
+    """
+    tiny, total = 1e-12, variance * variance
+    return Findings(
+        unexplained=(detail - explained) / (abs(detail) + tiny),
+        residual=residual / (abs(detail) + tiny),
+        pointwise=residual / (abs(colour_residual) + tiny),
+        extreme=extreme,
+        chroma=(total - squares) / (2 * total + tiny**2),
+    )
 
 
 def check_method(method: str, where: str) -> None:
@@ -42,11 +77,17 @@ def check_on_grid(options: FitOptions, where: str) -> None:
         raise InputError(f"window is {options.window}, but {where} has only a window of 3; leave it out")
 
 
-def check_small_size(small: tuple[int, ...], target: tuple[int, ...], guide: tuple[int, ...]) -> None:
-    """Each is a (height, width)."""
-    if any(side < min(others) for side, *others in zip(small, target, guide, strict=True)):
+def check_small_guide(small: Any, guide: Any, target: Any) -> None:
+    """Each is an array or a tensor whose last axes are (height, width, channels)."""
+    both_floats = "float" in str(small.dtype) and "float" in str(guide.dtype)
+    if small.shape[-1] != guide.shape[-1] or not (small.dtype == guide.dtype or both_floats):
         raise InputError(
-            f"small_guide has shape {tuple(small)}, less than the target's {tuple(target)}; "
+            f"small_guide has {small.shape[-1]} channels of {small.dtype} but the guide has {guide.shape[-1]} of "
+            f"{guide.dtype}; give it the guide's channels, dtype and units, or leave it out"
+        )
+    if any(small.shape[axis] < min(target.shape[axis], guide.shape[axis]) for axis in (-3, -2)):
+        raise InputError(
+            f"small_guide has shape {tuple(small.shape)[-3:-1]}, less than the target's {tuple(target.shape)[-3:-1]}; "
             "pass the image that the target was made from, or leave it out"
         )
 

@@ -43,7 +43,7 @@ class Rehearsal(Workspace):
 
 def launches(guide, target, method="refined", labels=False):
     work, out = Rehearsal(), np.empty_like(guide, target.dtype, shape=(*guide.shape[:2], target.shape[2]))
-    render(work, guide, target, out, Options(method, labels, None))
+    render(work, guide, None, target, out, Options(method, labels, None))
     return list(work.launches)
 
 

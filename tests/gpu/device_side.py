@@ -86,6 +86,26 @@ def stream_foreign(frames, **options):
     return [each.copy_to_host() for each in glup.stream(map(Foreign, frames), identity, device="cuda", **options)]
 
 
+def stream_overwriting(frame, mask, ratio):
+    """The result of an operator that blacks out its small image, and the frame afterwards."""
+
+    def overwrite(small, mask):
+        small.copy_to_device(np.zeros(small.shape, small.dtype))
+        return mask
+
+    frame = cuda.to_device(frame)
+    [result] = glup.stream([(frame, mask)], overwrite, ratio=ratio, method="gnu", device="cuda")
+    return result, frame.copy_to_host()
+
+
+def resample(image, *taps):
+    from glup.cuda import rendering, workspace
+
+    work = workspace.Workspace()
+    rows, columns = (tuple(work.upload(workspace.narrowed(table[None])) for table in axis) for axis in taps)
+    return work.download(rendering._resample(work, work.upload(image), rows, columns, work.upload(np.int32([0]))))
+
+
 def upsample_tensors(guide, target):
     """By way of glup.torch. Under the simulator, CPU tensors pose as CUDA's."""
     from contextlib import nullcontext
@@ -109,7 +129,7 @@ def upsample_tensors(guide, target):
             patch.multiple(torch.cuda, device=nullcontext, set_device=id, current_stream=lambda: stream),
         ):
             out = target.new_empty((*target.shape[:2], *guide.shape[2:]))
-            gpu.render(Task(guide, None, 0, "refined", False, None), target, out)
+            gpu.render(Task(guide, None, False, "refined", False, None), target, out)
     return out[0].permute(1, 2, 0).cpu().numpy()
 
 

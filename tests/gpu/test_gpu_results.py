@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from back_end_scenes import assert_agree, photo, target
+from back_end_scenes import OVERSHOOTING, STEP, STEP_RESAMPLED, assert_agree, photo, target
 from PIL import Image
 
 import glup
@@ -84,6 +84,17 @@ def test_stream_of_frames_on_the_gpu(device):
     frames, options = [TINY, TINY[::-1]], {"ratio": 3, "sampling": "area", "method": "glu"}
     for pair in zip(device("stream_foreign", frames, **options), glup.stream(frames, np.copy, **options), strict=True):
         assert_agree(*pair, 0.2)
+
+
+@pytest.mark.parametrize("ratio", [1, 2])
+def test_a_frame_on_the_gpu_is_left_alone_and_shrinks_arguments_on_the_host(device, ratio):
+    frame, mask = TINY[:2, :4].copy(), np.ones((2, 4), bool)
+    result, afterwards = device("stream_overwriting", frame, mask, ratio)
+    assert np.array_equal(result, mask) and np.array_equal(afterwards, frame)
+
+
+def test_integers_saturate_under_taps_that_overshoot(device):
+    np.testing.assert_array_equal(device("resample", STEP, *OVERSHOOTING), STEP_RESAMPLED)
 
 
 def test_the_command_line(device, tmp_path):

@@ -14,13 +14,19 @@ def one_thread():
 @pytest.fixture
 def plain(monkeypatch):
     """Sends CPU tensors the way that those of other devices go: plain operations, and no look at the data."""
-    from glup.torch import host, ops
+    import torch
+
+    from glup.torch import host
     from glup.torch.plain import rendering, resizers, shrink, survey
+
+    def render(task, target, pairs, out):
+        with torch.no_grad():
+            return rendering.render(task, target, out)
 
     def downsample(images, point, out):
         return out.copy_(shrink.downsample(images, tuple(out.shape[2:]), point, 1 << 22))
 
-    monkeypatch.setattr(host, "render", lambda task, target, pairs, out: ops.render_plainly(task, target, out))
+    monkeypatch.setattr(host, "render", render)
     monkeypatch.setattr(host, "downsample", downsample)
     for module in (rendering, resizers, survey):
         monkeypatch.setattr(module, "possibly", lambda mask: True)

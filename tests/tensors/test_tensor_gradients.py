@@ -64,7 +64,14 @@ def test_a_network_that_starts_at_zero_gets_a_gradient(guide, dtype):
 def test_the_guide_gets_no_gradient():
     guide, small = GUIDE.clone().requires_grad_(), small_of("grade").requires_grad_()
     glup.torch.upsample(guide, small).sum().backward()
-    assert guide.grad is None and not glup.torch.upsample(guide, small.detach()).requires_grad
+    assert guide.grad is None and not glup.torch.upsample(guide, small.detach().float()).requires_grad
+    assert not glup.torch.fit(guide).small.requires_grad
+
+
+@pytest.mark.parametrize("sampling", ["point", "area"])
+def test_a_gradient_reaches_what_is_downsampled_beside_the_guide(sampling):
+    plan = glup.torch.fit(GUIDE[..., :5, :7], size=(2, 3), sampling=sampling)
+    assert torch.autograd.gradcheck(plan.downsample, random(1, 1, 5, 7).requires_grad_())
 
 
 def test_a_tiny_network_learns_through_it():

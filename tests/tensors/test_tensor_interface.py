@@ -2,6 +2,7 @@ import subprocess
 import sys
 import weakref
 
+import numpy as np
 import pytest
 
 import glup
@@ -42,7 +43,7 @@ class Watch(TorchDispatchMode):
 def test_nothing_moves_to_the_host(method):
     """A meta tensor has no values, so reading one raises. Apple's GPUs have no float64."""
     guide, small = torch.empty(2, 3, 60, 90, device="meta"), torch.empty(2, 5, 10, 15, device="meta")
-    task, out = Task(guide, None, 0, method, False, None), torch.empty(2, 5, 60, 90, device="meta")
+    task, out = Task(guide, None, False, method, False, None), torch.empty(2, 5, 60, 90, device="meta")
     with Watch() as watch, torch.no_grad():
         rendering.render(task, small, out)
         assert shrink.downsample(guide, (7, 9), False, 1 << 22).shape == (2, 3, 7, 9)
@@ -57,7 +58,7 @@ def test_memory_stays_within_twice_the_result(plain, monkeypatch, images, channe
     guide, small = torch.rand(images, 3, side, side), torch.rand(images, channels, side // ratio, side // ratio)
     with Watch() as watch, torch.no_grad():
         out = rendering.render(
-            Task(guide, None, 0, "refined", False, None), small, torch.empty(images, channels, side, side)
+            Task(guide, None, False, "refined", False, None), small, torch.empty(images, channels, side, side)
         )
     assert out.nbytes < watch.peak <= 2 * out.nbytes
 
@@ -79,12 +80,19 @@ def test_it_compiles_as_one_graph(training):
         )
 
 
+def test_max_pixels_compiles_for_images_of_several_sizes():
+    model = glup.torch.Accelerated(torch.neg, max_pixels=24)
+    compiled = torch.compile(model, fullgraph=True, backend="eager")
+    for guide in (GUIDE, GUIDE[..., :30, :40]):
+        assert torch.equal(compiled(guide), model(guide))
+
+
 def test_the_operators_are_registered_correctly():
     last = GUIDE.contiguous(memory_format=torch.channels_last)
     torch.library.opcheck(
-        torch.ops.glup.upsample, (SMALL.clone().requires_grad_(), last, None, 0, "glu", False, None, None, True)
+        torch.ops.glup.upsample, (SMALL.clone().requires_grad_(), last, None, False, "glu", False, None, None, True)
     )
-    torch.library.opcheck(torch.ops.glup.downsample, (last, 4, 6, False))
+    torch.library.opcheck(torch.ops.glup.downsample, (last.requires_grad_(), 4, 6, False))
 
 
 def test_the_module_shrinks_arguments_and_enlarges_results():
@@ -98,6 +106,19 @@ def test_the_module_shrinks_arguments_and_enlarges_results():
     assert torch.equal(found["same"], plan.apply(plan.small / 2))
     assert torch.equal(flat, torch.ones(2, 32, 48))
     assert (coarse.shape, pooled.shape, text) == (GUIDE.shape, (2, 3), "text")
+
+
+def test_the_module_shrinks_flat_and_shared_arguments_and_passes_other_batches_on():
+    filters = torch.ones(8, 3, 5, 5)
+    model = glup.torch.Accelerated(lambda images, flat, shared: (flat[:, None] * shared, filters), ratio=4)
+    product, same = model(GUIDE, torch.full((2, 32, 48), 2.0), shared=torch.full((1, 3, 32, 48), 3.0))
+    assert torch.equal(product, torch.full_like(GUIDE, 6)) and same is filters
+
+
+@pytest.mark.parametrize("number", [np.float32, torch.tensor])
+def test_clip_takes_any_kind_of_number(number):
+    found = glup.torch.upsample(GUIDE, SMALL, clip=(number(0.25), number(0.5)))
+    assert (found.min(), found.max()) == (0.25, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -118,6 +139,11 @@ def test_the_module_shrinks_arguments_and_enlarges_results():
         (lambda: glup.torch.upsample(GUIDE, SMALL, small_guide=SMALL[:, :1]), "small_guide has 1 channels"),
         (lambda: glup.torch.upsample(GUIDE, SMALL, small_guide=SMALL[..., :2]), "less than the target's"),
         (lambda: glup.torch.fit(GUIDE, optimize=True), "keeps samples on their grid"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL, labels="no"), "labels is 'no'"),
+        (lambda: glup.torch.fit(GUIDE).apply(SMALL, labels="no"), "labels is 'no'"),
+        (lambda: glup.torch.Accelerated(torch.neg, labels="no"), "labels is 'no'"),
+        (lambda: torch.func.jvp(glup.torch.fit(GUIDE).apply, (SMALL,), (SMALL,)), "no forward-mode derivative"),
+        (lambda: glup.torch.fit(GUIDE, size=(80, 8)), r"is only \(32, 48\)"),
         (lambda: glup.torch.fit(GUIDE, 0.5), "from 1 up"),
         (lambda: glup.torch.fit(GUIDE, 4).apply(SMALL), r"\(4, 6\) but this plan's small image's is \(8, 12\)"),
         (lambda: glup.torch.fit(GUIDE).downsample(SMALL), "pass a tensor of the guide's size"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from back_end_scenes import TARGETS, assert_agree, photo, target
+from back_end_scenes import OVERSHOOTING, STEP, STEP_RESAMPLED, TARGETS, assert_agree, photo, target
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -165,6 +165,13 @@ def test_plans_agree_with_arrays(back_end, sampling):
     assert_agree(
         array(plan.apply((plan.small / 255).sqrt())), expected.apply(np.sqrt(expected.small / np.float32(255))), 1e-4
     )
+
+
+def test_integers_saturate_under_taps_that_overshoot():
+    from glup.torch.plain.shrink import resample
+
+    found = resample(batch(STEP), *OVERSHOOTING, budget=1 << 20)
+    np.testing.assert_array_equal(array(found), STEP_RESAMPLED)
 
 
 def test_an_empty_batch():

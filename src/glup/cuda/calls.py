@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glup.acceleration import map_images, run_small
-from glup.arrays import ImageLike, Packaging, as_guide, as_image, as_out
-from glup.devices import AREA, POINT, check_small_size, is_on_gpu
-from glup.errors import InputError, InputTypeError, OperatorError
-from glup.options import FitOptions
+from glup.arrays import ImageLike, Packaging, as_guide, as_image, as_out, shape_of
+from glup.devices import check_small_guide, is_on_gpu
+from glup.errors import InputError, OperatorError
+from glup.options import FitOptions, check_choice
 from glup.sampling import Sampled
 from glup.steadying import Steadier
 
@@ -31,14 +31,15 @@ def upsample(
     target = _on_gpu(work, small_target, "the target", as_image)
     small = None if small_guide is None else _on_gpu(work, small_guide, "small_guide", as_guide).pixels
     if small is not None:
-        _check_small_guide(small, pixels, target.pixels)
-    return _result(work, pixels, target, options, small, AREA, out)
+        check_small_guide(small, pixels, target.pixels)
+    return _result(work, pixels, small, target, options, out)
 
 
 def stream(
     frames: Iterator[Any], operator: Callable[..., Any], fitting: FitOptions, labels: bool, steadier: Steadier | None
 ) -> Iterator[Any]:
-    options = Options(fitting.method, labels, None)
+    check_choice("labels", labels, (True, False))
+    options = Options(fitting.method, labels, None, fitting.sampling == "point")
     for frame in frames:
         image, *extras = frame if isinstance(frame, tuple) else (frame,)
         if not is_on_gpu(image):
@@ -66,8 +67,7 @@ def _host_frame(
     pixels, small = work.upload(guide), work.upload(sampled.small)
 
     def enlarge(result: ImageLike) -> ImageLike:
-        target = _on_gpu(work, result, "the operator's result", as_image)
-        return _result(work, pixels, target, options, small, _resizer(fitting))
+        return _result(work, pixels, small, _on_gpu(work, result, "the operator's result", as_image), options)
 
     return map_images(enlarge, run_small(operator, sampled, packaging, tuple(extras), {}))
 
@@ -78,13 +78,15 @@ def _gpu_frame(
     """The operator gets its small images on the GPU, and nothing leaves it."""
     work = _workspace_of(image)
     guide = _on_gpu(work, image, "a frame", as_guide).pixels
-    size, point, images = fitting.grid(guide.shape).small_shape, fitting.sampling == "point", []
+    size, images = fitting.grid(guide.shape).small_shape, []
+    small = downsample(work, guide, size, options.point)  # The operator gets another, which it may change.
 
     def shrink(value: Any) -> Any:
-        if not is_on_gpu(value) or tuple(work.view(value).shape)[:2] != tuple(guide.shape)[:2]:
+        shape = tuple(work.view(value).shape) if is_on_gpu(value) else shape_of(value)
+        if shape[:2] != tuple(guide.shape)[:2]:
             return value
-        pixels, packaging, _ = _on_gpu(work, value, "an argument", as_image)
-        return _wrap(work, downsample(work, pixels, size, point), packaging)
+        argument = _on_gpu(work, value, "an argument", as_image)
+        return _as_it_came(work, downsample(work, argument.pixels, size, options.point), argument)
 
     def enlarge(result: Any) -> Any:
         target = _on_gpu(work, result, "the operator's result", as_image)
@@ -94,17 +96,12 @@ def _gpu_frame(
                 "return an image of the same size, channels last"
             )
         images.append(result)
-        # A small image of its own, since the operator may have changed the one that it was given.
-        return _result(work, guide, target, options, downsample(work, guide, size, point), _resizer(fitting))
+        return _result(work, guide, small, target, options)
 
     results = map_images(enlarge, operator(shrink(image), *map(shrink, extras)))
     if not images:
         raise OperatorError("the operator returned no image; return an image, or a tuple or dict of images")
     return results
-
-
-def _resizer(fitting: FitOptions) -> int:
-    return POINT if fitting.sampling == "point" else AREA
 
 
 def _workspace_of(*arrays: Any) -> Workspace:
@@ -123,37 +120,24 @@ def _on_gpu(work: Workspace, image: ImageLike, name: str, check: Callable[..., A
     return _Image(work.reshaped(array, flat=False) if packaging.flat else array, packaging, False)
 
 
-def _wrap(work: Workspace, pixels: DeviceArray, packaging: Packaging) -> DeviceArray:
-    return work.reshaped(pixels, flat=True) if packaging.flat else pixels
+def _as_it_came(work: Workspace, pixels: DeviceArray, like: _Image) -> Any:
+    if like.from_host:
+        return like.packaging.wrap(work.download(pixels))
+    return work.reshaped(pixels, flat=True) if like.packaging.flat else pixels
 
 
 def _result(
-    work: Workspace,
-    guide: DeviceArray,
-    target: _Image,
-    options: Options,
-    small: DeviceArray | None,
-    resizer: int,
-    out: Any = None,
+    work: Workspace, guide: DeviceArray, small: DeviceArray | None, target: _Image, options: Options, out: Any = None
 ) -> Any:
     """The result where the target came from, or in `out`."""
     packaging, dtype = target.packaging, target.pixels.dtype
-    shape, options = (
-        (*tuple(guide.shape)[:2], target.pixels.shape[2]),
-        options._replace(labels=options.labels or packaging.paletted),
-    )
-    if is_on_gpu(out):
-        render(
-            work, guide, target.pixels, _as_gpu_out(work, out, packaging.shape(shape), dtype), options, small, resizer
-        )
-        return out
-    view = None if out is None else as_out(out, packaging.shape(shape), dtype)
-    result = work.empty(shape, dtype)
-    render(work, guide, target.pixels, result, options, small, resizer)
-    if view is not None:
-        view[...] = work.download(result)
-        return out
-    return packaging.wrap(work.download(result)) if target.from_host else _wrap(work, result, packaging)
+    shape = guide.shape[0], guide.shape[1], target.pixels.shape[2]
+    on_host = None if out is None or is_on_gpu(out) else as_out(out, packaging.shape(shape), dtype)
+    result = _as_gpu_out(work, out, packaging.shape(shape), dtype) if is_on_gpu(out) else work.empty(shape, dtype)
+    render(work, guide, small, target.pixels, result, options._replace(labels=options.labels or packaging.paletted))
+    if on_host is not None:
+        on_host[...] = work.download(result)
+    return _as_it_came(work, result, target) if out is None else out
 
 
 def _as_gpu_out(work: Workspace, out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> DeviceArray:
@@ -166,14 +150,3 @@ def _as_gpu_out(work: Workspace, out: Any, shape: tuple[int, ...], dtype: np.dty
     if getattr(out, "__cuda_array_interface__", {"data": (0, False)})["data"][1]:
         raise InputError("out is read-only; pass an array that can be written, or leave it out")
     return array if len(shape) == 3 else work.reshaped(array, flat=False)
-
-
-def _check_small_guide(small: DeviceArray, guide: DeviceArray, target: DeviceArray) -> None:
-    if small.shape[2] != guide.shape[2] or not (
-        small.dtype == guide.dtype or small.dtype.kind == guide.dtype.kind == "f"
-    ):
-        raise InputTypeError(
-            f"small_guide has {small.shape[2]} channels of {small.dtype} but the guide has {guide.shape[2]} of "
-            f"{guide.dtype}; pass a resized copy of the guide, or leave it out"
-        )
-    check_small_size(tuple(small.shape)[:2], tuple(target.shape)[:2], tuple(guide.shape)[:2])

@@ -8,7 +8,7 @@ import numpy as np
 from glup.core.grid import Axis, Grid
 from glup.core.regression import RADIUS
 from glup.core.resizers import PROBED_CHANNELS, RESIZERS
-from glup.devices import AREA, POINT
+from glup.devices import AREA, POINT, can_tell_resizers, percentile_step
 from glup.errors import InputTypeError
 from glup.options import Clip, result_bounds
 
@@ -23,47 +23,49 @@ class Options(NamedTuple):
     method: str
     labels: bool
     clip: Clip
+    point: bool = False  # Whether the small guide that is given holds point samples.
 
 
 class _Samples(NamedTuple):
+    small: DeviceArray
     features: DeviceArray  # (feature, h, w)
     scale: DeviceArray  # One number, which takes the guide's values to colours.
-    smalls: DeviceArray  # The small guides of one or more resizers, one below the other,
-    choice: DeviceArray  # and the number of the one in use.
 
 
 def render(
     work: Workspace,
     guide: DeviceArray,
+    small: DeviceArray | None,
     target: DeviceArray,
     out: DeviceArray,
     options: Options,
-    small: DeviceArray | None = None,
-    resizer: int = AREA,
 ) -> None:
-    """Fills `out`. All are (H, W, C). `small` is the guide as the operator saw it, and `resizer` how it was made."""
+    """Fills `out`. All are (H, W, C). `small` is the guide as the operator saw it, if that is known."""
     labels = options.labels or target.dtype == bool
     picks, bounds = labels or options.method == "gnu", _bounds(options.clip, target.dtype)
     if target.dtype == np.uint64 and not picks:
         raise InputTypeError("the target is uint64, which the device 'cuda' can't blend; convert it to int64")
     grid = Grid.between(guide.shape, tuple(map(min, guide.shape[:2], target.shape[:2])))
-    target = downsample(work, target, grid.small_shape, point=labels)
+    if tuple(target.shape[:2]) != grid.small_shape:
+        target = downsample(work, target, grid.small_shape, point=labels)
     planes, ranges = _as_planes(work, target)
-    if small is None:
-        found = _samples_behind(work, guide, grid, options.method, planes, ranges)
-    else:
-        small = downsample(work, small, grid.small_shape, point=False)
-        found = _samples(work, small, work.tables(tables.only_choice)[0], grid, options.method, (resizer,))
+
+    (resizer,) = work.tables(tables.numbers, POINT if options.point else AREA)
+    if small is None and options.method == "refined" and can_tell_resizers(grid):
+        resizer = _likeliest(work, guide, grid, planes, ranges)
+    if small is None or tuple(small.shape[:2]) != grid.small_shape:
+        small = _resized(work, guide if small is None else small, grid.small_shape, resizer)
+    found = _samples(work, small, resizer, grid, options.method)
 
     stand_ins, models, limits, floats = target, planes, work.empty(ranges.shape), target.dtype.kind == "f"
     if floats:
         stand_ins = work.empty(tuple(target.shape), target.dtype)
-        work.spread(holes.find_stand_ins, planes.shape[::-1], target, found.smalls, found.choice, stand_ins)
+        work.spread(holes.find_stand_ins, planes.shape[::-1], target, small, stand_ins)
     if not picks:
         keeps_unit = floats and (options.clip is None or options.clip is True)
         work.spread(targets.default_limits, ranges.shape[:1], ranges, keeps_unit, limits)
         if floats:
-            _fill_holes(work, planes, found, ranges)
+            models = planes = _filled(work, planes, small, ranges)
         if options.method == "refined":
             models = _local_models(work, found, grid, planes, ranges, limits)
     source = target, stand_ins, models, limits, bounds
@@ -71,17 +73,20 @@ def render(
 
 
 def downsample(work: Workspace, image: DeviceArray, size: tuple[int, int], point: bool) -> DeviceArray:
-    """Each cell's middle pixel, or its mean. An image of that size already is returned as it is."""
-    if tuple(image.shape[:2]) == size:
-        return image
-    return _resample(work, image, Grid.between(image.shape, size), (POINT if point else AREA,))
+    """Each cell's middle pixel, or its mean, in a new array."""
+    return _resized(work, image, size, *work.tables(tables.numbers, POINT if point else AREA))
 
 
-def _resample(work: Workspace, image: DeviceArray, grid: Grid, numbers: tuple[int, ...]) -> DeviceArray:
-    (height, width), channels = grid.small_shape, image.shape[2]
-    out = work.empty((len(numbers) * height, width, channels), image.dtype)
-    taps = (work.tables(tables.taps, axis, numbers) for axis in (grid.rows, grid.columns))
-    work.spread(shrink.resample(image.dtype), (width * channels, height, len(numbers)), image, *taps, out)
+def _resized(work: Workspace, image: DeviceArray, size: tuple[int, int], resizer: DeviceArray) -> DeviceArray:
+    grid = Grid.between(image.shape, size)
+    return _resample(work, image, work.tables(tables.taps, grid.rows), work.tables(tables.taps, grid.columns), resizer)
+
+
+def _resample(work: Workspace, image: DeviceArray, rows: Any, columns: Any, numbers: DeviceArray) -> DeviceArray:
+    """The images of the resizers with these numbers, one below the other."""
+    (count,), height, width, channels = numbers.shape, rows[0].shape[1], columns[0].shape[1], image.shape[2]
+    out = work.empty((count * height, width, channels), image.dtype)
+    work.spread(shrink.resample(image.dtype), (width * channels, height, count), image, rows, columns, numbers, out)
     return out
 
 
@@ -109,55 +114,54 @@ def _mean_of_columns(work: Workspace, by_column: DeviceArray) -> DeviceArray:
     return means
 
 
-def _samples_behind(
-    work: Workspace, guide: DeviceArray, grid: Grid, method: str, planes: DeviceArray, ranges: DeviceArray
-) -> _Samples:
-    """The samples that another tool most likely made this target from."""
-    (rows,), width = work.tables(tables.surveyed, grid), grid.columns.cells - 2
-    if method != "refined" or rows.shape[0] * width < 64:  # So few samples would fit by chance.
-        first = work.tables(tables.only_choice)[0]
-        return _samples(work, _resample(work, guide, grid, (AREA,)), first, grid, method, (AREA,))
-    numbers, colours = tuple(range(len(RESIZERS))), guide.shape[2]
-    smalls, terms = _resample(work, guide, grid, numbers), colours + min(planes.shape[0], PROBED_CHANNELS)
-    by_column, choice = work.empty((len(numbers), terms**2, width)), work.empty((1,), np.int32)
-    work.spread(resizers.detail_products, by_column.shape[::-1], smalls, planes, ranges, rows, terms, by_column)
+def _likeliest(
+    work: Workspace, guide: DeviceArray, grid: Grid, planes: DeviceArray, ranges: DeviceArray
+) -> DeviceArray:
+    """The number of the resizer with which another tool most likely made this target."""
+    (rows,), (numbers,) = work.tables(tables.surveyed, grid), work.tables(tables.numbers, *range(len(RESIZERS)))
+    taps = work.tables(tables.surveyed_taps, grid), work.tables(tables.taps, grid.columns)
+    probes, colours = _resample(work, guide, *taps, numbers), guide.shape[2]
+    terms = colours + min(planes.shape[0], PROBED_CHANNELS)
+    by_column, choice = work.empty((len(RESIZERS), terms**2, grid.columns.cells - 2)), work.empty((1,), np.int32)
+    work.spread(resizers.detail_products, by_column.shape[::-1], probes, planes, ranges, rows, terms, by_column)
     work.launch(resizers.likeliest, 1, 1, (_mean_of_columns(work, by_column), colours, terms, choice))
-    return _samples(work, smalls, choice, grid, method, numbers)
+    return choice
 
 
-def _samples(
-    work: Workspace, smalls: DeviceArray, choice: DeviceArray, grid: Grid, method: str, numbers: tuple[int, ...]
-) -> _Samples:
-    (height, width), colours = grid.small_shape, smalls.shape[2]
-    if smalls.dtype == np.uint8:
-        (scale,) = work.tables(tables.byte_scale)
-    elif smalls.dtype == np.uint16:
-        scale = work.empty((1,))
-        work.launch(samples.depth_scale, 1, _SCALE_THREADS, (smalls, choice, height, scale))
-    else:
-        scale, step = work.empty((1,)), max(1, math.isqrt(height * width * colours // 20_000))
-        ranks = work.tables(tables.percentiles, math.ceil(height / step) * math.ceil(width / step) * colours)
-        work.launch(samples.colour_scale, 1, _SCALE_THREADS, (smalls, choice, height, step, *ranks, scale))
+def _samples(work: Workspace, small: DeviceArray, resizer: DeviceArray, grid: Grid, method: str) -> _Samples:
+    (height, width, colours), scale = small.shape, _colour_scale(work, small)
     features = work.empty((colours + 2 * (method == "refined"), height, width))
-    positions = work.tables(tables.positions, grid, colours, numbers)
-    work.spread(samples.to_features, (width, height), smalls, choice, scale, positions, features)
-    return _Samples(features, scale, smalls, choice)
+    positions = work.tables(tables.positions, grid, colours)
+    work.spread(samples.to_features, (width, height), small, scale, positions, resizer, features)
+    return _Samples(small, features, scale)
 
 
-def _fill_holes(work: Workspace, planes: DeviceArray, found: _Samples, ranges: DeviceArray) -> None:
-    rings, source, filled = 2 + RADIUS, planes, work.empty(planes.shape)
-    assert rings % 2 == 0, "the last ring must land in `planes`"
+def _colour_scale(work: Workspace, small: DeviceArray) -> DeviceArray:
+    if small.dtype == np.uint8:
+        return work.tables(tables.numbers, 1 / 255)[0]
+    (height, width, colours), scale = small.shape, work.empty((1,))
+    if small.dtype == np.uint16:
+        work.launch(samples.depth_scale, 1, _SCALE_THREADS, (small, scale))
+    else:
+        step = percentile_step(height * width * colours)
+        ranks = work.tables(tables.percentiles, math.ceil(height / step) * math.ceil(width / step) * colours)
+        work.launch(samples.colour_scale, 1, _SCALE_THREADS, (small, step, *ranks, scale))
+    return scale
+
+
+def _filled(work: Workspace, planes: DeviceArray, small: DeviceArray, ranges: DeviceArray) -> DeviceArray:
+    """The planes without holes. Those that are given serve as scratch."""
+    rings, other = 2 + RADIUS, work.empty(planes.shape)
     for ring in range(rings):
-        work.spread(
-            holes.fill_ring, planes.shape[::-1], source, found.smalls, found.choice, ranges, ring == rings - 1, filled
-        )
-        source, filled = filled, source
+        work.spread(holes.fill_ring, planes.shape[::-1], planes, small, ranges, ring == rings - 1, other)
+        planes, other = other, planes
+    return planes
 
 
 def _local_models(
     work: Workspace, found: _Samples, grid: Grid, planes: DeviceArray, ranges: DeviceArray, limits: DeviceArray
 ) -> DeviceArray:
-    (channels, height, width), colours = planes.shape, found.smalls.shape[2]
+    (channels, height, width), colours = planes.shape, found.small.shape[2]
     (rows,), verdicts = work.tables(tables.surveyed, grid), work.empty((channels, survey.PRIOR + colours))
     inputs = found.features, planes, ranges, rows, verdicts
     by_column = work.empty((channels, survey.COVARIANCE + (colours + 1) ** 2, width))
@@ -191,11 +195,11 @@ def _fit_and_apply(
     terms = 0 if picks else features + 1 if method == "refined" else 1
     planes = features + terms * min(out.shape[2], fused.GROUP)
     shared_bytes = 4 * planes * _reach(grid.rows, fused.TALL) * _reach(grid.columns, fused.WIDE)
-    cells, sides = (work.tables(table, grid) for table in (tables.cells, tables.sides))
-    layout = cells, sides, work.tables(tables.pixel_positions, grid, colours)
+    rows, columns = (work.tables(tables.pixels, axis, colours) for axis in (grid.rows, grid.columns))
+    arguments = guide, rows, columns, (found.features, found.scale), source, out
     blocks = math.ceil(width / fused.WIDE), math.ceil(height / fused.TALL)
     kernel = fused.fused(colours, method, picks, out.dtype)
-    work.launch(kernel, blocks, (fused.WIDE, fused.TALL), (guide, layout, found[:2], source, out), shared_bytes)
+    work.launch(kernel, blocks, (fused.WIDE, fused.TALL), arguments, shared_bytes)
 
 
 def _reach(axis: Axis, pixels: int) -> int:

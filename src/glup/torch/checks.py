@@ -5,13 +5,13 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 
-from glup.devices import check_on_grid, check_small_size
+from glup.devices import check_on_grid
 from glup.errors import InputError, InputTypeError
-from glup.options import Clip, FitOptions
+from glup.options import FitOptions, check_choice
 
-FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
-_GUIDES = (*FLOATS, torch.uint8, torch.uint16)
+_GUIDES = (torch.float16, torch.bfloat16, torch.float32, torch.float64, torch.uint8, torch.uint16)
 _IMAGES = (*_GUIDES, torch.bool, torch.int8, torch.int16, torch.int32, torch.int64)
 
 
@@ -51,7 +51,13 @@ def check_image(image: Any, name: str, guide: Tensor | None = None) -> None:
         raise InputError(
             f"{name} is on {image.device} but the guide is on {guide.device}; move both to the same device with .to()"
         )
-    if guide is not None and image.shape[0] != guide.shape[0]:
+    if unpack_dual(image).tangent is not None:  # A custom operator would drop it without a word.
+        raise InputError(f"{name} has a tangent, but glup.torch has no forward-mode derivative; use backward()")
+
+
+def check_small(image: Any, name: str, guide: Tensor) -> None:
+    check_image(image, name, guide)
+    if image.shape[0] != guide.shape[0]:
         raise InputError(
             f"{name} is a batch of {image.shape[0]} but the guide is a batch of {guide.shape[0]}; "
             "give each image its own guide, with expand if they share one"
@@ -69,30 +75,21 @@ def check_guide(guide: Any) -> None:
         )
 
 
-def check_small_guide(small: Any, guide: Tensor, target: Tensor) -> None:
-    check_image(small, "small_guide", guide)
-    if small.shape[1] != guide.shape[1] or not (small.dtype == guide.dtype or {small.dtype, guide.dtype} <= {*FLOATS}):
-        raise InputError(
-            f"small_guide has {small.shape[1]} channels of {small.dtype} but the guide has {guide.shape[1]} of "
-            f"{guide.dtype}; pass a resized copy of the guide, or leave it out"
-        )
-    check_small_size(small.shape[2:], target.shape[2:], guide.shape[2:])
+def as_labels(labels: Any) -> bool:
+    if not isinstance(labels, bool):
+        check_choice("labels", labels, (True, False))
+    return bool(labels)
 
 
-def clip_to_bounds(clip: Any) -> list[float] | None:
-    """`clip` as an operator's schema can hold it."""
-    if clip is None or isinstance(clip, bool):
-        return [-math.inf, math.inf] if clip is False else None
-    if isinstance(clip, tuple | list) and len(clip) == 2 and all(isinstance(end, int | float | None) for end in clip):
-        low, high = (
-            float(default if end is None else end) for end, default in zip(clip, (-math.inf, math.inf), strict=True)
-        )
+def as_bounds(clip: Any) -> list[float] | None:
+    """`clip`, as a `Task` holds it."""
+    if clip is None or clip is True:
+        return None
+    try:
+        low, high = (None, None) if clip is False else clip
+        low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
         if low <= high:
             return [low, high]
-    raise InputError(f"clip is {clip!r}; give two numbers (low, high) with low no greater than high, or False")
-
-
-def bounds_to_clip(bounds: list[float] | None) -> Clip:
-    if bounds is None:
-        return None
-    return False if tuple(bounds) == (-math.inf, math.inf) else (bounds[0], bounds[1])
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"clip is {clip!r}; give (low, high) with low no greater than high, or False")

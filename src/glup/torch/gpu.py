@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .task import Task, channels_last
+from .task import Task
 
 
-def takes(task: Task, target: Tensor) -> bool:
+def takes(target: Tensor) -> bool:
     """The kernel blends in float32, so a float64 target is better served by plain operations."""
     return target.is_cuda and target.dtype != torch.float64 and _installed()
 
@@ -26,14 +26,10 @@ def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
     with torch.cuda.device(out.device):
         torch.cuda.set_device(out.device)  # Makes its context current even on a new thread, for Numba to adopt.
         work = workspace.Workspace(torch.cuda.current_stream().cuda_stream, allocate)
-        for index, result in enumerate(out):
-            wide = torch.empty_like(result, dtype=torch.float32) if out.dtype == torch.bfloat16 else result
-            guide, own, into = (work.view(channels_last(each)) for each in (task.guide[index], target[index], wide))
-            small = None if task.small is None else work.view(channels_last(task.small[index]))
-            options = rendering.Options(task.method, task.labels, task.clip)
-            rendering.render(work, guide, own, into, options, small, task.resizer)
-            if wide is not result:
-                result.copy_(wide)
+        options = rendering.Options(task.method, task.labels, task.clip, task.point)
+        for images in task.images(target, out):
+            guide, small, small_target, result = (None if each is None else work.view(each) for each in images)
+            rendering.render(work, guide, small, small_target, result, options)
     return out
 
 

@@ -10,7 +10,7 @@ from glup.acceleration import check_operator
 from glup.errors import OperatorError
 from glup.options import Clip
 
-from .checks import GridOptions, check_guide, clip_to_bounds
+from .checks import GridOptions, as_bounds, as_labels, check_guide
 from .plan import Plan
 from .upsampling import upsample
 
@@ -18,8 +18,8 @@ from .upsampling import upsample
 class Accelerated(nn.Module):
     """Runs a network on a small copy of its first argument, and brings what it returns to full size.
 
-    Other NCHW arguments of the same size are downsampled with it. Of the results, also those in tuples and
-    dicts, NCHW tensors of any size and NHW tensors of the small size are upsampled, and the rest pass through.
+    Other NCHW and NHW arguments of the same size are downsampled with it. Of the results, NCHW tensors of any size
+    and NHW tensors of the small size are upsampled, and the rest pass through. Both may be in tuples, lists and dicts.
 
     Parameters
     ----------
@@ -52,8 +52,8 @@ class Accelerated(nn.Module):
     ) -> None:
         super().__init__()
         check_operator(network)
-        clip_to_bounds(clip)
-        self.network, self._labels, self._clip = network, labels, clip
+        as_bounds(clip)
+        self.network, self._labels, self._clip = network, as_labels(labels), clip
         self._options = GridOptions(
             ratio=ratio, size=size, max_pixels=max_pixels, method=method, sampling=sampling, optimize=False
         )
@@ -64,12 +64,14 @@ class Accelerated(nn.Module):
         small = plan.small
 
         def shrink(tensor: Tensor) -> Tensor:
-            return plan.downsample(tensor) if tensor.ndim == 4 and tensor.shape[2:] == plan.shape else tensor
+            if tensor.shape[1:] == plan.shape:
+                return shrink(tensor[:, None])[:, 0]
+            return plan.downsample(tensor) if tensor.shape[2:] == plan.shape else tensor
 
         def enlarge(tensor: Tensor) -> Tensor:
             if tensor.shape == (small.shape[0], *small.shape[2:]):
                 return enlarge(tensor[:, None])[:, 0]
-            if tensor.ndim != 4:
+            if tensor.ndim != 4 or tensor.shape[0] != small.shape[0]:
                 return tensor
             upsampled.append(tensor)
             if tensor.shape[2:] == small.shape[2:]:
@@ -79,5 +81,8 @@ class Accelerated(nn.Module):
         arguments, keywords = tree_map_only(Tensor, shrink, (arguments, keywords))
         result = tree_map_only(Tensor, enlarge, self.network(small, *arguments, **keywords))
         if not upsampled:
-            raise OperatorError("the network returned no image; return an NCHW tensor, or a tuple or dict with one")
+            raise OperatorError(
+                f"the network returned no image; return a tensor of shape ({len(small)}, channels, height, width), "
+                "or a tuple or dict with one"
+            )
         return result

@@ -1,13 +1,14 @@
 """`fit`, and the plans that it makes."""
 
+from operator import index
+
 from torch import Tensor
 
-from glup.devices import AREA, POINT
 from glup.errors import InputError
 from glup.options import Clip
 
 from . import ops
-from .checks import GridOptions, check_guide, check_image
+from .checks import GridOptions, as_bounds, as_labels, check_guide, check_image, check_small
 from .task import Task
 
 
@@ -16,8 +17,10 @@ class Plan:
 
     def __init__(self, guide: Tensor, options: GridOptions) -> None:
         self._guide, self._method, self._point = guide.detach(), options.method, options.sampling == "point"
-        self._resizer, self._size = POINT if self._point else AREA, options.grid(guide.shape[2:]).small_shape
-        self._small = self.downsample(guide)
+        # `torch.compile` can't work out max_pixels for a symbolic shape, and `index` makes it compile for this one.
+        shape = self.shape if options.max_pixels is None else tuple(map(index, self.shape))
+        self._size = options.grid(shape).small_shape
+        self._small = self.downsample(self._guide)
         self._pairs: Tensor | None = None
 
     def __repr__(self) -> str:
@@ -35,24 +38,24 @@ class Plan:
 
     def apply(self, small_target: Tensor, *, labels: bool = False, clip: Clip = None) -> Tensor:
         """Brings an (N, C, h, w) result for `small` to full size. The options are those of `glup.Plan.apply`."""
-        check_image(small_target, "the target", self._guide)
+        check_small(small_target, "the target", self._guide)
         if small_target.shape[2:] != self._size:
             raise InputError(
                 f"the target's (height, width) is {tuple(small_target.shape[2:])} but this plan's small image's is "
                 f"{self._size}; pass the result for plan.small, or call glup.torch.upsample for another size"
             )
-        task = Task(self._guide, self._small, self._resizer, self._method, labels, clip)
+        task = Task(self._guide, self._small, self._point, self._method, as_labels(labels), as_bounds(clip))
         return ops.apply(task, small_target, self._pairs)
 
     def downsample(self, images: Tensor) -> Tensor:
-        """Samples other full-size images, such as trimaps, exactly as `small` was. No gradient passes back."""
+        """Samples other full-size images, such as trimaps, exactly as `small` was. It is differentiable."""
         check_image(images, "the tensor to downsample", self._guide)
         if images.shape[2:] != self.shape:
             raise InputError(
                 f"the tensor to downsample has (height, width) {tuple(images.shape[2:])} but this plan's guide has "
                 f"{self.shape}; pass a tensor of the guide's size"
             )
-        return ops.downsample(images.detach(), *self._size, self._point)
+        return ops.downsample(images, *self._size, self._point)
 
 
 def fit(
@@ -82,6 +85,6 @@ def fit(
     check_guide(guide)
     # A copy, since the caller may read the next frames into the same tensor.
     plan = Plan(guide.detach().clone(), options)
-    if guide.device.type == "cpu":
-        plan._pairs = ops.pairs(plan._guide, plan._small, plan._resizer, method)
+    if guide.is_cpu:
+        plan._pairs = ops.pairs(plan._guide, plan._small, plan._point, method)
     return plan

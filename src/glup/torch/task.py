@@ -1,6 +1,7 @@
 """One upsampling of a batch, as each back end receives it."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import torch
@@ -10,46 +11,42 @@ from glup.options import Clip, result_bounds
 
 
 class Task(NamedTuple):
+    """Its fields are of the kinds that a custom operator can take."""
+
     guide: Tensor
     small: Tensor | None  # The guide as the operator saw it, if that is known,
-    resizer: int  # and then its number among the core's resizers, which says where its samples lie.
+    point: bool  # and whether that was by point samples.
     method: str
     labels: bool
-    clip: Clip
+    bounds: list[float] | None  # `clip`, with False as two infinities.
 
-    def result_shape(self, target: Tensor) -> torch.Size:
-        return torch.Size((*target.shape[:2], *self.guide.shape[2:]))
+    @property
+    def clip(self) -> Clip:
+        if self.bounds is None:
+            return None
+        low, high = self.bounds
+        return False if (low, high) == (-math.inf, math.inf) else (low, high)
 
-    def small_size(self, target: Tensor) -> tuple[int, int]:
-        """The target's size, once it is reduced along any axis on which it is larger than the guide."""
-        return min(target.shape[2], self.guide.shape[2]), min(target.shape[3], self.guide.shape[3])
-
-    def labelled(self, target: Tensor) -> bool:
-        return self.labels or target.dtype == torch.bool
-
-    def picks(self, target: Tensor) -> bool:
-        return self.labelled(target) or self.method == "gnu"
-
-    def bounds(self, dtype: torch.dtype) -> tuple[float, float]:
-        """The range that `clip` and the dtype leave a result."""
-        like = torch.empty(0, dtype=torch.float32 if dtype == torch.bfloat16 else dtype, device="cpu").numpy()
-        low, high = result_bounds(False if self.clip in (None, True) else self.clip, like)
-        if dtype == torch.bfloat16:
-            return max(low, torch.finfo(dtype).min), min(high, torch.finfo(dtype).max)
-        # The greatest 64-bit integers round up, out of their range, as floats.
-        return low, high if dtype.is_floating_point or high < 2**53 else int(math.nextafter(high, 0))
-
-
-def layout_of(tensor: Tensor) -> torch.memory_format:
-    last = tensor.stride(1) == 1 and tensor.shape[1] > 1 and not tensor.is_contiguous()
-    return torch.channels_last if last else torch.contiguous_format
-
-
-def empty_like_layout(shape: tuple[int, ...], like: Tensor, layout: torch.memory_format) -> Tensor:
-    """With the dtype and device of `like`."""
-    return torch.empty(shape, dtype=like.dtype, device=like.device, memory_format=layout)
+    def images(self, target: Tensor, out: Tensor) -> Iterator[tuple[Tensor, Tensor | None, Tensor, Tensor]]:
+        """Each image's guide, small guide, target and result as the kernels take them. The caller fills the result."""
+        for index, result in enumerate(out):
+            small = None if self.small is None else channels_last(self.small[index])
+            into = channels_last(result)
+            yield channels_last(self.guide[index]), small, channels_last(target[index]), into
+            if into.dtype != result.dtype:
+                result.copy_(into.permute(2, 0, 1))
 
 
 def channels_last(image: Tensor) -> Tensor:
-    """One (C, H, W) image as the kernels take it: (H, W, C), without a copy unless it is bfloat16, which they lack."""
+    """One (C, H, W) image as (H, W, C), without a copy unless it is bfloat16, which the kernels lack."""
     return (image.float() if image.dtype == torch.bfloat16 else image).detach().permute(1, 2, 0)
+
+
+def value_range(dtype: torch.dtype, clip: Clip = None) -> tuple[float, float]:
+    """The range that a dtype and the caller's `clip` leave a result, whatever the target holds."""
+    like = torch.empty(0, dtype=torch.float32 if dtype == torch.bfloat16 else dtype, device="cpu").numpy()
+    low, high = result_bounds(clip or False, like)
+    if dtype.is_floating_point:
+        return max(low, torch.finfo(dtype).min), min(high, torch.finfo(dtype).max)
+    # The greatest 64-bit integers round up, out of their range, as floats.
+    return low, high if high < 2**53 else int(math.nextafter(high, 0))

@@ -2,10 +2,10 @@
 
 from torch import Tensor
 
-from glup.devices import AREA, check_method
+from glup.devices import check_method, check_small_guide
 from glup.options import Clip
 
-from .checks import check_guide, check_image, check_small_guide
+from .checks import as_bounds, as_labels, check_guide, check_small
 from .ops import apply
 from .task import Task
 
@@ -48,7 +48,9 @@ def upsample(
     """
     check_method(method, "glup.torch")
     check_guide(guide)
-    check_image(small_target, "the target", guide)
+    check_small(small_target, "the target", guide)
     if small_guide is not None:
-        check_small_guide(small_guide, guide, small_target)
-    return apply(Task(guide, small_guide, AREA, method, labels, clip), small_target)
+        check_small(small_guide, "small_guide", guide)
+        check_small_guide(*[each.movedim(1, 3) for each in (small_guide, guide, small_target)])
+        small_guide = small_guide.detach()
+    return apply(Task(guide.detach(), small_guide, False, method, as_labels(labels), as_bounds(clip)), small_target)

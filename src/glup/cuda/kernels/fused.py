@@ -28,12 +28,12 @@ u32: Any = np.uint32
 
 
 @helper
-def _tile(cells: Any, shape: Any) -> Any:
+def _tile(row_cell: Any, column_cell: Any, shape: Any) -> Any:
     """The top, left, height and width of the samples that this block's pixels may use."""
     y, x = u32(cuda.blockIdx.y * TALL), u32(cuda.blockIdx.x * WIDE)
     last_y, last_x = u32(min(y + TALL, shape[0]) - 1), u32(min(x + WIDE, shape[1]) - 1)
-    top, left = i32(cells[0][y] - 1), i32(cells[1][x] - 1)
-    return top, left, i32(cells[0][last_y] + 2 - top), i32(cells[1][last_x] + 2 - left)
+    top, left = i32(row_cell[y] - 1), i32(column_cell[x] - 1)
+    return top, left, i32(row_cell[last_y] + 2 - top), i32(column_cell[last_x] + 2 - left)
 
 
 @helper
@@ -75,8 +75,9 @@ def fused(colours: int, method: str, picks: bool, dtype: np.dtype[Any]) -> Any:
     keep, finish = _keeper(dtype), _finisher(dtype)
 
     @kernel
-    def fused(guide: Any, grid: Any, samples: Any, source: Any, out: Any) -> None:
-        (cells, sides, positions), (planes, scale), (target, stand_ins, models, limits, bounds) = grid, samples, source
+    def fused(guide: Any, rows: Any, columns: Any, samples: Any, source: Any, out: Any) -> None:
+        (row_cell, row_side, row_position), (column_cell, column_side, column_position) = rows, columns
+        (planes, scale), (target, stand_ins, models, limits, bounds) = samples, source
         shared = cuda.shared.array(0, float32)
         pixel = cuda.local.array(features, np.float32)
         entries = cuda.local.array(candidates, np.int32)
@@ -88,19 +89,19 @@ def fused(colours: int, method: str, picks: bool, dtype: np.dtype[Any]) -> Any:
             if k < colours:
                 pixel[k] = as_colour(guide[y, x, k], scale[0])
             else:
-                pixel[k] = positions[0][y] if k == colours else positions[1][x]
-        top, left, tall, wide = tile = _tile(cells, guide.shape)
+                pixel[k] = row_position[y] if k == colours else column_position[x]
+        top, left, tall, wide = tile = _tile(row_cell, column_cell, guide.shape)
         _stage(planes, 0, features, tile, shared, 0)
 
-        own = (cells[0][y] - top) * wide + cells[1][x] - left
+        own = (row_cell[y] - top) * wide + column_cell[x] - left
         for rank in range(candidates):
             if sloped:  # The four around the pixel: own, across, down, diagonal.
-                entries[rank] = own + (rank >> 1) * sides[0][y] * wide + (rank & 1) * sides[1][x]
+                entries[rank] = own + (rank >> 1) * row_side[y] * wide + (rank & 1) * column_side[x]
             else:
                 entries[rank] = own + _STEPS[rank, 0] * wide + _STEPS[rank, 1]
         window = shared, i32(tall * wide), entries
         a = nearest(window, pixel)
-        places = _sample_at(tile, a, target.shape), (u32(cells[0][y]), u32(cells[1][x]))
+        places = _sample_at(tile, a, target.shape), (u32(row_cell[y]), u32(column_cell[x]))
         if picks:
             for channel in range(out.shape[2] if inside else 0):
                 out[y, x, channel] = keep(target, stand_ins, channel, places, bounds)

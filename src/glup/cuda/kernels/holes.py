@@ -10,9 +10,8 @@ from .compiler import INFINITY, ZERO, f32, helper, kernel
 
 
 @helper
-def _stand_in(values: Any, smalls: Any, choice: Any, row: Any, column: Any) -> Any:
+def _stand_in(values: Any, small: Any, row: Any, column: Any) -> Any:
     """The place of the value in a cell's window whose sample is the nearest in colour; its own if all are holes."""
-    small = smalls[choice[0] * values.shape[0] :]
     found: Any = np.int64(row), np.int64(column)
     least, nearest = INFINITY, 3
     for y in range(max(row - 1, 0), min(row + 2, values.shape[0])):
@@ -27,25 +26,25 @@ def _stand_in(values: Any, smalls: Any, choice: Any, row: Any, column: Any) -> A
 
 
 @kernel
-def find_stand_ins(target: Any, smalls: Any, choice: Any, out: Any) -> None:
+def find_stand_ins(target: Any, small: Any, out: Any) -> None:
     """For each cell, what its pixels get if their nearest sample is a hole."""
     column, row, channel = cuda.grid(3)
     if row >= target.shape[0] or column >= target.shape[1]:
         return
     y, x = np.int64(row), np.int64(column)
     if math.isnan(f32(target[row, column, channel])):
-        y, x = _stand_in(target[:, :, channel], smalls, choice, row, column)
+        y, x = _stand_in(target[:, :, channel], small, row, column)
     out[row, column, channel] = target[y, x, channel]
 
 
 @kernel
-def fill_ring(planes: Any, smalls: Any, choice: Any, ranges: Any, last: Any, out: Any) -> None:
+def fill_ring(planes: Any, small: Any, ranges: Any, last: Any, out: Any) -> None:
     """Fills holes one sample deep. The `last` ring fills the rest, which no pixel with a value sees, evenly."""
     column, row, channel = cuda.grid(3)
     if row >= planes.shape[1] or column >= planes.shape[2]:
         return
     value = planes[channel, row, column]
     if math.isnan(value):
-        y, x = _stand_in(planes[channel], smalls, choice, row, column)
+        y, x = _stand_in(planes[channel], small, row, column)
         value = planes[channel, y, x]
     out[channel, row, column] = ranges[channel, 0] if last and math.isnan(value) else value

@@ -7,35 +7,34 @@ from numba import cuda
 
 from glup.core.resizers import LEAST_ODDS, LIKELIER
 
-from .compiler import ZERO, f32, helper, kernel
+from .compiler import ONE, ZERO, f32, helper, kernel
 from .targets import span_of
 
 
 @helper
-def _detail(smalls: Any, planes: Any, ranges: Any, resizer: Any, term: Any, row: Any, x: Any) -> Any:
-    """The second difference along a row. The terms are the guide's channels and then the target's."""
-    channel = term - smalls.shape[2]
+def _detail(probe: Any, planes: Any, ranges: Any, term: Any, row: Any, x: Any) -> Any:
+    """The second difference along a row. The terms are the channels of the probe's row, and then the target's."""
+    channel = term - probe.shape[1]
     if channel < 0:
-        line = smalls[resizer * planes.shape[1] + row]
-        left, middle, right = f32(line[x, term]), f32(line[x + 1, term]), f32(line[x + 2, term])
-        scale = f32(1)
+        left, middle, right, scale = f32(probe[x, term]), f32(probe[x + 1, term]), f32(probe[x + 2, term]), ONE
     else:
         left, middle, right = planes[channel, row, x], planes[channel, row, x + 1], planes[channel, row, x + 2]
-        scale = f32(1) / span_of(ranges, channel)
+        scale = ONE / span_of(ranges, channel)
     detail = ((right - middle) - (middle - left)) * scale
     return detail if math.isfinite(detail) else ZERO
 
 
 @kernel
-def detail_products(smalls: Any, planes: Any, ranges: Any, rows: Any, terms: Any, out: Any) -> None:
-    """For each resizer, pair of terms and column, the sum over the surveyed rows."""
+def detail_products(probes: Any, planes: Any, ranges: Any, rows: Any, terms: Any, out: Any) -> None:
+    """For each resizer, pair of terms and column, the sum over the surveyed rows. `probes` holds only those rows."""
     column, pair, resizer = cuda.grid(3)
     if column >= out.shape[2] or pair >= out.shape[1]:
         return
     total = ZERO
-    for row in rows:
-        first = _detail(smalls, planes, ranges, resizer, pair // terms, row, column)
-        total += first * _detail(smalls, planes, ranges, resizer, pair % terms, row, column)
+    for index, row in enumerate(rows):
+        probe = probes[resizer * len(rows) + index]
+        first = _detail(probe, planes, ranges, pair // terms, row, column)
+        total += first * _detail(probe, planes, ranges, pair % terms, row, column)
     out[resizer, pair, column] = total
 
 

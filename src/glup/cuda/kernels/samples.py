@@ -20,17 +20,17 @@ def as_colour(value: Any, scale: Any) -> Any:
 
 
 @kernel
-def to_features(smalls: Any, choice: Any, scale: Any, positions: Any, features: Any) -> None:
+def to_features(small: Any, scale: Any, positions: Any, resizer: Any, features: Any) -> None:
     """Colours, and then if there are planes for them, λ·y and λ·x."""
     column, row = cuda.grid(2)
-    colours, height = smalls.shape[2], features.shape[1]
-    if row >= height or column >= features.shape[2]:
+    height, width, colours = small.shape
+    if row >= height or column >= width:
         return
     for k in range(colours):
-        features[k, row, column] = as_colour(smalls[choice[0] * height + row, column, k], scale[0])
+        features[k, row, column] = as_colour(small[row, column, k], scale[0])
     if features.shape[0] > colours:
-        features[colours, row, column] = positions[0][choice[0], row]
-        features[colours + 1, row, column] = positions[1][choice[0], column]
+        features[colours, row, column] = positions[0][resizer[0], row]
+        features[colours + 1, row, column] = positions[1][resizer[0], column]
 
 
 @helper
@@ -49,10 +49,10 @@ def _white(lowest: Any, highest: Any, low: Any, high: Any) -> Any:
 
 
 @kernel
-def depth_scale(smalls: Any, choice: Any, height: Any, scale: Any) -> None:
+def depth_scale(small: Any, scale: Any) -> None:
     """For a uint16 guide, in one block. Sensors and scanners keep 10, 12 or 14 bits in one."""
     most = cuda.shared.array(1, np.float32)
-    small, own = smalls[choice[0] * height : (choice[0] + 1) * height], ZERO
+    own = ZERO
     for place in range(cuda.threadIdx.x, small.size, cuda.blockDim.x):
         own = max(own, _value(small, place))
     most[0] = ZERO
@@ -67,12 +67,11 @@ def depth_scale(smalls: Any, choice: Any, height: Any, scale: Any) -> None:
 
 
 @kernel
-def colour_scale(smalls: Any, choice: Any, height: Any, step: Any, ranks: Any, between: Any, scale: Any) -> None:
+def colour_scale(small: Any, step: Any, ranks: Any, between: Any, scale: Any) -> None:
     """For a float guide, in one block. The two percentiles each lie `between` two of the four `ranks`."""
     ends = cuda.shared.array(2, np.float32)
     counts = cuda.shared.array((_HALVINGS, 4), np.int32)
     thread, threads = cuda.threadIdx.x, cuda.blockDim.x
-    small = smalls[choice[0] * height : (choice[0] + 1) * height]
     some, outside = small[::step, ::step], False
     for place in range(thread, some.size, threads):
         outside = outside or not ZERO <= _value(some, place) <= ONE

@@ -76,7 +76,7 @@ def pool(colours: int) -> Any:
 
 @cache
 def judge(colours: int) -> Any:
-    settings, side, tiny = settings_for(colours), colours + 1, f32(1e-12)
+    settings, side = settings_for(colours), colours + 1
 
     @kernel
     def judge(pooled: Any, again: Any, verdicts: Any) -> None:
@@ -91,10 +91,10 @@ def judge(colours: int) -> Any:
         for i in range(side):
             for j in range(side):
                 covariance[i, j] = found[COVARIANCE + max(i, j) * side + min(i, j)]
-        detail, trace, squares, explained = covariance[colours, colours], ZERO, ZERO, ZERO
+        detail, variance, squares, explained = covariance[colours, colours], ZERO, ZERO, ZERO
         for i in range(colours):
             ridges[i], prior[i] = f32(IMAGE_RIDGE), ZERO
-            trace += covariance[i, i]
+            variance += covariance[i, i]
             for j in range(colours):
                 squares += covariance[i, j] * covariance[i, j]
         ridge_slopes(covariance, ridges, prior)
@@ -103,11 +103,13 @@ def judge(colours: int) -> Any:
             explained += prior[i] * found[COVARIANCE + colours * side + i]
         if not again:
             chosen = settings(
-                unexplained=(detail - explained) / (abs(detail) + tiny),
-                residual=found[RESIDUAL] / (abs(detail) + tiny),
-                pointwise=found[RESIDUAL] / (abs(found[COLOUR_RESIDUAL]) + tiny),
+                detail=detail,
+                explained=explained,
+                residual=found[RESIDUAL],
+                colour_residual=found[COLOUR_RESIDUAL],
                 extreme=found[EXTREME],
-                chroma=(trace * trace - squares) / (f32(2) * trace * trace + tiny * tiny),
+                variance=variance,
+                squares=squares,
             )
             for place, setting in enumerate(chosen):
                 verdict[place] = setting

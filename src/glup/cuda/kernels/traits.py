@@ -1,13 +1,15 @@
-"""`glup.core.traits.settings`, for kernels.
+"""`glup.devices.findings` and `glup.core.traits.settings`, for kernels.
 
-Numba would evaluate its bare numbers as float64, so it is run once on symbols that write it out in float32.
+Numba would evaluate their bare numbers as float64, so they are run once on symbols that write them out in float32.
 """
 
 from collections.abc import Callable
 from functools import cache, partialmethod
+from inspect import signature
 from typing import Any
 
-from glup.core.traits import Findings, settings
+from glup.core.traits import settings
+from glup.devices import findings
 
 from .compiler import clamp, f32, helper
 
@@ -28,6 +30,7 @@ class _Symbol:
     __sub__, __rsub__ = partialmethod(_assign, "{0} - {1}"), partialmethod(_assign, "{1} - {0}")
     __truediv__, __rtruediv__ = partialmethod(_assign, "{0} / {1}"), partialmethod(_assign, "{1} / {0}")
     __pow__, __rpow__ = partialmethod(_assign, "{0} ** {1}"), partialmethod(_assign, "{1} ** {0}")
+    __abs__ = partialmethod(_assign, "abs({0})")
     clip = partialmethod(_assign, "clamp({0}, {1}, {2})")
 
 
@@ -37,10 +40,11 @@ def _spell(value: Any) -> str:
 
 @cache
 def settings_for(channels: int) -> Callable[..., Any]:
-    """A helper that takes the fields of `Findings` by name, and returns those of `Settings` as a tuple."""
+    """A helper that takes the arguments of `findings`, and returns the fields of `Settings` as a tuple."""
     lines: list[str] = []
-    chosen = settings(Findings(*(_Symbol(name, lines) for name in Findings._fields)), channels)
+    names = signature(findings).parameters
+    chosen = settings(findings(*(_Symbol(name, lines) for name in names)), channels)
     body = [*lines, f"return {', '.join(map(_spell, chosen))}"]
     scope: dict[str, Any] = {"f32": f32, "clamp": clamp, "__name__": __name__}
-    exec("\n    ".join([f"def settings({', '.join(Findings._fields)}):", *body]), scope)
+    exec("\n    ".join([f"def settings({', '.join(names)}):", *body]), scope)
     return helper(scope["settings"])

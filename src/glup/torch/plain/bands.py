@@ -39,14 +39,13 @@ def fill_tiles(out: Tensor, tile: Callable[[slice, slice], Tensor], row_cost: in
 
 def possibly(mask: Tensor) -> bool:
     """False if the mask is known to be empty. Only on the CPU can that be known without waiting for the device."""
-    return mask.device.type != "cpu" or bool(mask.any())
+    return not mask.is_cpu or bool(mask.any())
 
 
 def beside(tensor: Tensor, table: np.ndarray) -> Tensor:
     """A table of the grid's, on the tensor's device: as indices or as float32."""
-    return torch.from_numpy(table.astype(np.float32 if table.dtype.kind == "f" else np.int64)).to(
-        tensor.device, non_blocking=True
-    )
+    dtype = np.float32 if table.dtype.kind == "f" else np.int64
+    return torch.from_numpy(table.astype(dtype)).to(tensor.device, non_blocking=True)
 
 
 def clamped_range(start: int, stop: int, size: int, device: torch.device) -> Tensor:

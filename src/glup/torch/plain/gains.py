@@ -23,18 +23,18 @@ def local_models(samples: Samples, target: Tensor, table: Tensor, rows: slice, b
 
 
 def _models(samples: Samples, target: Tensor, verdict: Verdict, rows: np.ndarray) -> Tensor:
-    weighting, colours = verdict.weighting, samples.channels
+    (weighting, settings, prior), colours = verdict, samples.channels
     around = moments(samples, target, weighting, rows)
-    ridges = torch.stack([verdict.colour_ridge] * colours + [verdict.position_ridge] * 2)
-    slopes = ridge_slopes(around.covariance, ridges, torch.cat([verdict.prior, torch.zeros_like(ridges[:2])]))
+    ridges = torch.stack([settings.colour_ridge] * colours + [settings.position_ridge] * 2)
+    slopes = ridge_slopes(around.covariance, ridges, torch.cat([prior, torch.zeros_like(ridges[:2])]))
 
     # The regression's value at the sample, less the sample's own. A clipped sample gets back what was cut off.
     value = target[:, :, rows[0] : rows[-1] + 1].to(slopes.dtype)
     misfit = around.mean[-1] - (slopes * around.mean[:-1]).sum(0)
-    shift = torch.where(value >= weighting.ceiling, misfit.clamp_min(0), verdict.smoothing * misfit)
+    shift = torch.where(value >= weighting.ceiling, misfit.clamp_min(0), settings.smoothing * misfit)
     shift = torch.where(value <= weighting.floor, misfit.clamp_max(0), shift)
 
     size = weighting.span * around.varies
     return torch.cat(
-        [slopes[:colours] * (size * verdict.strength), slopes[colours:] * size, (value + shift * size)[None]]
+        [slopes[:colours] * (size * settings.strength), slopes[colours:] * size, (value + shift * size)[None]]
     )

@@ -20,20 +20,17 @@ def gaps_in(values: Tensor) -> Tensor:
     return ~(values.abs() <= largest)
 
 
-def fill_once(target: Tensor, samples: Samples, rows: slice, budget: int) -> Tensor:
-    """These rows, each hole with the value in its window whose sample is the nearest in colour, if there is one."""
-    return _fill_rings(target, samples, rows, 1, budget)
-
-
 def fill(target: Tensor, samples: Samples, budget: int) -> Tensor:
     """Fills gaps as deep as any pixel with a value sees, and the rest with a value that the channel already has."""
     gaps = gaps_in(target)
     least = target.masked_fill(gaps, torch.inf).amin((2, 3), keepdim=True).nan_to_num(posinf=0)
-    filled = _fill_rings(target.masked_fill(gaps, torch.nan), samples, slice(0, target.shape[2]), 2 + RADIUS, budget)
+    filled = fill_rings(target.masked_fill(gaps, torch.nan), samples, slice(0, target.shape[2]), 2 + RADIUS, budget)
     return torch.where(filled.isnan(), least, filled)
 
 
-def _fill_rings(target: Tensor, samples: Samples, rows: slice, rings: int, budget: int) -> Tensor:
+def fill_rings(target: Tensor, samples: Samples, rows: slice, rings: int, budget: int) -> Tensor:
+    """These rows. In each ring, a hole takes the value in its window whose sample is the nearest in colour."""
+
     def tile(channels: slice, band: slice) -> Tensor:
         top, bottom = rows.start + band.start, rows.start + band.stop
         reach = slice(max(top - rings, 0), bottom + rings)

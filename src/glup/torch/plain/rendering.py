@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from glup.devices import AREA
-from glup.torch.task import Task
+from glup.devices import AREA, POINT
+from glup.torch.task import Task, value_range
 
 from . import holes
 from .bands import budget_for, possibly, spans, working_dtype
@@ -55,10 +55,14 @@ def _as_leaves(tensors: list[Tensor]) -> Iterator[list[Tensor]]:
 class _Renderer:
     def __init__(self, task: Task, target: Tensor, dtype: torch.dtype | None = None) -> None:
         self._task, self._dtype, self._working = task, dtype or target.dtype, working_dtype(target.dtype)
-        self._budget = budget_for(task.result_shape(target).numel() * self._dtype.itemsize)
-        self._picks = task.picks(target)
+        height, width = task.guide.shape[2:]
+        self._budget = budget_for(target[:, :, 0, 0].numel() * height * width * self._dtype.itemsize)
+        self._range = value_range(self._dtype, task.clip)
+        labels = task.labels or target.dtype == torch.bool
+        self._picks = labels or task.method == "gnu"
         target = target.int() if target.dtype == torch.uint16 else target  # Few operations take uint16.
-        self._target = downsample(target, task.small_size(target), task.labelled(target), self._budget)
+        size = min(target.shape[2], height), min(target.shape[3], width)
+        self._target = downsample(target, size, labels, self._budget)
         self._samples = _samples_for(task, self._target.detach(), self._budget)
         self._sloped = task.method == "refined" and not self._picks
         self._has_gaps = target.is_floating_point() and possibly(holes.gaps_in(self._target))
@@ -70,11 +74,12 @@ class _Renderer:
         tables = [survey(samples, finite, budget)] if self._sloped else []
         terms = samples.features + 1 if self._sloped else 1
         row_cost = target[:, 0, 0].numel() * (target.shape[1] * (terms + 2) * self._working.itemsize + 4 * terms)
+        bounds = self._bounds(finite.detach())
         with share([target, finite, *tables]) as (target, finite, *tables):
             for cells in spans(target.shape[2], row_cost, budget / 4):
                 stretch = Stretch(samples, cells)
                 with share(self._planes(stretch, target, finite, tables)) as planes:
-                    self._run_stretch(stretch, planes, finite, tables, emit)
+                    self._run_stretch(stretch, planes, tables, bounds, emit)
 
     def _planes(self, stretch: Stretch, target: Tensor, finite: Tensor, tables: list[Tensor]) -> list[Tensor]:
         """The stretch's models or values; then, if it may have gaps, its values with them and its stand-ins."""
@@ -84,21 +89,19 @@ class _Renderer:
         else:
             planes = [finite[:, :, rows].to(finite.dtype if self._picks else self._working)]
         if self._has_gaps:
-            planes += [target[:, :, rows], holes.fill_once(target, self._samples, rows, self._budget)]
+            planes += [target[:, :, rows], holes.fill_rings(target, self._samples, rows, 1, self._budget)]
         return [stretch.pad(plane) for plane in planes]
 
     def _run_stretch(
-        self, stretch: Stretch, planes: list[Tensor], finite: Tensor, tables: list[Tensor], emit: Emit
+        self, stretch: Stretch, planes: list[Tensor], tables: list[Tensor], bounds: tuple[Any, Any], emit: Emit
     ) -> None:
         guide, starts = self._task.guide, self._samples.grid.rows.start
-        row_pixels, (low, high) = guide[:, 0, 0].numel(), self._bounds(finite.detach())
-        pair_cost, blend_cost = 28 * self._samples.features + 48, 6 * self._working.itemsize
-        for rows in spans(
-            starts[stretch.cells.stop], row_pixels * pair_cost, self._budget, starts[stretch.cells.start]
-        ):
+        row_cost = guide[:, 0, 0].numel() * (28 * self._samples.features + 48)
+        for rows in spans(starts[stretch.cells.stop], row_cost, self._budget, starts[stretch.cells.start]):
             window = Window(stretch, guide, rows)
             pairs = window.pairs(self._picks)
-            for channels in spans(finite.shape[1], pairs.a.entry.numel() * blend_cost, self._budget / 3):
+            channel_cost = pairs.a.entry.numel() * 6 * self._working.itemsize
+            for channels in spans(self._target.shape[1], channel_cost, self._budget / 3):
                 models, *gaps = (plane[:, channels] for plane in planes)
                 if self._picks:
                     values = self._clip_kept(_kept(window, pairs.a, *gaps) if gaps else pairs.a.pick(models))
@@ -107,7 +110,7 @@ class _Renderer:
                     if tables:  # What the operator clipped, the result is clipped to as well.
                         weighting = Verdict.of(tables[0][:, :, channels]).weighting
                         values = values.clamp(weighting.floor, weighting.ceiling)
-                    values = (values if self._dtype.is_floating_point else values.round()).clamp(low, high)
+                    values = (values if self._dtype.is_floating_point else values.round()).clamp(*bounds)
                     if gaps:
                         kept = _kept(window, pairs.a, *gaps)
                         values = self._clip_kept(kept).where(holes.gaps_in(kept), values)
@@ -116,7 +119,7 @@ class _Renderer:
 
     def _bounds(self, finite: Tensor) -> tuple[Any, Any]:
         """The least and the greatest value of a blend."""
-        low, high = self._task.bounds(self._dtype)
+        low, high = self._range
         if self._task.clip is not None or not self._dtype.is_floating_point:
             return low, high
         least, most = (extreme(finite, (1, 2, 3), keepdim=True) for extreme in (torch.amin, torch.amax))
@@ -124,17 +127,16 @@ class _Renderer:
         return zero.where(within, low), (zero + 1).where(within, high)
 
     def _clip_kept(self, values: Tensor) -> Tensor:
-        asked = self._task.clip not in (None, False) and values.dtype != torch.bool
-        return values.clamp(*self._task.bounds(self._dtype)) if asked else values
+        return values.clamp(*self._range) if self._task.clip and values.dtype != torch.bool else values
 
 
 def _samples_for(task: Task, target: Tensor, budget: int) -> Samples:
-    guide, size = task.guide, task.small_size(target)
+    guide = task.guide
     if task.small is None and task.method == "refined":
         small, resizers = small_behind(target, guide, budget)
     else:
-        small = downsample(guide if task.small is None else task.small, size, False, budget)
-        resizers = guide.new_full((len(guide),), AREA if task.small is None else task.resizer, dtype=torch.int64)
+        small = downsample(guide if task.small is None else task.small, target.shape[2:], False, budget)
+        resizers = guide.new_full((len(guide),), POINT if task.point else AREA, dtype=torch.int64)
     return Samples(guide.shape[2:], small, resizers, task.method)
 
 

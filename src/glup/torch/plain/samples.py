@@ -1,13 +1,11 @@
 """The samples' features, and the guide's pixels in the same units."""
 
-import math
-
 import torch
 from torch import Tensor
 
 from glup.core.grid import Grid
 from glup.core.samples import BRIGHTEST, position_weight
-from glup.devices import sample_positions
+from glup.devices import PERCENTILES, percentile_step, sample_positions
 
 from .bands import beside, clamped_range
 
@@ -57,15 +55,10 @@ def _colour_scale(small: Tensor) -> Tensor | float:
             white = torch.where(most < 2**bits, 2**bits - 1, white)
         return 1 / white
     lowest, highest = (extreme(small, (1, 2, 3)).float() for extreme in (torch.amin, torch.amax))
-    step = max(1, math.isqrt(small[0].numel() // 20_000))
-    low, high = _percentiles(small[:, :, ::step, ::step].flatten(1).float().nan_to_num(0), (0.01, 0.99))
+    step = percentile_step(small[0].numel())
+    some = small[:, :, ::step, ::step].flatten(1).float().nan_to_num(0)
+    low, high = (some.quantile(share, 1) for share in PERCENTILES)
     white = (high.clamp_min(0) - low.clamp_max(0)).clamp_min(1)
     for depth in (65535, 255):
         white = torch.where((lowest >= 0) & (high > depth / 8) & (highest <= depth), depth, white)
     return 1 / white[:, None, None, None]
-
-
-def _percentiles(values: Tensor, shares: tuple[float, ...]) -> list[Tensor]:
-    ranked = values.sort(1).values
-    places = [share * (values.shape[1] - 1) for share in shares]
-    return [ranked[:, math.floor(place)].lerp(ranked[:, math.ceil(place)], place % 1) for place in places]

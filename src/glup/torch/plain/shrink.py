@@ -6,11 +6,12 @@ from torch import Tensor
 
 from glup.core.grid import Grid
 from glup.core.shrink import Taps, area_taps
+from glup.torch.task import value_range
 
 from .bands import beside, spans, working_dtype
 
 
-def downsample(image: Tensor, size: tuple[int, int], point: bool, budget: int) -> Tensor:
+def downsample(image: Tensor, size: tuple[int, ...], point: bool, budget: int) -> Tensor:
     """Each cell's middle pixel, or its mean. Holes are left out of a mean, so only a cell with nothing else is one."""
     grid = Grid.between(image.shape[2:], size)
     if grid.shape == size:
@@ -32,7 +33,7 @@ def resample(image: Tensor, rows: Taps, columns: Taps, budget: int) -> Tensor:
         strips = image[:, :, row_taps[band]].to(dtype).transpose(3, 4)
         strips, weights = _mean(strips, row_shares[band, None])
         means, _ = _mean(strips[..., column_taps], column_shares * weights[..., column_taps])
-        small[:, :, band] = means if image.is_floating_point() else means.round()
+        small[:, :, band] = means if image.is_floating_point() else means.round().clamp(*value_range(image.dtype))
         del strips, weights, means
     return small
 

@@ -19,7 +19,8 @@ from glup.core.survey import (
     WINDOW_RIDGE,
     surveyed_rows,
 )
-from glup.core.traits import Findings, colour_weight, settings
+from glup.core.traits import Findings, Settings, colour_weight, settings
+from glup.devices import findings
 
 from .bands import beside, fill_tiles, possibly, working_dtype
 from .regression import Weighting, moments, ridge_slopes, row_cost, without
@@ -30,16 +31,14 @@ class Verdict(NamedTuple):
     """For each channel of the target, as (N, C, 1, 1)."""
 
     weighting: Weighting
-    colour_ridge: Tensor
-    position_ridge: Tensor
-    strength: Tensor
-    smoothing: Tensor
+    settings: Settings
     prior: Tensor  # With the guide's channel first: the one gain that suits the whole image best.
 
     @classmethod
     def of(cls, table: Tensor) -> "Verdict":
         """From some channels of the table that `survey` returns."""
-        return cls(Weighting(*table[:5]), *table[5:9], table[9:])  # type: ignore[call-arg]
+        (span, floor, ceiling), chosen = table[:3], Settings(*table[3 : 3 + len(Settings._fields)])
+        return cls(Weighting(span, floor, ceiling, chosen.colours, chosen.edges), chosen, table[3 + len(chosen) :])
 
 
 class Pooled(NamedTuple):
@@ -53,6 +52,18 @@ class Pooled(NamedTuple):
         nothing = torch.zeros_like(self.covariance[0, 1:])
         return ridge_slopes(self.covariance, nothing + IMAGE_RIDGE, nothing)
 
+    def findings(self, prior: Tensor, extreme: Tensor) -> Findings:
+        colours = self.covariance[:-1, :-1].detach()
+        return findings(
+            detail=self.covariance[-1, -1],
+            explained=(prior * self.covariance[-1, :-1]).sum(0),
+            residual=self.residual,
+            colour_residual=self.colour_residual,
+            extreme=extreme,
+            variance=colours.diagonal().sum(-1),
+            squares=colours.square().sum((0, 1)),
+        )
+
 
 def survey(samples: Samples, target: Tensor, budget: int) -> Tensor:
     """The fields of a `Verdict`, as one table of (field, N, C, 1, 1)."""
@@ -64,8 +75,8 @@ def survey(samples: Samples, target: Tensor, budget: int) -> Tensor:
     pooled = _pool(samples, target, weighting, rows, budget)
     prior = pooled.prior()
     values, near = target.detach()[:, :, beside(target, rows)].to(dtype), NEAR_EXTREME * (high - low)
-    extreme = _mean((values - low <= near) | (high - values <= near))
-    chosen = settings(_findings(pooled, prior, extreme), samples.channels)
+    extreme = _mean((values - low <= near) | (high - values <= near)).to(dtype)
+    chosen = settings(pooled.findings(prior, extreme), samples.channels)
 
     extremes = values == low, values == high
     may_be_clipped = (chosen.noisy < 0.5) & (_mean(extremes[0] | extremes[1]) < 0.5)
@@ -75,7 +86,7 @@ def survey(samples: Samples, target: Tensor, budget: int) -> Tensor:
     if possibly(floor | ceiling):
         weighting = weighting._replace(floor=low.where(floor, -torch.inf), ceiling=high.where(ceiling, torch.inf))
         prior = _pool(samples, target, weighting, rows, budget).prior()
-    return torch.stack([*weighting[:3], *chosen[:6], *prior])
+    return torch.stack([span, weighting.floor, weighting.ceiling, *chosen, *prior])
 
 
 def _mean(planes: Tensor) -> Tensor:
@@ -87,18 +98,6 @@ def _is_clipped(predicted: Tensor, at: Tensor) -> Tensor:
     share = _mean(at).clamp_min(1e-30)
     variance = _mean(at * (predicted - _mean(at * predicted) / share).square()) / share
     return (at.sum((2, 3), keepdim=True) >= CLIPPED_COUNT) & (variance > CLIPPED_SPREAD**2)
-
-
-def _findings(pooled: Pooled, prior: Tensor, extreme: Tensor) -> Findings:
-    tiny, colours, detail = 1e-12, pooled.covariance[:-1, :-1].detach(), pooled.covariance[-1, -1]
-    trace = colours.diagonal().sum(-1)
-    return Findings(
-        unexplained=(detail - (prior * pooled.covariance[-1, :-1]).sum(0)) / (detail.abs() + tiny),
-        residual=pooled.residual / (detail.abs() + tiny),
-        pointwise=pooled.residual / (pooled.colour_residual.abs() + tiny),
-        extreme=extreme.to(detail.dtype),
-        chroma=(trace**2 - colours.square().sum((0, 1))) / (2 * trace**2 + tiny**2),
-    )
 
 
 def _pool(samples: Samples, target: Tensor, weighting: Weighting, rows: np.ndarray, budget: int) -> Pooled:
