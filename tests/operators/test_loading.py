@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from glup.errors import InputError
+from glup.errors import GlupError, InputError
 from glup.operators import built_ins, load_operator
 
 IMAGE = np.zeros((20, 30, 3), np.uint8)
@@ -18,6 +18,8 @@ IMAGE = np.zeros((20, 30, 3), np.uint8)
         ("colourise", {}, "did you mean colorize"),
         ("zzz", {}, "choose from smooth, detail"),
         ("filters.py", {}, "filters.py:FUNCTION"),
+        ("model.pt", {}, "file.py:function or model.onnx"),
+        ("convert {in} png:{out}", {}, "starts with cmd:"),
         ("smooth", {"strenght": "1"}, "no parameter 'strenght'; did you mean strength"),
         ("smooth", {"strength": "much"}, "strength must be a number from 0 to 0.5, not 'much'"),
         ("smooth", {"strength": "nan"}, "must be a number"),
@@ -30,7 +32,7 @@ IMAGE = np.zeros((20, 30, 3), np.uint8)
 )
 def test_a_mistake_gets_its_remedy(spec, settings, message):
     with pytest.raises(InputError, match=message):
-        load_operator(spec, settings)
+        load_operator(spec, settings).run(IMAGE)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +48,25 @@ def test_a_mistake_gets_its_remedy(spec, settings, message):
 def test_a_wrong_side_image_gets_its_remedy(sides, message):
     with pytest.raises(InputError, match=message):
         load_operator("matte").run(IMAGE, None, sides)
+
+
+@pytest.mark.parametrize(
+    ("spec", "settings"),
+    [
+        ("~no-one/m.onnx", {}),
+        ("~no-one/f.py:f", {}),
+        ("cmd:~no-one/p {in} {out}", {}),
+        ("dehaze-aod", {"weights": "~no-one/w.npz"}),
+    ],
+)
+def test_a_tilde_that_names_no_user_is_a_missing_file(spec, settings):
+    with pytest.raises(GlupError, match=r"there is no (file |program ')~no-one"):
+        load_operator(spec, settings)
+
+
+def test_a_parameter_given_as_a_side_image_is_told_from_a_missing_one():
+    with pytest.raises(InputError, match="weights is a parameter"):
+        load_operator("dehaze-aod").match_sides(["weights"])
 
 
 def test_settings_accumulate_and_leave_the_original_alone():
@@ -67,4 +88,4 @@ def test_listing_the_operators_imports_nothing_heavy():
     code = "import sys, glup.operators as o; o.built_ins(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
 
-    assert not {"numba", "pymatting", "pyamg", "onnxruntime"} & set(modules)
+    assert not {"numba", "scipy.ndimage", "pymatting", "pyamg", "onnxruntime"} & set(modules)

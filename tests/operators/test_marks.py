@@ -32,6 +32,8 @@ FORMS = {
     "opaque rgba": lambda t, photo: np.dstack([t, t, t, np.full_like(t, 255)]),
     "16 bits": lambda t, photo: t.astype(np.uint16) * 257,
     "float": lambda t, photo: t / 255,
+    "floats to 255": lambda t, photo: t.astype(np.float32),
+    "wide integers": lambda t, photo: t.astype(np.int64),
     "another grey": lambda t, photo: np.where(t == 128, 200, t),
     "jpeg": lambda t, photo: through_jpeg(t, 95),
     "layer": lambda t, photo: np.dstack([t * (t != 128), (t != 128) * np.uint8(255)]),
@@ -43,6 +45,13 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_trimap_is_read_as_drawn(form, trimap, photo):
     assert np.array_equal(read_trimap(FORMS[form](trimap, photo), photo), trimap)
+
+
+def test_a_dot_in_a_trimap_of_floats_to_255_does_not_make_its_grey_white(photo):
+    trimap = np.full(SHAPE, 128, np.uint8)
+    trimap[5, 5], trimap[50, 50] = 255, 0
+
+    assert np.array_equal(read_trimap(trimap.astype(np.float32), photo), trimap)
 
 
 def test_the_photos_own_black_and_white_are_not_scribbles(trimap, photo):
@@ -83,7 +92,6 @@ def test_strokes_are_read_without_their_rims(form, photo):
     strokes = layer[layer[..., 3] > 0, :3].astype(int)
     assert 300 < len(strokes) < 1000
     assert np.abs(strokes - (230, 30, 30)).mean() < 12
-    assert np.array_equal(read_strokes(layer, grey), layer)
 
 
 @pytest.mark.parametrize("sampling", ["point", "area"])

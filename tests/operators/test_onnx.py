@@ -1,9 +1,12 @@
+import re
+
 import cv2
 import numpy as np
 import onnx.parser
 import pytest
 
 import glup
+from glup.cli import main
 from glup.errors import FileError, InputError, OperatorError
 from glup.operators import load_operator
 from glup.operators.resizing import resized
@@ -120,7 +123,17 @@ def test_a_mask_is_not_normalised_and_a_number_comes_by_its_name(model):
 
     np.testing.assert_allclose(result, (UNIT - 0.5) * UNIT[..., :1] * 3 + 1, atol=1e-6)
     with pytest.raises(InputError, match="needs --set gain="):
-        model(graph)
+        model(graph)(IMAGE, 1, {"mask": IMAGE})
+
+
+def test_a_model_that_needs_a_number_can_be_listed_without_it(model, tmp_path, capsys):
+    model("(float[1,3,H,W] x, float[1] gain) => (float[] y) { y = Mul(x, gain) }")
+
+    with pytest.raises(SystemExit) as stop:
+        main(["operators", str(tmp_path / "m.onnx")])
+
+    assert not stop.value.code
+    assert re.search(r"--set mean=0 .*--set gain=.*\(required\)", capsys.readouterr().out, re.DOTALL)
 
 
 BACKGROUND_MATTING = """(float[B,3,H,W] src, float[B,3,H,W] bgr) => (float[B,1,H,W] pha, float[B,3,H,W] fgr) {

@@ -44,10 +44,17 @@ def test_a_function_gets_its_settings_sides_and_ratio(script):
     assert str(error.value).endswith("failed at line 5 with ValueError: ((24, 32), 8, 2.5, '007', False, (3, 4), 7)")
 
 
-def test_a_ratio_with_a_default_of_its_own_is_left_alone(script):
-    path = script("def f(image, ratio=0.5): return image * ratio")
+@pytest.mark.parametrize(("default", "factor"), [("0.5", 0.5), ("np.full(3, 0.5)", 0.5), ("1", 8.0), ("1.0", 8.0)])
+def test_a_ratio_with_a_default_of_its_own_is_left_alone(default, factor, script):
+    path = script(f"import numpy as np\ndef f(image, ratio={default}): return image * ratio")
 
-    assert np.array_equal(load_operator(f"{path}:f")(IMAGE, 8), IMAGE * 0.5)
+    assert np.array_equal(load_operator(f"{path}:f")(IMAGE, 8.0), IMAGE * factor)
+
+
+def test_a_functions_defaults_are_those_of_its_parameters(script):
+    path = script("def f(image, sigma=0.5, mode='edge'): pass")
+
+    assert [parameter.default for parameter in load_operator(f"{path}:f").parameters] == [0.5, "edge"]
 
 
 def test_a_function_with_kwargs_takes_any_name(script):
@@ -71,6 +78,12 @@ def test_a_file_may_import_its_neighbours_work_in_place_and_return_a_pillow_imag
     assert np.array_equal(image, IMAGE)
 
 
+def test_a_one_bit_pillow_image_gives_true_bools(script):
+    path = script("from PIL import Image\ndef f(image): return Image.fromarray(image[..., 0] > 127)")
+
+    assert np.array_equal(load_operator(f"{path}:f")(IMAGE).view(np.uint8), IMAGE[..., 0] > 127)
+
+
 def test_a_module_is_found_installed_or_in_the_current_folder(script, monkeypatch):
     monkeypatch.chdir(script("def half(image): return image // 2", "local_filters.py").parent)
 
@@ -81,11 +94,12 @@ def test_a_module_is_found_installed_or_in_the_current_folder(script, monkeypatc
 @pytest.mark.parametrize(
     ("code", "message"),
     [
-        ("def f(image): pass", "returned None"),
-        ("def f(image): return 'done'", "returned str"),
-        ("def f(image): return image, image", "returned tuple"),
+        ("def f(image): pass", "is None, not an image"),
+        ("def f(image): return 'done'", "is a str, not an image"),
+        ("def f(image): return image, image", "one image at a time"),
         ("def f(image): return image.mean()", r"shape \(\)"),
         ("def f(image): return image * 1j", "complex"),
+        ("class Tensor:\n def __array__(*_, **__): raise RuntimeError('on a GPU')\nf = lambda i: Tensor()", "on a GPU"),
         ("def f(image): return image.T", "channels last"),
         ("def f(image): raise SystemExit(3)", "SystemExit: 3"),
         ("def f(image, sigma): pass", "--set sigma=VALUE"),
@@ -123,6 +137,13 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize("image", [IMAGE, IMAGE[..., 0], IMAGE * np.uint16(251)], ids=["rgb", "grey", "16 bits"])
 def test_imagemagick_negates(image, scratch):
     assert np.array_equal(load_operator(f"cmd:{MAGICK} {{in}} -negate {{out}}")(image), ~image)
+
+
+@needs_magick
+def test_floats_come_back_from_imagemagick_as_floats(scratch):
+    unit = IMAGE / np.float32(255)
+
+    np.testing.assert_allclose(load_operator(f"cmd:{MAGICK} {{in}} -negate {{out}}")(unit), 1 - unit, atol=1e-4)
 
 
 @needs_magick

@@ -115,7 +115,7 @@ def test_the_laplacian_is_seamless_across_bands():
     wanted = np.zeros(colours.shape[:2], bool)
     wanted[:, :8] = True
 
-    rows = matting_laplacian(colours, wanted=wanted).tocoo()
+    rows = matting_laplacian(colours, 1e-7, wanted).tocoo()
 
     found = np.zeros((72, 9, 12))
     found[rows.row, *np.divmod(rows.col, 70_000)] = rows.data
@@ -167,6 +167,26 @@ def test_scribbles_without_strokes_are_refused():
         load_operator("colorize").run(photo, None, {"scribbles": photo})
 
 
+@pytest.mark.parametrize("colour", ["grey", "the photo's"])
+def test_strokes_that_cover_every_sample_are_still_strokes(colour):
+    photo = disc()[0]
+    layer = np.dstack([np.full_like(photo, 90) if colour == "grey" else photo, np.full(photo.shape[:2], 255, np.uint8)])
+    layer[0, 0] = 0
+
+    result = load_operator("colorize").run(photo, glup.fit(photo, 8), {"scribbles": layer})
+
+    assert np.abs(result - (luma(photo)[..., None] if colour == "grey" else photo.astype(int))).mean() < 1
+
+
+def test_a_trimap_whose_samples_equal_the_photos_is_still_a_trimap():
+    drawing = np.zeros((32, 48), np.uint8)
+    drawing[:, 24:] = 255
+
+    matte = load_operator("matte")(drawing, 8, {"trimap": drawing})
+
+    assert np.array_equal(matte, drawing)
+
+
 def stroke_job(name):
     photo, _, outside = disc((120, 160))
     photo = photo + np.random.default_rng(0).integers(0, 20, photo.shape, np.uint8)
@@ -215,6 +235,13 @@ def test_a_cut_out_of_any_size_is_finite(shape, alpha):
     assert result.shape == (*shape[:2], 4)
     assert np.isfinite(result).all()
     assert (result[..., 3] == np.nan_to_num(alpha)).all()
+
+
+@pytest.mark.parametrize("opaque", [1, 255])
+def test_a_cut_out_takes_a_mask_of_wide_integers(opaque):
+    photo, alpha, _ = disc()
+
+    assert np.array_equal(cut_out(photo, (alpha > 0.5) * np.int64(opaque))[..., 3], (alpha > 0.5) * 255)
 
 
 def test_a_cut_out_needs_little_beside_its_result():

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.editor.limits import MAX_PHOTO_PIXELS
 from glup.errors import FileError
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture
-from glup.operators.pixels import as_rgb, quantized, size_text, unit_colours
+from glup.operators.pixels import as_rgb, quantized, unit_colours
 
 
 class Photo:
@@ -32,7 +33,7 @@ class Photo:
 
     @cached_property
     def id(self) -> str:
-        """Follows the pixels, so that strokes stay with a photo that is renamed, moved or tagged."""
+        """Names the saved edit, so it must never change. It follows the pixels, and outlasts a move or a new tag."""
         digest = hashlib.sha256(repr(self.shape).encode())
         digest.update(self.pixels.data)
         return digest.hexdigest()[:32]
@@ -43,7 +44,7 @@ def read_picture(path: Path, name: str | None = None) -> Picture:
     file = ImageFile(path, np.inf, name)
     if file.shape[0] * file.shape[1] > MAX_PHOTO_PIXELS:
         raise FileError(
-            f"{file.name} is {size_text(file.shape)}, over the editor's limit of {MAX_PHOTO_PIXELS // 10**6} "
+            f"{file.name} is {describe(file.shape)}, over the editor's limit of {MAX_PHOTO_PIXELS // 10**6} "
             "megapixels; use glup run, which works in strips"
         )
     return file.read()

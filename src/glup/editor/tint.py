@@ -40,5 +40,4 @@ def _colouring(marks: Marks) -> list[Mark]:
 
 def _colorize(plan: "glup.Plan", scribbles: np.ndarray) -> np.ndarray:
     small = change_depth(plan.small, np.uint8)
-    # Calling the operator itself would guess at the scribbles' form, and take a fully painted layer for a photo.
-    return load_operator("colorize").function(small, ratio_between(plan.shape, small.shape), scribbles=scribbles)
+    return load_operator("colorize")(small, ratio_between(plan.shape, small.shape), {"scribbles": scribbles})

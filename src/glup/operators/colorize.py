@@ -25,7 +25,10 @@ def colorize(colours: np.ndarray, ratio: float, *, scribbles: np.ndarray) -> np.
     """Keeps the luma, and gives each pixel the chroma that its neighbours of similar luma have."""
     known = scribbles[..., 3].ravel() > 0
     if not known.any():
-        raise InputError("the scribbles have no strokes; paint colours on a transparent layer or on the photo")
+        raise InputError(
+            "the scribbles have no strokes: they are blank, or the same as the photo; "
+            "paint colours on a transparent layer or on the photo"
+        )
     luma = luma_of(colours)
     chroma = unit_colours(scribbles).reshape(-1, 3) @ TO_YIQ[1:].T
     if not known.all():

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.errors import FileError, InputError, OperatorError
+from glup.files.conversion import change_depth
 from glup.operators.operator import Operator, SideImage
-from glup.operators.parameters import Parameter
-from glup.operators.pixels import size_text
+from glup.operators.parameters import Parameter, path_of
 from glup.operators.resizing import at_size_of, same_aspect
 
 # A name in braces, and for a file perhaps its format: {in}, {out.tif}, {mask}.
@@ -39,9 +40,11 @@ def command_operator(command: str) -> Operator:
         result = run_on_files(words, {**values, "in": image, "ratio": f"{ratio:.4g}"})
         if not same_aspect(result.shape, image.shape):
             raise OperatorError(
-                f"{words[0]} made a {size_text(result.shape)} image from a {size_text(image.shape)} one; "
+                f"{words[0]} made a {describe(result.shape)} image from a {describe(image.shape)} one; "
                 "it must keep the view, without cropping or turning it"
             )
+        if result.dtype == np.uint32 and image.dtype.kind == "f":  # As ImageMagick writes 32 bits.
+            result = change_depth(result, np.float32)
         return at_size_of(image, result)
 
     others = [name for name in names if name not in ("in", "out", "ratio")]
@@ -63,7 +66,7 @@ def split(command: str) -> list[str]:
         raise InputError(f"can't split the command into words ({error}); check its quotes") from None
     if not words:
         raise InputError(f"the command is empty; write it as in {EXAMPLE}")
-    return [str(Path(words[0]).expanduser()) if words[0].startswith("~") else words[0], *words[1:]]
+    return [str(path_of(words[0])) if words[0].startswith("~") else words[0], *words[1:]]
 
 
 def run_on_files(words: list[str], values: dict[str, Any]) -> np.ndarray:

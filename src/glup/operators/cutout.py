@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.errors import InputError
-from glup.operators.pixels import as_rgb, like, quantized, row_bands, size_text, split_alpha, unit_colours, white_of
+from glup.operators.pixels import as_rgb, like, quantized, row_bands, split_alpha, unit_colours, white_of
 from glup.operators.pymatting_import import using_pymatting
 
 # The layers are smooth, so they are estimated on at most this many pixels, whatever the photo's size.
@@ -20,7 +21,7 @@ def cut_out(image: np.ndarray, matte: np.ndarray) -> np.ndarray:
     """
     if matte.shape not in (image.shape[:2], (*image.shape[:2], 1)):
         raise InputError(
-            f"a cut-out needs a one-channel matte of {size_text(image.shape)}, not an array of shape {matte.shape}"
+            f"a cut-out needs a one-channel matte of {describe(image.shape)}, not an array of shape {matte.shape}"
         )
     height, width = image.shape[:2]
     photo, matte = split_alpha(image)[0], matte.reshape(height, width)
@@ -59,7 +60,7 @@ def estimate_layers(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:
 
 
 def interpolated(layers: np.ndarray, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
-    """Bilinear samples, one row for each position."""
+    """Bilinear values, one row for each position. SciPy's would work out the weights anew for each channel."""
     top, left = ys.astype(np.intp), xs.astype(np.intp)
     bottom, right = np.minimum(top + 1, layers.shape[0] - 1), np.minimum(left + 1, layers.shape[1] - 1)
     down, across = (ys - top).astype(np.float32)[:, None], (xs - left).astype(np.float32)[:, None]

@@ -3,7 +3,10 @@
 The transmission is refined by their guided filter (2010), which they put forward in place of soft matting.
 """
 
+from functools import partial
+
 import numpy as np
+import scipy
 
 from glup.operators.operator import Operator
 from glup.operators.parameters import Parameter
@@ -25,9 +28,7 @@ def dehaze(colours: np.ndarray, ratio: float, *, strength: float, radius: float,
 
 
 def dark_channel(colours: np.ndarray, patch: int) -> np.ndarray:
-    from scipy.ndimage import minimum_filter
-
-    return minimum_filter(colours.min(axis=2), patch, mode="nearest")
+    return scipy.ndimage.minimum_filter(colours.min(axis=2), patch, mode="nearest")
 
 
 def airlight_of(colours: np.ndarray, patch: int) -> np.ndarray:
@@ -38,12 +39,11 @@ def airlight_of(colours: np.ndarray, patch: int) -> np.ndarray:
 
 
 def guided_filter(guide: np.ndarray, target: np.ndarray, side: int) -> np.ndarray:
-    from scipy.ndimage import uniform_filter
-
-    guide_mean, target_mean = uniform_filter(guide, side), uniform_filter(target, side)
-    variance = np.maximum(uniform_filter(guide * guide, side) - guide_mean**2, 0)
-    gain = (uniform_filter(guide * target, side) - guide_mean * target_mean) / (variance + REFINING_EPSILON)
-    return uniform_filter(gain, side) * guide + uniform_filter(target_mean - gain * guide_mean, side)
+    mean = partial(scipy.ndimage.uniform_filter, size=side)
+    guide_mean, target_mean = mean(guide), mean(target)
+    variance = np.maximum(mean(guide * guide) - guide_mean**2, 0)
+    gain = (mean(guide * target) - guide_mean * target_mean) / (variance + REFINING_EPSILON)
+    return mean(gain) * guide + mean(target_mean - gain * guide_mean)
 
 
 OPERATOR = Operator(

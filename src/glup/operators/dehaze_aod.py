@@ -7,7 +7,7 @@ import numpy as np
 
 from glup.errors import FileError, MissingExtraError, require
 from glup.operators.operator import Operator
-from glup.operators.parameters import Parameter
+from glup.operators.parameters import Parameter, path_of
 from glup.operators.pixels import as_rgb, luma_of, on_unit_colours, row_bands
 
 # Each layer's input channels and kernel side. All have three output channels.
@@ -76,7 +76,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 
 
 def checked_path(text: str) -> str:
-    path = str(Path(text).expanduser())
+    path = str(path_of(text))
     read_layers(path)
     return path
 

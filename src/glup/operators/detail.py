@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 import numpy as np
+import scipy
 
 from glup.operators.operator import Operator
 from glup.operators.parameters import Parameter
@@ -37,12 +38,10 @@ def detail(colours: np.ndarray, ratio: float, *, amount: float, sigma: float, si
 
 
 def gaussian_pyramid(plane: np.ndarray, depth: int) -> list[np.ndarray]:
-    from scipy.ndimage import correlate1d
-
     pyramid = [plane]
     for _ in range(depth):
-        narrow = correlate1d(pyramid[-1], BINOMIAL, axis=1, mode="nearest")[:, ::2]
-        pyramid.append(correlate1d(narrow, BINOMIAL, axis=0, mode="nearest")[::2])
+        narrow = scipy.ndimage.correlate1d(pyramid[-1], BINOMIAL, axis=1, mode="nearest")[:, ::2]
+        pyramid.append(scipy.ndimage.correlate1d(narrow, BINOMIAL, axis=0, mode="nearest")[::2])
     return pyramid
 
 

@@ -1,8 +1,9 @@
 """Reading what a user drew: a trimap, strokes on a transparent layer, or strokes painted on the photo itself."""
 
 import numpy as np
+import scipy
 
-from glup.operators.pixels import as_bytes, as_rgb, sparse_view, split_alpha
+from glup.operators.pixels import as_rgb, quantized, row_bands, sparse_view, split_alpha, white_of
 
 BACKGROUND, UNKNOWN, FOREGROUND = np.uint8(0), np.uint8(128), np.uint8(255)
 
@@ -51,6 +52,17 @@ def read_strokes(side: np.ndarray, image: np.ndarray) -> np.ndarray:
     return layer
 
 
+def as_bytes(image: np.ndarray) -> np.ndarray:
+    """The image in 8 bits, with all its channels. Whole numbers that reach at most 255 are taken for 8-bit levels."""
+    if image.dtype == np.uint8:
+        return image
+    are_levels = image.dtype != np.uint16 and 1 < image.max() <= 255 and not (sparse_view(image) % 1).any()
+    result, white = np.empty(image.shape, np.uint8), 255 if are_levels else white_of(image)
+    for rows in row_bands(image.shape):
+        result[rows] = quantized(np.divide(image[rows], white, dtype=np.float32), np.uint8)
+    return result
+
+
 def extremes(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's lowest and highest channel."""
     if colours.shape[2] == 1:
@@ -94,8 +106,6 @@ def paper_of(colours: np.ndarray) -> np.ndarray | None:
 
 def difference(colours: np.ndarray, image: np.ndarray) -> np.ndarray:
     """By how many levels each pixel was painted over. What a lossy file changed counts as 0."""
-    from scipy import ndimage
-
     photo = split_alpha(as_bytes(image))[0]
     sampled = np.abs(sparse_view(colours).astype(np.int16) - sparse_view(photo)).max(axis=2)
     lossy = np.count_nonzero((sampled > 0) & (sampled <= 3)) > np.count_nonzero(sampled > 3) / 4
@@ -104,29 +114,25 @@ def difference(colours: np.ndarray, image: np.ndarray) -> np.ndarray:
     for painted, plain in zip(*np.broadcast_arrays(colours.transpose(2, 0, 1), photo.transpose(2, 0, 1)), strict=True):
         change = np.subtract(painted, plain, dtype=np.int16)
         # Compression's errors change sign from pixel to pixel, so that they cancel in a mean. Paint doesn't.
-        np.maximum(largest, np.abs(ndimage.uniform_filter(change, 3) if lossy else change), out=largest)
+        np.maximum(largest, np.abs(scipy.ndimage.uniform_filter(change, 3) if lossy else change), out=largest)
     if lossy:
         noise = 3 + 2 * round(np.median(sparse_view(largest))) + chroma_contrast(photo) // 2
         # A strong stroke rings throughout its block of 16 pixels.
-        largest[largest <= np.maximum(noise, ndimage.maximum_filter(largest, 17) // 5)] = 0
+        largest[largest <= np.maximum(noise, scipy.ndimage.maximum_filter(largest, 17) // 5)] = 0
     return largest.astype(np.uint8)
 
 
 def chroma_contrast(photo: np.ndarray) -> np.ndarray:
     """How much the hue changes around each pixel. A lossy file blurs it, and that is no stroke."""
-    from scipy import ndimage
-
     contrast = np.zeros(photo.shape[:2], np.int16)
     for channel in range(1, photo.shape[2]):
         chroma = np.subtract(photo[..., channel], photo[..., channel - 1], dtype=np.int16)
         if chroma.any():
-            np.maximum(contrast, ndimage.morphological_gradient(chroma, 5), out=contrast)
+            np.maximum(contrast, scipy.ndimage.morphological_gradient(chroma, 5), out=contrast)
     return contrast
 
 
 def cores(change: np.ndarray) -> np.ndarray:
     """Strokes without their rims. A rim is mixed with the photo, and it is the rim's colour that would spread."""
-    from scipy import ndimage
-
-    strongest = ndimage.maximum_filter(change, 7)
+    strongest = scipy.ndimage.maximum_filter(change, 7)
     return (change > 0) & (change >= strongest - strongest // 4)

@@ -14,10 +14,8 @@ from glup.operators.pymatting_import import using_pymatting
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-EPSILON = 1e-7
 
-
-def closed_form(colours: np.ndarray, trimap: np.ndarray, ratio: float = 1, *, epsilon: float = EPSILON) -> np.ndarray:
+def closed_form(colours: np.ndarray, trimap: np.ndarray, *, epsilon: float) -> np.ndarray:
     """The opacities of the trimap's unknown pixels, row by row, for (H, W, 3) colours in 0..1."""
     if min(trimap.shape) < 3:
         # The Laplacian sums over whole 3×3 windows, and this image has none.
@@ -35,15 +33,14 @@ def closed_form(colours: np.ndarray, trimap: np.ndarray, ratio: float = 1, *, ep
     return solve_by_multigrid(matrix, right, colours[unknown])
 
 
-def matting_laplacian(colours: np.ndarray, epsilon: float = EPSILON, wanted: np.ndarray | None = None) -> "csr_array":
-    """Eq. 12's matrix, with a column for each pixel and a row for each that is `wanted`: by default, all.
+def matting_laplacian(colours: np.ndarray, epsilon: float, wanted: np.ndarray) -> "csr_array":
+    """Eq. 12's matrix, with a column for each pixel and a row for each that is `wanted`.
 
     PyMatting takes 400 bytes for every pixel that it is given, wanted or not, so it is given bands.
     """
     from scipy.sparse import csr_array, vstack
 
     height, width = colours.shape[:2]
-    wanted = np.ones((height, width), bool) if wanted is None else wanted
     parts = []
     for rows in row_bands(colours.shape):
         # A pixel's windows reach two rows beyond it.
@@ -81,5 +78,5 @@ OPERATOR = matting_operator(
     "matte",
     "An alpha matte from a trimap or scribbles (closed-form matting, Levin et al. 2007).",
     closed_form,
-    Parameter("epsilon", EPSILON, "the paper's ε; more gives a smoother matte", 1e-9, 0.1),
+    Parameter("epsilon", 1e-7, "the paper's ε; more gives a smoother matte", 1e-9, 0.1),
 )

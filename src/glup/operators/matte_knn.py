@@ -19,7 +19,7 @@ NEAR, FAR = 2.0, 0.1
 ADJACENCY = 1e-3
 
 
-def knn_matte(colours: np.ndarray, trimap: np.ndarray, ratio: float, *, neighbours: int) -> np.ndarray:
+def knn_matte(colours: np.ndarray, trimap: np.ndarray, *, neighbours: int) -> np.ndarray:
     """The opacities of the trimap's unknown pixels, row by row: each is the mean of its neighbours'."""
     import pyamg
     from scipy.sparse import diags_array

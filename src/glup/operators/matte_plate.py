@@ -6,7 +6,9 @@ white wall passes that test too, so a shadow must also fade out somewhere, which
 """
 
 import numpy as np
+import scipy
 
+from glup.files import conversion
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
 from glup.operators.pixels import as_rgb, quantized, split_alpha, unit_colours, white_of
@@ -29,15 +31,14 @@ HAZE = 0.06
 def matte_plate(
     image: np.ndarray, ratio: float, *, tolerance: float, shadow: float, background: np.ndarray
 ) -> np.ndarray:
-    from scipy import ndimage
-
-    white = white_of(split_alpha(image)[0])
-    frame, plate = (_planes(picture, white if picture.dtype.kind == "f" else None) for picture in (image, background))
+    # Two pictures of floats share their units, even where the subject is the brightest thing in view.
+    white = white_of(split_alpha(image)[0]) if background.dtype.kind == image.dtype.kind == "f" else None
+    frame, plate = _planes(image, white), _planes(background, white)
     plate, moved = fit_plate(frame, plate)
     grain = (frame[0].size / GRAINS) ** 0.5
     # Blur calms noise, unless shrinking has, and hides the softness of a plate that was moved.
     blur = max(grain / 2 if grain > 1 else 0.5 * (ratio < 2), 0.8 * moved)
-    calm_frame, calm_plate = (ndimage.gaussian_filter(planes, blur, axes=(1, 2)) for planes in (frame, plate))
+    calm_frame, calm_plate = (scipy.ndimage.gaussian_filter(planes, blur, axes=(1, 2)) for planes in (frame, plate))
     subject = _subject(calm_frame, calm_plate, tolerance, shadow, grain)
     return quantized(_soften(subject, frame, plate, tolerance, max(1, round(grain))), image.dtype)
 
@@ -70,40 +71,34 @@ def _subject(frame: np.ndarray, plate: np.ndarray, tolerance: float, shadow: flo
 
 def _shadows(dimmed: np.ndarray, lit: np.ndarray, light: np.ndarray, grain: float) -> np.ndarray:
     """The dimmed regions that fade into the lit background, as opposed to ending at an edge."""
-    from scipy import ndimage
-
     span = 2 * max(1, round(grain)) + 1
     steepest = STEEPEST_SHADOW / np.clip(grain, 0.5, 1)
-    smooth = ndimage.maximum_filter(light, span) - ndimage.minimum_filter(light, span) < steepest
-    regions, count = ndimage.label(dimmed & smooth)
-    outline = ndimage.minimum_filter(regions, 3) == 0
-    fading = outline & ndimage.maximum_filter(lit & smooth, 3)
+    smooth = scipy.ndimage.maximum_filter(light, span) - scipy.ndimage.minimum_filter(light, span) < steepest
+    regions, count = scipy.ndimage.label(dimmed & smooth)
+    outline = scipy.ndimage.minimum_filter(regions, 3) == 0
+    fading = outline & scipy.ndimage.maximum_filter(lit & smooth, 3)
     lengths, fading_lengths = (np.bincount(regions[part], minlength=count + 1) for part in (outline, fading))
     is_shadow = fading_lengths >= FADING_OUTLINE * lengths
     is_shadow[0] = False
     # Next to the subject a shadow is not smooth, so it is grown back up to there.
-    return dimmed & ndimage.maximum_filter(is_shadow[regions], span)
+    return dimmed & scipy.ndimage.maximum_filter(is_shadow[regions], span)
 
 
 def _parts_with(mask: np.ndarray, evidence: np.ndarray, least: float) -> np.ndarray:
     """The connected parts of a mask that hold at least so many pixels of evidence."""
-    from scipy import ndimage
-
-    parts, count = ndimage.label(mask)
+    parts, count = scipy.ndimage.label(mask)
     return mask & (np.bincount(parts[evidence], minlength=count + 1) >= least)[parts]
 
 
 def _soften(subject: np.ndarray, frame: np.ndarray, plate: np.ndarray, tolerance: float, grain: int) -> np.ndarray:
     """Along the outline, how far each pixel's colour has come from the background towards the subject's nearby."""
-    from scipy import ndimage
-
-    inside, outside = (ndimage.minimum_filter(mask, 2 * grain + 1) for mask in (subject, ~subject))
+    inside, outside = (scipy.ndimage.minimum_filter(mask, 2 * grain + 1) for mask in (subject, ~subject))
     edge = ~(inside | outside)
 
     def nearby(planes: np.ndarray, mask: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
         """At each pixel of the edge, the planes' mean over the masked pixels around it."""
-        weights = ndimage.uniform_filter(mask, 4 * grain + 3, np.float32)[edge]
-        sums = np.stack([ndimage.uniform_filter(plane * mask, 4 * grain + 3)[edge] for plane in planes])
+        weights = scipy.ndimage.uniform_filter(mask, 4 * grain + 3, np.float32)[edge]
+        sums = np.stack([scipy.ndimage.uniform_filter(plane * mask, 4 * grain + 3)[edge] for plane in planes])
         return (sums + 1e-4 * fallback) / (weights + 1e-4)
 
     seen = frame[:, edge]
@@ -119,7 +114,7 @@ def _soften(subject: np.ndarray, frame: np.ndarray, plate: np.ndarray, tolerance
 
 def without_haze(matte: np.ndarray, image: np.ndarray, *, background: np.ndarray) -> np.ndarray:
     """Near the outline, upsampling prints a faint copy of the photo's texture. This stretches it off both ends."""
-    white = np.iinfo(matte.dtype).max if matte.dtype.kind in "iu" else 1
+    white = conversion.white(matte.dtype)
     soft = (matte > 0) & (matte < white)
     matte[soft] = quantized((matte[soft] / white - HAZE) / (1 - 2 * HAZE), matte.dtype)
     return matte
@@ -134,7 +129,7 @@ OPERATOR = Operator(
         Parameter("tolerance", 0.04, "the least difference from the empty scene that counts; noise raises it", 0, 0.5),
         Parameter("shadow", 0.6, "the share of the light that a shadow may take; 0 counts shadows as subject", 0, 0.95),
     ),
-    sides=(SideImage("background", "the empty scene; for a clip, its first frame by default", aliases=("plate",)),),
+    sides=(SideImage("background", "the empty scene; for a clip, its first frame by default"),),
     matte=True,
     restore=without_haze,
 )

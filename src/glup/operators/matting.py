@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from glup.errors import InputError
+from glup.files.conversion import white
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN, read_trimap
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
@@ -22,13 +23,13 @@ TRIMAP = SideImage(
 
 
 def matting_operator(name: str, summary: str, solve: Callable[..., np.ndarray], *parameters: Parameter) -> Operator:
-    """`solve(colours, trimap, ratio, **settings)` gives the opacities of the unknown pixels, row by row."""
+    """`solve(colours, trimap, **settings)` gives the opacities of the unknown pixels, row by row."""
 
     def function(image: np.ndarray, ratio: float, *, trimap: np.ndarray, **settings: Any) -> np.ndarray:
         check_trimap(trimap)
         alpha, unknown = (trimap == FOREGROUND).astype(np.float32), trimap == UNKNOWN
         if unknown.any():
-            alpha[unknown] = solve(as_rgb(unit_colours(image)), trimap, ratio, **settings)
+            alpha[unknown] = solve(as_rgb(unit_colours(image)), trimap, **settings)
         return quantized(alpha, image.dtype)
 
     return Operator(name, summary, function, parameters=parameters, sides=(TRIMAP,), matte=True, restore=restore_known)
@@ -42,6 +43,6 @@ def check_trimap(trimap: np.ndarray) -> None:
 
 
 def restore_known(matte: np.ndarray, image: np.ndarray, trimap: np.ndarray) -> np.ndarray:
-    np.copyto(matte, quantized(np.ones(1), matte.dtype), where=trimap == FOREGROUND)
+    np.copyto(matte, white(matte.dtype), where=trimap == FOREGROUND)
     np.copyto(matte, 0, where=trimap == BACKGROUND)
     return matte

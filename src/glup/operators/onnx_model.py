@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.errors import FileError, InputError, OperatorError, require
 from glup.operators.onnx_tensors import ImageInput, dtype_of, fixed_sizes, image_of
 from glup.operators.onnx_values import VALUE_PARAMETERS, interpreted, normalised, numbers, white_for
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
-from glup.operators.pixels import size_text
 from glup.operators.resizing import at_size_of, resized
 
 PHOTO_NAMES = ("src", "image", "img", "input", "pixel_values")
@@ -19,7 +19,6 @@ MATTE_NAMES = ("pha", "alpha", "alphas", "matte")
 SIDE_ALIASES = {"bgr": ("background",)}
 # Networks that halve their input several times need sides that divide by one of these.
 USUAL_MULTIPLES = (1, 32, 64, 14)
-
 
 LAYOUT = Parameter("layout", "auto", "the order of the inputs' axes", choices=("auto", "nchw", "nhwc"))
 PARAMETERS = (
@@ -131,9 +130,7 @@ class Model:
         try:
             (tensor,) = self._session.run([given["output"]], feed)
         except Exception as error:
-            raise OperatorError(
-                f"{self._name} failed on a {size_text(seen.shape)} image: {reason_of(error)}"
-            ) from error
+            raise OperatorError(f"{self._name} failed on a {describe(seen.shape)} image: {reason_of(error)}") from error
 
         values = image_of(tensor, given["output"], seen.shape, photo.channels_first)
         values = interpreted(values, image, photo, given)

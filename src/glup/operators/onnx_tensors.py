@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.errors import InputError, OperatorError
-from glup.operators.pixels import as_rgb, luma_of, size_text, split_alpha, unit_colours
+from glup.operators.pixels import as_rgb, luma_of, split_alpha, unit_colours
 from glup.operators.resizing import same_aspect
 
 DTYPE_NAMES = {"float": "float32", "double": "float64"}
@@ -79,7 +80,7 @@ def image_of(tensor: Any, name: str, shape: tuple[int, ...], channels_first: boo
     if not exact + scaled:
         found = f"has shape {tensor.shape}" if isinstance(tensor, np.ndarray) else f"is a {type(tensor).__name__}"
         raise OperatorError(
-            f"the model's output {name} {found}, which is no image of its {size_text(shape)} input; "
+            f"the model's output {name} {found}, which is no image of its {describe(shape)} input; "
             "choose another by --set output=NAME"
         )
     return (exact + scaled)[0]

@@ -32,8 +32,8 @@ def deviations(text: str) -> tuple[float, ...]:
 
 VALUE_PARAMETERS = (
     Parameter("scale", 0.0, "the value of white; 0 means 1, or 255 for an integer input or a mean above 1", 0, 65535),
-    Parameter("mean", (0.0,), "subtracted after scaling: one number, or one for each channel", parse=numbers),
-    Parameter("std", (1.0,), "the deviation, which then divides", parse=deviations),
+    Parameter("mean", 0, "subtracted after scaling: one number, or one for each channel", parse=numbers),
+    Parameter("std", 1, "the deviation, which then divides", parse=deviations),
     Parameter("order", "rgb", "the order of the colour channels", choices=("rgb", "bgr")),
     Parameter("result", "raw", "what to make of the output", choices=RESULTS),
 )
@@ -41,13 +41,13 @@ VALUE_PARAMETERS = (
 
 def white_for(node: ImageInput, settings: Mapping[str, Any]) -> float:
     """A mean above 1 can only be meant for colours in 0..255."""
-    return settings["scale"] or (255 if node.dtype.kind in "iu" or max(settings["mean"]) > 1 else 1)
+    return settings["scale"] or (255 if node.dtype.kind in "iu" or np.max(settings["mean"]) > 1 else 1)
 
 
 def moments(channels: int, settings: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     for name in ("mean", "std"):
-        if len(settings[name]) not in (1, channels):
-            raise InputError(f"{name} has {len(settings[name])} numbers for {channels} channels; give one, or one each")
+        if (count := np.size(settings[name])) not in (1, channels):
+            raise InputError(f"{name} has {count} numbers for {channels} channels; give one, or one each")
     return np.array(settings["mean"], np.float32), np.array(settings["std"], np.float32)
 
 

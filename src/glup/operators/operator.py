@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from glup.arrays import as_image, describe
 from glup.errors import GlupError, InputError, OperatorError
 from glup.operators.parameters import Parameter, nearest
-from glup.operators.pixels import size_text
 
 Sides = Mapping[str, np.ndarray]
 Downsample = Callable[[np.ndarray], np.ndarray]
@@ -30,9 +30,9 @@ class SideImage:
     """A further image of the photo's size, given by `--with NAME=FILE`.
 
     It comes as an array whose second or fourth channel, if that is its last, is alpha.
-    `read(side, image)` turns what the user drew into the one form that the operator takes, and leaves that form as it
-    is. `shrink(side, image, downsample)` makes the small copy of that form. By default the side image is taken as it
-    comes, and sampled as the photo was.
+    `read(side, image)` turns what the user drew into the one form that the operator takes.
+    `shrink(side, image, downsample)` makes the small copy of that form.
+    By default the side image is taken as it comes, and sampled as the photo was.
     """
 
     name: str
@@ -40,9 +40,7 @@ class SideImage:
     required: bool = True
     aliases: tuple[str, ...] = ()
     read: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda side, image: side
-    shrink: Callable[[np.ndarray, np.ndarray, Downsample], np.ndarray] = lambda side, image, downsample: downsample(
-        side
-    )
+    shrink: Callable[[np.ndarray, np.ndarray, Downsample], np.ndarray] = lambda side, image, sample: sample(side)
 
 
 @dataclass(frozen=True)
@@ -81,9 +79,11 @@ class Operator:
         return self.finish(plan.apply(target, labels=self.labels), image, sides)
 
     def __call__(self, image: np.ndarray, ratio: float = 1, sides: Sides | None = None) -> np.ndarray:
-        """The target for an image that was shrunk by `ratio`, with side images of its size."""
+        """The target for an image that was shrunk by `ratio`, with sides from `read_sides` or `shrink_sides`."""
+        sides = sides or {}
+        self.match_sides(sides)
         defaults = {parameter.name: parameter.default for parameter in self.parameters}
-        arguments = {**defaults, **self.settings, **self.read_sides(image, sides or {})}
+        arguments = {**defaults, **self.settings, **sides}
         try:
             result = self.function(image, ratio, **arguments)
         except (GlupError, MemoryError):
@@ -106,13 +106,10 @@ class Operator:
                 values[name] = self.other_names(name).read(value)
             else:
                 raise InputError(f"{self.name} has no parameter {given!r}; {nearest(given, known)}")
-        for parameter in self.parameters:
-            if parameter.required and parameter.name not in values:
-                raise InputError(f"{self.name} needs --set {parameter.name}=...: {parameter.help}")
         return replace(self, settings=values)
 
     def match_sides(self, names: Iterable[str]) -> dict[str, SideImage]:
-        """The side image that each name stands for. Refuses unknown names, and a required image that is missing."""
+        """The side image that each name stands for. Refuses unknown names, and to run without all that is required."""
         known = {name: side for side in self.sides for name in (side.name, *side.aliases)}
         matched: dict[str, SideImage] = {}
         for name in names:
@@ -127,6 +124,9 @@ class Operator:
         for side in self.sides:
             if side.required and side not in matched.values():
                 raise InputError(f"{self.name} needs --with {side.name}=FILE: {side.help}")
+        for parameter in self.parameters:
+            if parameter.required and parameter.name not in self.settings:
+                raise InputError(f"{self.name} needs --set {parameter.name}=...: {parameter.help}")
         return matched
 
     def read_sides(self, image: np.ndarray, sides: Sides) -> dict[str, np.ndarray]:
@@ -135,8 +135,8 @@ class Operator:
         for name, side in self.match_sides(sides).items():
             if sides[name].shape[:2] != image.shape[:2]:
                 raise InputError(
-                    f"the side image {name!r} is {size_text(sides[name].shape)} but the photo is "
-                    f"{size_text(image.shape)}; give one of the photo's size"
+                    f"the side image {name!r} is {describe(sides[name].shape)} but the photo is "
+                    f"{describe(image.shape)}; give one of the photo's size"
                 )
             read[side.name] = side.read(sides[name], image)
         return read
@@ -150,19 +150,16 @@ class Operator:
         return self.restore(result, image, **sides) if self.restore else result
 
     def _checked(self, result: Any, image: np.ndarray) -> np.ndarray:
-        array = np.asarray(result) if hasattr(result, "__array_interface__") or hasattr(result, "__array__") else None
-        if array is None or array.dtype.kind not in "buif" or array.ndim not in (2, 3) or array.size == 0:
-            found = type(result).__name__ if array is None else f"an array of {array.dtype} with shape {array.shape}"
+        try:
+            target, packaging = as_image(result, f"the result of {self.name}")
+        except InputError as error:
+            raise OperatorError(str(error)) from None
+        if target.shape[:2] != image.shape[:2]:
             raise OperatorError(
-                f"{self.name} returned {'None' if result is None else found}; "
-                "it must return an image: an array of numbers with shape (H, W) or (H, W, C)"
+                f"{self.name} was given an image of shape {image.shape} and returned one of shape "
+                f"{packaging.shape(target.shape)}; it must keep the height and width, with channels last"
             )
-        if array.shape[:2] != image.shape[:2]:
-            raise OperatorError(
-                f"{self.name} was given an image of shape {image.shape} and returned one of shape {array.shape}; "
-                "it must keep the height and width, with channels last"
-            )
-        return array
+        return target[..., 0] if packaging.flat else target
 
 
 def ratio_between(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> float:

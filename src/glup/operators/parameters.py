@@ -2,8 +2,10 @@
 
 import difflib
 import math
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from glup.errors import GlupError, InputError
@@ -58,6 +60,11 @@ class Parameter:
             bounds = "" if self.low is None and self.high is None else f" from {low:g} to {high:g}"
             raise InputError(f"{self.name} must be a {'whole ' * whole}number{bounds}, not {text!r}")
         return int(number) if whole else number
+
+
+def path_of(text: str) -> Path:
+    """A shell leaves the ~ within a word, and Path.expanduser raises where that names no user."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 def nearest(name: str, valid: Iterable[str]) -> str:

@@ -9,15 +9,11 @@ import numpy as np
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
-def size_text(shape: tuple[int, ...]) -> str:
-    return f"{shape[1]}×{shape[0]}"
-
-
 def white_of(image: np.ndarray) -> float:
-    """The value that counts as 1. Floats beyond 1 (HDR, or 0..255) take it from all but their brightest hundredth."""
-    if image.dtype.kind in "iu":
+    """The value that counts as 1. Floats beyond 1 and wide integers take it from all but their brightest hundredth."""
+    if image.dtype in (np.uint8, np.uint16):
         return float(np.iinfo(image.dtype).max)
-    if image.dtype.kind == "b" or image.max() <= 1:
+    if image.max() <= 1:
         return 1.0
     return max(1.0, float(np.percentile(sparse_view(image).astype(np.float32), 99)))
 
@@ -60,24 +56,13 @@ def quantized(unit: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
     return (np.rint(unit * np.iinfo(dtype).max) if np.dtype(dtype).kind in "iu" else unit).astype(dtype)
 
 
-def as_bytes(image: np.ndarray) -> np.ndarray:
-    """The image in 8 bits, with all its channels."""
-    if image.dtype == np.uint8:
-        return image
-    result, white = np.empty(image.shape, np.uint8), white_of(image)
-    for rows in row_bands(image.shape):
-        result[rows] = quantized(np.divide(image[rows], white, dtype=np.float32), np.uint8)
-    return result
-
-
 def like(unit: np.ndarray, image: np.ndarray, white: float | None = None) -> np.ndarray:
     """The inverse of `unit_colours`. Only a float image that was within 0..1 is kept so."""
     colours = split_alpha(image)[0]
     if image.dtype.kind != "f" or (colours.min() >= 0 and colours.max() <= 1 and (white or 1) == 1):
         return quantized(unit, image.dtype)
-    return np.clip(unit * (white or white_of(colours)), min(0, colours.min()), np.finfo(image.dtype).max).astype(
-        image.dtype
-    )
+    scaled = unit * (white or white_of(colours))
+    return scaled.clip(min(0, colours.min()), np.finfo(image.dtype).max).astype(image.dtype)
 
 
 def on_unit_colours(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
@@ -96,8 +81,3 @@ def on_unit_colours(function: Callable[..., np.ndarray]) -> Callable[..., np.nda
 def radius_at(radius: float, ratio: float) -> int:
     """The whole radius whose window, in an image shrunk by `ratio`, is nearest in width to the full-size one."""
     return max(0, round((radius + 0.5) / ratio - 0.5))
-
-
-def cell_of(pixels: int, cells: int) -> np.ndarray:
-    """Along one axis, the cell that each pixel's centre lies in."""
-    return (2 * np.arange(pixels) + 1) * cells // (2 * pixels)

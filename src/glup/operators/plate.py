@@ -4,6 +4,7 @@ Pictures here are (3, H, W) float32 planes, with white at 1.
 """
 
 import numpy as np
+import scipy
 
 # Fits look at about this many pixels.
 TONE_SAMPLES = 4_000
@@ -98,13 +99,10 @@ def _flows(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _warped(planes: np.ndarray, motion: np.ndarray) -> np.ndarray:
-    from scipy import ndimage
-
     shape = planes.shape[1:]
-    places = np.indices(shape) + np.tensordot(motion.astype(np.float32), _flows(shape), 1) * np.reshape(
-        shape, (2, 1, 1)
-    )
-    return np.stack([ndimage.map_coordinates(plane, places, order=1, mode="nearest") for plane in planes])
+    flow = np.tensordot(motion.astype(np.float32), _flows(shape), 1)
+    places = np.indices(shape) + flow * np.reshape(shape, (2, 1, 1))
+    return np.stack([scipy.ndimage.map_coordinates(plane, places, order=1, mode="nearest") for plane in planes])
 
 
 def _shrunk(grey: np.ndarray, factor: int) -> np.ndarray:

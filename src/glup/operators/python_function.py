@@ -16,7 +16,7 @@ import numpy as np
 
 from glup.errors import InputError, OperatorError
 from glup.operators.operator import Operator, SideImage, one_line
-from glup.operators.parameters import Parameter, nearest
+from glup.operators.parameters import Parameter, nearest, path_of
 
 UNSET = inspect.Parameter.empty
 
@@ -27,16 +27,18 @@ def function_operator(source: str, name: str) -> Operator:
     module = load_module(source)
     function = find_function(module, source, name)
     arguments, takes_any = arguments_of(function, spec)
+    defaults = {key: argument.default for key, argument in arguments.items()}
     # An argument of this name with another default is the function's own affair, such as a mixing ratio.
-    takes_ratio = "ratio" in arguments and arguments["ratio"].default in (UNSET, 1)
+    takes_ratio = defaults.get("ratio") is UNSET or np.array_equal(defaults.get("ratio", 0), 1)
 
     def call(image: np.ndarray, ratio: float, /, **values: Any) -> Any:
+        given = {key: value for key, value in values.items() if value is not defaults.get(key, UNSET)}
         # The function gets copies: it may work in place, and the plan still needs its small image.
-        given = {key: np.copy(v) if isinstance(v, np.ndarray) else v for key, v in values.items() if v is not UNSET}
+        given |= {key: value.copy() for key, value in given.items() if isinstance(value, np.ndarray)}
         if takes_ratio:
             given["ratio"] = ratio
-        for key, argument in arguments.items():
-            if argument.default is UNSET and key not in given:
+        for key, default in defaults.items():
+            if default is UNSET and key not in given:
                 raise InputError(f"{spec} needs its argument {key}; give --set {key}=VALUE or --with {key}=FILE")
         try:
             return function(image.copy(), **given)
@@ -59,7 +61,7 @@ def function_operator(source: str, name: str) -> Operator:
 def load_module(source: str) -> ModuleType:
     """As when Python runs a script, the file's folder, or else the current one, can be imported from."""
     is_file = source.endswith(".py")
-    path = Path(source).expanduser().resolve()
+    path = path_of(source).resolve()
     if is_file and not path.is_file():
         raise InputError(f"there is no file {source}; name a Python file and its function, as in filters.py:sharpen")
     if (folder := str(path.parent if is_file else Path.cwd())) not in sys.path:
@@ -110,10 +112,10 @@ def arguments_of(function: Callable[..., Any], spec: str) -> tuple[dict[str, ins
 
 def parameter_for(name: str, argument: inspect.Parameter | None = None) -> Parameter:
     """Text stays text for an argument that is declared or defaults so. Other values are read as Python literals."""
-    is_text = argument and (isinstance(argument.default, str) or argument.annotation in (str, "str"))
-    is_flag = argument and isinstance(argument.default, bool)
-    parse = str if is_text else Parameter(name, False, "").read if is_flag else literal
-    return Parameter(name, UNSET, "an argument of the function", parse=parse)
+    default, annotation = (argument.default, argument.annotation) if argument else (UNSET, UNSET)
+    is_text = isinstance(default, str) or annotation in (str, "str")
+    parse = str if is_text else None if isinstance(default, bool) else literal
+    return Parameter(name, default, "an argument of the function", parse=parse)
 
 
 def literal(text: str) -> Any:

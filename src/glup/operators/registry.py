@@ -2,14 +2,13 @@
 
 import importlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from glup.errors import InputError
 from glup.operators.command import command_operator
 from glup.operators.onnx_model import onnx_operator
 from glup.operators.operator import Operator
-from glup.operators.parameters import nearest
+from glup.operators.parameters import nearest, path_of
 from glup.operators.python_function import function_operator
 
 # Each is the OPERATOR of the module of that name, which imports nothing heavy until it runs.
@@ -42,11 +41,14 @@ def load_operator(spec: str, settings: Mapping[str, Any] | None = None) -> Opera
         return built_in(spec).configured(settings)
     if spec.startswith("cmd:"):
         return command_operator(spec.removeprefix("cmd:")).configured(settings)
-    if spec.lower().endswith((".onnx", ".ort")):
-        return onnx_operator(Path(spec).expanduser(), settings).configured(settings)
+    if "{in" in spec:
+        raise InputError(f'a program\'s command starts with cmd:, as in "cmd:{spec}"')
+    if spec.lower().endswith(".onnx"):
+        return onnx_operator(path_of(spec), settings).configured(settings)
     if spec.endswith(".py"):
         raise InputError(f"{spec} names no function; write {spec}:FUNCTION")
     source, _, function = spec.rpartition(":")
     if source:
         return function_operator(source, function).configured(settings)
-    raise InputError(f"there is no operator {spec!r}; {nearest(spec, BUILT_IN_NAMES)}")
+    remedy = "name a built-in, file.py:function or model.onnx" if "." in spec else nearest(spec, BUILT_IN_NAMES)
+    raise InputError(f"there is no operator {spec!r}; {remedy}")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import glup
-from glup.operators.pixels import cell_of
+from glup.core.grid import Grid
 
 
 def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -34,7 +34,7 @@ def at_size_of(image: np.ndarray, result: np.ndarray, labels: bool = False) -> n
     """A result for the same view, at the image's size. The image guides an enlargement."""
     shape = min(result.shape[0], image.shape[0]), min(result.shape[1], image.shape[1])
     if shape != result.shape[:2] and labels:
-        result = result[cell_of(shape[0], result.shape[0])][:, cell_of(shape[1], result.shape[1])]
+        result = result[*Grid.between(result.shape, shape).centres()]
     elif shape != result.shape[:2]:
         shrunk = resized(np.atleast_3d(result), shape).reshape(*shape, *result.shape[2:])
         result = (shrunk if result.dtype.kind == "f" else np.rint(shrunk)).astype(result.dtype)

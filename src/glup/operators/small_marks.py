@@ -1,10 +1,12 @@
 """Shrinking what a user drew, so that marks thinner than a cell survive."""
 
 import numpy as np
+import scipy
 
+from glup.core.grid import Grid
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN
 from glup.operators.operator import Downsample
-from glup.operators.pixels import cell_of, split_alpha, unit_colours, white_of
+from glup.operators.pixels import split_alpha, unit_colours, white_of
 
 # How much nearer in colour a neighbour must be to take a thin mark from the sample of the mark's own cell.
 NEIGHBOUR_HANDICAP = 0.05
@@ -34,11 +36,9 @@ def shrink_strokes(layer: np.ndarray, image: np.ndarray, downsample: Downsample)
 
 def thin_cells(marked: np.ndarray, labelled: np.ndarray) -> np.ndarray:
     """The cells that hold part of a mark which is too thin to fill half of any labelled cell nearby."""
-    from scipy import ndimage
-
     counts = cell_sums(marked, labelled.shape)
     solid = labelled & (2 * counts >= marked.size / labelled.size)
-    return (counts > 0) & ~ndimage.maximum_filter(solid, 3)
+    return (counts > 0) & ~scipy.ndimage.maximum_filter(solid, 3)
 
 
 def bearers(
@@ -63,7 +63,8 @@ def bearers(
 
 def marked_means(colours: np.ndarray, marked: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The mean colour of the marked pixels in each chosen cell, as (cells, channels)."""
-    row_of, column_of = (cell_of(n, m) for n, m in zip(marked.shape, cells.shape, strict=True))
+    grid = Grid.between(marked.shape, cells.shape)
+    row_of, column_of = grid.rows.cell, grid.columns.cell
     ys, xs = np.nonzero(marked & cells[row_of][:, column_of])
     owners = row_of[ys] * cells.shape[1] + column_of[xs]
     sums = np.stack([np.bincount(owners, channel, cells.size) for channel in colours[ys, xs].T], axis=1)
@@ -71,7 +72,7 @@ def marked_means(colours: np.ndarray, marked: np.ndarray, cells: np.ndarray) -> 
 
 
 def cell_sums(marked: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    tops, lefts = (np.searchsorted(cell_of(n, m), np.arange(m)) for n, m in zip(marked.shape, shape, strict=True))
+    grid = Grid.between(marked.shape, shape)
     # Summing whole rows at a time is several times faster than reduceat down the columns.
-    rows = np.stack([band.sum(axis=0, dtype=np.int32) for band in np.split(marked, tops[1:])])
-    return np.add.reduceat(rows, lefts, axis=1)
+    rows = np.stack([band.sum(axis=0, dtype=np.int32) for band in np.split(marked, grid.rows.start[1:-1])])
+    return np.add.reduceat(rows, grid.columns.start[:-1], axis=1)

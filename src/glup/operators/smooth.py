@@ -1,6 +1,7 @@
 """L0 smoothing: Xu, Lu, Xu and Jia, "Image Smoothing via L0 Gradient Minimization", SIGGRAPH Asia 2011."""
 
 import numpy as np
+import scipy
 
 from glup.operators.operator import Operator
 from glup.operators.parameters import Parameter
@@ -12,8 +13,6 @@ BETA_MAX = 1e5
 @on_unit_colours
 def smooth(colours: np.ndarray, ratio: float, *, strength: float, kappa: float) -> np.ndarray:
     """The paper's Algorithm 1. Cosine transforms replace its Fourier ones, so that opposite borders don't mix."""
-    from scipy import fft
-
     # β is the square of a smoothing length, so it stops short by the ratio's square. λ stays: it decides which steps
     # are edges, and samples keep a step's height. Dividing it by the ratio costs 4 dB at ratio 8.
     beta_max = max(BETA_MAX / ratio**2, 100)
@@ -23,9 +22,10 @@ def smooth(colours: np.ndarray, ratio: float, *, strength: float, kappa: float) 
 
     result, beta = source, 2 * strength
     while 0 < beta < beta_max:
-        spectrum = fft.dctn(source - beta * kept_divergence(result, strength / beta), axes=(1, 2), overwrite_x=True)
+        wanted = source - beta * kept_divergence(result, strength / beta)
+        spectrum = scipy.fft.dctn(wanted, axes=(1, 2), overwrite_x=True)
         spectrum /= 1 + beta * laplacian
-        result = fft.idctn(spectrum, axes=(1, 2), overwrite_x=True)
+        result = scipy.fft.idctn(spectrum, axes=(1, 2), overwrite_x=True)
         beta *= kappa
     return result.transpose(1, 2, 0)
 

@@ -1,6 +1,7 @@
 """Unsharp masking: Ngo, Lee and Kang, "Nonlinear Unsharp Masking Algorithm", ICEIC 2020."""
 
 import numpy as np
+import scipy
 
 from glup.operators.operator import Operator
 from glup.operators.parameters import Parameter
@@ -15,8 +16,6 @@ MARGIN = 1 / 255
 @on_unit_colours
 def unsharp(colours: np.ndarray, ratio: float, *, gain: float, radius: float, passes: int) -> np.ndarray:
     """Amplifies what a median filter removes from HSV's value. The sums are the tangent system's, so nothing clips."""
-    from scipy.ndimage import uniform_filter
-
     reach = max(1, radius_at(radius, ratio))
     brightest = colours.max(axis=2)
     value = np.clip(brightest, MARGIN, 1 - MARGIN)
@@ -24,7 +23,7 @@ def unsharp(colours: np.ndarray, ratio: float, *, gain: float, radius: float, pa
     detail = np.arctanh(2 * value - 1) - root
 
     # The gain falls from `gain` where the detail's local deviation is 0, to 1 where it is as large as can be.
-    deviation = np.sqrt(np.maximum(uniform_filter(np.tanh(detail) ** 2, 2 * reach + 1), 0))
+    deviation = np.sqrt(np.maximum(scipy.ndimage.uniform_filter(np.tanh(detail) ** 2, 2 * reach + 1), 0))
     gains = 1 + (gain - 1) * (np.exp(1 - np.sqrt(deviation)) - 1) / (np.e - 1)
     sharpened = (np.tanh(root + gains * detail) + 1) / 2
     return colours * (sharpened / value)[..., None]
