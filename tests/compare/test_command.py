@@ -13,7 +13,10 @@ OPERATORS = """
 import cv2
 import numpy as np
 
+print('loading')
+
 def darken(image):
+    print('working')
     image[:] = (image / 16) ** 2
     return image
 
@@ -40,7 +43,7 @@ def folder(tmp_path, monkeypatch, photo):
 
 
 def test_json_holds_what_the_library_gives(compare, capsys, photo):
-    flags = "--method", "refined", "--method", "jbu", "--ratio", "8,2.5", "--sampling", "point", "--json"
+    flags = "--method", "refined", "--method", "jbu", "--ratio", "8, 2.5,", "--sampling", "point", "--json"
     assert compare("ops.py:darken", "photo.png", *flags) == 0
 
     results = json.loads(capsys.readouterr().out)["results"]
@@ -87,6 +90,13 @@ def test_floats_with_holes_get_finite_scores(compare, capsys):
     assert refined["psnr"] > bilinear["psnr"] > 15
 
 
+def test_a_guide_of_wide_integers_is_taken_as_glup_run_takes_it(compare, capsys, photo):
+    np.save("heights.npy", photo[..., 0] * np.int32(100))
+
+    assert compare("numpy:negative", "heights.npy", "--method", "bilinear", "--ratio", "1", "--json") == 0
+    assert json.loads(capsys.readouterr().out)["results"][0]["psnr"] > 90
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (2, 300)])
 def test_tiny_images_get_a_report(compare, photo, shape):
     write_image("tiny.png", photo[: shape[0], : shape[1]])
@@ -100,6 +110,8 @@ def test_tiny_images_get_a_report(compare, photo, shape):
     [
         ("smooth photo.png --ratio 0.5", "--ratio takes numbers from 1 up"),
         ("smooth photo.png --ratio 4,nan", "not 'nan'"),
+        ("smooth photo.png --ratio 4 8", "join ratios or methods by commas"),
+        ("smooth photo.png --method glu jbu", "join ratios or methods by commas"),
         ("smooth photo.png --method gbu", "there is no method 'gbu'"),
         ("smooth photo.png -o photo.png", "end it with .html"),
         ("smooth photo.png --json figures.json", "--json > figures.json"),

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,21 +45,19 @@ def compare(
     """Measure what each method and ratio costs an operator in quality, and gains it in time."""
     chosen_ratios = sorted({_read_ratio(text) for text in _items(ratios or RATIOS)})
     chosen_methods = [_read_method(text) for text in _items(methods or given.METHODS)]
-    side_paths = {name: Path(path).expanduser() for name, path in given.assignments(sides, "--with").items()}
+    side_paths, pixel_limit = given.side_paths(sides), max_gigapixels * 1e9
     _check_paths(inputs, output, list(side_paths.values()))
     for module in "jinja2", "skimage":
         require(module, "compare", "glup compare")
 
     from glup.jobs.compare.job import CompareJob
-    from glup.operators import load_operator, on_wait
+    from glup.operators import load_operator
 
-    operator = load_operator(spec, given.assignments(settings, "--set"))
-    operator.match_sides(side_paths)
-    sampling = sampling or operator.sampling
-    job = CompareJob(
-        operator, inputs, output, chosen_methods, chosen_ratios, sampling, max_gigapixels * 1e9, side_paths
-    )
-    with on_wait(say), progress_bar("comparing") as advance:
+    # What an operator prints must not get among the figures.
+    with redirect_stdout(sys.stderr), progress_bar("comparing") as advance:
+        operator = load_operator(spec, given.assignments(settings, "--set"))
+        operator.match_sides(side_paths)
+        job = CompareJob(operator, inputs, side_paths, output, chosen_methods, chosen_ratios, sampling, pixel_limit)
         comparison, failures = job(advance)
 
     typer.echo(json.dumps(comparison.as_json(), indent=2) if as_json else _table(comparison))
@@ -70,7 +70,7 @@ def compare(
 
 def _items(texts: Sequence[str]) -> list[str]:
     """A flag's values, whether it was repeated or they were joined by commas. Each counts once."""
-    return list(dict.fromkeys(item.strip() for text in texts for item in text.split(",")))
+    return list(dict.fromkeys(item.strip() for text in texts for item in text.strip(" ,").split(",")))
 
 
 def _read_ratio(text: str) -> float:
@@ -96,6 +96,8 @@ def _check_paths(inputs: Sequence[Path], output: Path | None, sides: Sequence[Pa
     for path in inputs:
         if is_video(path):
             raise InputError(f"{path} is a video, and glup compare takes images; save a frame of it as one")
+        if (path.name.isdecimal() or path.name in given.METHODS) and not path.exists():
+            raise InputError(f"there is no file {path}; join ratios or methods by commas, as in --ratio 4,8,16")
         if path.suffix == ".json":
             raise InputError(f"{path} is not an image; --json prints the figures, so save them with --json > {path}")
     if output:

@@ -1,7 +1,7 @@
 """Compares the methods on image files, and writes the report."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from glup.jobs.compare.experiment import Experiment
 from glup.jobs.compare.figures import Comparison, InputFigures
 from glup.jobs.compare.pictures import Gallery, Photographer
 from glup.jobs.compare.report import render
+from glup.jobs.guides import GuideFile
+from glup.jobs.job import Advance
 from glup.jobs.listing import Partners, find_inputs
 from glup.operators import Operator
 
@@ -24,14 +26,18 @@ PICTURED_INPUTS = 4
 class CompareJob:
     operator: Operator
     sources: Sequence[Path]
+    sides: Mapping[str, Path]
     report: Path | None
     methods: Sequence[str]
     ratios: Sequence[float]
-    sampling: str
+    chosen_sampling: str | None
     pixel_limit: float
-    sides: Mapping[str, Path] = field(default_factory=dict)
 
-    def __call__(self, advance: Callable[[float, float], object]) -> tuple[Comparison, list[str]]:
+    @property
+    def sampling(self) -> str:
+        return self.chosen_sampling or self.operator.sampling
+
+    def __call__(self, advance: Advance) -> tuple[Comparison, list[str]]:
         """The figures, and why each input that is missing from them failed. Raises if they all did."""
         output = self.report or Path("report.html")
         places = find_inputs(self.sources, output)
@@ -67,7 +73,7 @@ class CompareJob:
     def _study(
         self, source: Path, name: str, side_paths: Mapping[str, Path], pictured: bool, step: Callable[[], object]
     ) -> tuple[InputFigures, Gallery | None]:
-        file = ImageFile(source, self.pixel_limit)
+        file = GuideFile(source, self.pixel_limit)
         photo = file.read()
         sides = {side: ImageFile(path, self.pixel_limit).read().stacked() for side, path in side_paths.items()}
         experiment = Experiment(self.operator, photo.pixels, sides, self.sampling)

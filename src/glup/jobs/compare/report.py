@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from glup.errors import require
+import jinja2
+
 from glup.jobs.compare import pictures, plot
 from glup.jobs.compare.figures import Comparison, duration_text
 
@@ -24,7 +25,6 @@ _LINES = {
 
 def render(comparison: Comparison, galleries: Sequence[pictures.Gallery]) -> bytes:
     """The page. `galleries` belong to the first of the inputs."""
-    jinja2 = require("jinja2", "compare", "the report")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("page")),
         autoescape=True,

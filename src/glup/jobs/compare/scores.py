@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
+from skimage.metrics import structural_similarity
 
 from glup.core.threads import run_bands
-from glup.errors import require
+from glup.operators.pixels import LUMA
 
 BEST_PSNR = 100.0
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _SSIM_SIGMA, _SSIM_REACH = 1.5, 5
 _BAND_ROWS = 128
 
@@ -61,13 +61,12 @@ class Reference:
 
     def ssim(self, result: np.ndarray) -> float:
         """Wang et al. 2004, with their Gaussian window, on the luma alone as in the GLU paper."""
-        metrics = require("skimage.metrics", "compare", "comparing")
         inner = max(1, len(self.pixels) - 2 * _SSIM_REACH)
         sums: dict[int, float] = {}
 
         def measure(start: int, stop: int) -> None:
             wanted, found = (_window_sized(_grey(rows)) for rows in self._rows(result, start, stop + 2 * _SSIM_REACH))
-            sums[start] = (stop - start) * metrics.structural_similarity(
+            sums[start] = (stop - start) * structural_similarity(
                 wanted, found, data_range=1, gaussian_weights=True, sigma=_SSIM_SIGMA, use_sample_covariance=False
             )
 
@@ -82,7 +81,7 @@ class Reference:
 
 
 def _grey(unit: np.ndarray) -> np.ndarray:
-    return np.einsum("yxc,c->yx", unit[..., :3], _LUMA) if unit.shape[2] in (3, 4) else unit.mean(axis=2)
+    return np.einsum("yxc,c->yx", unit[..., :3], LUMA) if unit.shape[2] in (3, 4) else unit.mean(axis=2)
 
 
 def _window_sized(plane: np.ndarray) -> np.ndarray:
