@@ -257,7 +257,7 @@ def test_without_a_photo_it_offers_the_sample_and_takes_a_dropped_file(tab, serv
 
     tab.goto(serve().address)
     drop("<b>notes.txt", b"words")
-    expect(tab.get_by_role("alert")).to_contain_text("can't read <b>notes.txt")
+    expect(tab.get_by_role("alert")).to_contain_text("Can't read <b>notes.txt")
     tab.get_by_role("button", name="Try the sample").click()
     expect(tab.locator("#name")).to_have_text("dandelions.jpg")
     drop("<i>star.png", encode_image(scene.photo))

@@ -101,6 +101,7 @@ def test_a_file_that_cant_be_used_is_explained_and_the_edit_stays(server, client
     answer = client.post(server.address + "photo?name=notes.txt", content=b"words")
     assert answer.status_code == 400 and answer.text.startswith("can't read notes.txt")
     assert "the photo is 800×600" in client.post(server.address + "trimap", content=encode_image(scene.photo[:9])).text
+    assert "marks nothing" in client.post(server.address + "trimap", content=encode_image(scene.photo)).text
     assert stroke_ids(server.address) == ["subject"]
 
 

@@ -1,5 +1,7 @@
+import hashlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from editor.scene import BACKGROUND, SUBJECT
 
@@ -24,6 +26,19 @@ def test_a_file_of_version_1_loads(tmp_path, encoding):
     assert [stroke.colour for stroke in edit.on("recolour")] == ["#50a050"]
     assert edit.filters == {"dehaze": {"strength": 0.5}}
     assert edit.hardness == 0.25
+
+
+@pytest.mark.parametrize(
+    ("pixels", "levels"),
+    [
+        (np.uint8([[1, 2]]), np.uint8([1, 1, 1, 2, 2, 2])),
+        (np.uint16([[[1, 2, 3], [4, 5, 600]]]), np.uint16([1, 2, 3, 4, 5, 600])),
+        (np.float32([[0.2, 1]]), np.uint16([13107] * 3 + [65535] * 3)),
+        (np.int32([[0, 1]]), np.uint16([0] * 3 + [65535] * 3)),
+    ],
+)
+def test_a_saved_edit_keeps_its_name_in_every_version(pixels, levels):
+    assert Photo(Picture(pixels), "a").id == hashlib.sha256(b"(1, 2)" + levels.tobytes()).hexdigest()[:32]
 
 
 def test_an_edit_follows_the_pixels_and_can_be_undone_after_a_restart(tmp_path, scene):

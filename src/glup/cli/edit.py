@@ -1,4 +1,4 @@
-"""`glup edit`: the editor in the browser."""
+"""glup edit"""
 
 import threading
 import webbrowser
@@ -20,7 +20,7 @@ def edit(
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help="The port. By default 8478, or any free one if that is busy."),
     ] = None,
-    browser: Annotated[bool, typer.Option(help="Whether to open the page, as well as print its address.")] = True,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
 ) -> None:
     """Cut out, recolour and filter a photo in the browser."""
     for module in ("fastapi", "uvicorn", "websockets"):
@@ -34,7 +34,7 @@ def edit(
     server = Server(Workspace(default_folder(), photo), port)
     say("The editor is at this address; press Ctrl+C to stop it. Strokes are saved as you paint.")
     typer.echo(server.address)
-    if browser:
+    if not no_browser:
         # Opening waits for some browsers to close.
         threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
     with suppress(KeyboardInterrupt):

@@ -14,6 +14,7 @@ from glup.files.conversion import change_depth
 from glup.files.images import Picture, encode_image
 from glup.files.metadata import Metadata
 from glup.operators import cut_out
+from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN
 
 JPEG_QUALITY = 95
 
@@ -38,7 +39,7 @@ def edited(editor: Editor) -> Picture:
 
 def trimap(editor: Editor) -> Picture:
     """White for the subject, black for the background, and grey where there is no stroke."""
-    return Picture(np.array([128, 0, 255], np.uint8)[_marks(editor, "cutout").labels.clip(max=INSIDE)])
+    return Picture(np.array([UNKNOWN, BACKGROUND, FOREGROUND])[_marks(editor, "cutout").labels.clip(max=INSIDE)])
 
 
 def scribbles(editor: Editor) -> Picture:

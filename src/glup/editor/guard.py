@@ -33,9 +33,7 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        if scope["type"] == "lifespan":
-            await self._app(scope, receive, send)
-        elif not (refusal := self._refusal(scope)):
+        if not (refusal := self._refusal(scope)):
             await self._app({**scope, "root_path": f"/{self._token}"}, receive, send_with_headers)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})  # Before it is accepted, this is answered as a 403.

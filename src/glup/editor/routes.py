@@ -1,4 +1,4 @@
-"""What the server answers: the page, its WebSocket, uploads and exports."""
+"""What the server answers: the page, its WebSocket, uploads and exports. All of it is private to the page."""
 
 import asyncio
 import tempfile
@@ -23,10 +23,11 @@ from glup.sample import SAMPLE
 # Named here, as `mimetypes` reads a registry that is wrong about .js on many Windows computers.
 MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 PAGE_FILES = {path.name: path for path in Path(__file__).with_name("static").iterdir() if path.suffix in MEDIA_TYPES}
+NO_PHOTO = "there is no photo to edit yet; open one"
 
 
 class UploadTooLargeError(FileError):
-    pass
+    """Is answered with status 413."""
 
 
 class Routes:
@@ -61,7 +62,7 @@ class Routes:
             return
         await line.send("photo", photo=None)
         while await line.receive() is not None:
-            await line.send("problem", text="there is no photo to edit yet; open one")
+            await line.send("problem", text=NO_PHOTO)
 
     async def open_upload(self, request: Request, name: str = "photo") -> None:
         await self._open(await _uploaded_picture(request, name), name)
@@ -72,7 +73,7 @@ class Routes:
     async def import_trimap(self, request: Request, name: str = "the trimap") -> None:
         document = self._document()
         picture = await _uploaded_picture(request, name)
-        document.editor.paint(await asyncio.to_thread(document.editor.read_trimap, picture.stacked()))
+        document.editor.paint(await asyncio.to_thread(document.editor.read_trimap, picture.stacked(), name))
         await asyncio.to_thread(document.save)
         if self._session:
             await self._session.commit()
@@ -95,7 +96,7 @@ class Routes:
 
     def _document(self) -> Document:
         if self._workspace.document is None:
-            raise InputError("there is no photo to edit yet; open one")
+            raise InputError(NO_PHOTO)
         return self._workspace.document
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glup.arrays import describe
 from glup.editor import filters
 from glup.editor.history import History
 from glup.editor.kernels import blend
@@ -20,7 +21,8 @@ from glup.editor.tint import Tint
 from glup.editor.viewport import Subject, Viewport
 from glup.errors import InputError
 from glup.files.conversion import change_depth
-from glup.operators import cut_out, load_operator
+from glup.operators import cut_out
+from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN, read_trimap
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,17 @@ class Editor:
         """Adds a stroke, or replaces the one of its id."""
         self.history.record(self.history.current.with_stroke(stroke), stroke.id)
 
-    def read_trimap(self, trimap: np.ndarray) -> Stencil:
+    def read_trimap(self, drawn: np.ndarray, name: str = "the trimap") -> Stencil:
         """Whatever `glup run matte` takes for a trimap or scribbles, as one stroke to `paint`."""
-        (known,) = load_operator("matte").read_sides(self.photo.pixels, {"trimap": trimap}).values()
-        return stencil_of(known == 0, known == 255)
+        if drawn.shape[:2] != self.photo.shape:
+            raise InputError(
+                f"{name} is {describe(drawn.shape)} but the photo is {describe(self.photo.shape)}; "
+                "import a trimap of the photo's size"
+            )
+        trimap = read_trimap(drawn, self.photo.pixels)
+        if (trimap == UNKNOWN).all():
+            raise InputError(f"{name} marks nothing; paint the subject white in it, and the background black")
+        return stencil_of(trimap == BACKGROUND, trimap == FOREGROUND)
 
     def set_filters(self, settings: Filters, gesture: str | None = None) -> None:
         filters.chain_of(settings)

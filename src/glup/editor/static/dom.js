@@ -12,6 +12,9 @@ export function choose(group, value) {
 
 export const uniqueId = () => crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
 
+/** A message of the server's with a capital, unless it starts with a file's name or with glup's. */
+export const capitalised = (text) => text.replace(/^(?!glup )[a-z](?=[a-z']* )/, (letter) => letter.toUpperCase());
+
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** Makes a function that runs `draw` before the next paint, once however often it is called. */

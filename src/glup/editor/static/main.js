@@ -3,7 +3,7 @@
 import { Brush } from "./brush.js";
 import { Camera } from "./camera.js";
 import { Connection } from "./connection.js";
-import { $, $$, choose, chosen, oncePerPaint, uniqueId } from "./dom.js";
+import { $, $$, capitalised, choose, chosen, oncePerPaint, uniqueId } from "./dom.js";
 import { FilterPanel } from "./filters.js";
 import { Ink } from "./ink.js";
 import { listenToKeys } from "./keys.js";
@@ -47,7 +47,7 @@ const connection = new Connection({
   },
   status: ({ text }) => status.set({ preparing: text }),
   problem({ text, number }) {
-    notify("problem", text[0].toUpperCase() + text.slice(1));
+    notify("problem", capitalised(text));
     if (number) status.set({ shown: number, stepsLeft: 0, preparing: "" });
   },
   lost() {

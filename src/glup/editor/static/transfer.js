@@ -1,6 +1,6 @@
 // Files in and out: opening a photo, importing a trimap, and exports.
 
-import { $, $$ } from "./dom.js";
+import { $, $$, capitalised } from "./dom.js";
 import { notify, withdraw } from "./notices.js";
 
 const MAX_UPLOAD_MB = 256; // As in limits.py; the server's refusal can't be read while the browser is still sending.
@@ -9,7 +9,7 @@ async function request(address, options) {
   const answer = await fetch(address, options).catch((error) => {
     throw error.name === "AbortError" ? error : new Error("The connection to glup edit is lost; is it still running?");
   });
-  if (!answer.ok) throw new Error(await answer.text());
+  if (!answer.ok) throw new Error(capitalised(await answer.text()));
   return answer;
 }
 
