@@ -18,7 +18,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 from playwright.sync_api import Page, expect, sync_playwright
-from timing import data_folder, least_times
+from timing import data_folder, least_times, print_table
 
 from glup.editor.kernels import solver
 from glup.editor.photo import Photo
@@ -36,6 +36,7 @@ WINDOW = {"width": 1440, "height": 900}
 # In the window's pixels: up the twig, and then all around it.
 ON_SUBJECT = [(728, 812), (716, 640), (700, 500), (690, 470), (722, 488), (765, 452), (640, 355), (590, 425)]
 AROUND = [(650, 810), (640, 520), (420, 470), (420, 290), (850, 290), (860, 520), (770, 560), (790, 810)]
+DOWN_THE_SIDE = [(100, 200), (100, 800)]
 
 # Times each message from the input event that caused it to the end of the first paint that shows it.
 STOPWATCH = """
@@ -73,8 +74,7 @@ def browser() -> None:
             page.add_init_script(STOPWATCH)
             rows = use_editor(page)
             page.close()
-    print("| On 13.4 megapixels | |\n| --- | --- |")
-    print("\n".join(f"| {name} | {value} |" for name, value in rows.items()))
+    print_table(["On 13.4 megapixels", ""], [*map(list, rows.items())])
 
 
 def use_editor(page: Page) -> dict[str, str]:
@@ -94,9 +94,7 @@ def use_editor(page: Page) -> dict[str, str]:
             rows[f"{mode}: last stroke to full detail"] = f"{settle(page):.1f} s"
             if mode == "Cut out":
                 page.keyboard.press("9")
-                rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(
-                    page, [(100, 200), (100, 800)], "right"
-                )
+                rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(page, DOWN_THE_SIDE, "right")
                 page.keyboard.press("0")
 
         page.get_by_text("Filters", exact=True).click()
@@ -150,8 +148,6 @@ def drag(page: Page, places: list[tuple[float, float]], button: str = "left") ->
 
 
 def quality() -> None:
-    print("| Image | First, coarse | Finished | Closed form at full size | Finished ÷ full size |")
-    print("| --- | --- | --- | --- | --- |")
     folder, errors = data_folder() / "matting", {}
     for path in sorted((folder / "input").glob("*.png")):
         photo, trimap = read_image(path), read_image(folder / "trimap" / path.name).pixels
@@ -165,8 +161,8 @@ def quality() -> None:
         )
         errors[path.stem] = [abs(matte - truth).mean() for matte in mattes]
     errors["Mean"] = np.mean(list(errors.values()), axis=0)
-    for name, (coarse, finished, full) in errors.items():
-        print(f"| {name} | {coarse:.2f} | {finished:.2f} | {full:.2f} | {finished / full:.2f} |")
+    rows = [[name, *(f"{error:.2f}" for error in (*row, row[1] / row[2]))] for name, row in errors.items()]
+    print_table(["Image", "First, coarse", "Finished", "Closed form at full size", "Finished ÷ full size"], rows)
 
 
 def solvers() -> None:
@@ -190,16 +186,14 @@ def solvers() -> None:
         "SuperLU, in symmetric mode": lambda: factorized(matrix).solve(inside),
         "PyMatting's CG with incomplete Cholesky": lambda: pymatting.cg(matrix, inside, M=pymatting.ichol(matrix)),
     }
-    times = least_times(calls)
-    print(f"| Solver, for {len(band):,} pixels | Time | Ratio | Largest difference from SuperLU |")
-    print("| --- | --- | --- | --- |")
+    times, exact, rows = least_times(calls), factorized(matrix).solve(inside), []
     for name, seconds in times.items():
-        difference = abs(calls[name]() - factorized(matrix).solve(inside)).max()
-        print(f"| {name} | {seconds * 1000:.0f} ms | {seconds / next(iter(times.values())):.1f} | {difference:.0e} |")
+        ratio, difference = seconds / next(iter(times.values())), abs(calls[name]() - exact).max()
+        rows.append([name, f"{seconds * 1000:.0f} ms", f"{ratio:.1f}", f"{difference:.0e}"])
+    print_table([f"Solver, for {len(band):,} pixels", "Time", "Ratio", "Largest difference from SuperLU"], rows)
 
 
 if __name__ == "__main__":
     parts = {"browser": browser, "quality": quality, "solvers": solvers}
     for name in sys.argv[1:] or parts:
         parts[name]()
-        print()

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from timing import data_folder, least_times
+from timing import data_folder, least_times, print_table
 
 import glup
 from glup.operators import Operator, built_ins, load_operator
@@ -115,9 +115,8 @@ def memory(name: str, megapixels: float) -> dict[str, str]:
             cv2.imwrite(str(Path(folder, file)), image[..., ::-1])
         options = [f"--set={key}={Path(value).resolve()}" for key, value in settings_of(name).items()]
         options += [f"--with={side.name}=painted.png" for side in operator.sides] + ["--cutout"] * operator.matte
-        return {
-            "Peak memory": f"{peak_bytes(['run', name, 'photo.png', '-o', 'out.png', *options], folder) / 1e6:.0f} MB"
-        }
+        peak = peak_bytes(["run", name, "photo.png", "-o", "out.png", *options], folder)
+    return {"Peak memory": f"{peak / 1e6:.0f} MB"}
 
 
 def peak_bytes(arguments: list[str], folder: str) -> int:
@@ -138,11 +137,8 @@ def main() -> None:
     arguments = parser.parse_args()
     # matte-plate's speed and quality are those of video, which has a benchmark of its own.
     names = arguments.operators or [n for n in built_ins() if n != "matte-plate" or arguments.table == "memory"]
-    for index, name in enumerate(names):
-        row = {"Operator": f"`{name}`"} | tables[arguments.table](name, arguments.megapixels)
-        if index == 0:
-            print("|", " | ".join(row), "|\n|" + " --- |" * len(row))
-        print("|", " | ".join(row.values()), "|", flush=True)
+    rows = {f"`{name}`": tables[arguments.table](name, arguments.megapixels) for name in names}
+    print_table(["Operator", *next(iter(rows.values()))], [[name, *row.values()] for name, row in rows.items()])
 
 
 if __name__ == "__main__":

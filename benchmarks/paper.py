@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 import paper_figures as printed
 from paper_tasks import Case, Tasks, read
-from timing import UHD, data_folder, guided_filter_peer, large_photos, least_times
+from timing import UHD, data_folder, guided_filter_peer, large_photos, least_times, print_table
 
 import glup
 from glup.jobs.compare.scores import Reference
@@ -53,20 +53,20 @@ def mean_scores(cases: Iterable[Case], ratios: Sequence[int]) -> tuple[Rows, Row
     return {name: mean[:, 0] for name, mean in means.items()}, {name: mean[:, 1] for name, mean in means.items()}
 
 
-def print_table(
+def print_beside_paper(
     title: str, columns: Sequence[str], rows: Rows, digits: int, paper: Rows, best: Callable[..., float] | None = max
 ) -> None:
     """Each column's best is in bold, and the paper's figure follows ours in brackets."""
     their_form = f".{min(digits, 2)}f" if digits else "g"
-    print(f"\n### {title}\n\n| | {' | '.join(columns)} |\n| --- |{' --: |' * len(columns)}")
-    for name, values in rows.items():
-        cells = []
-        for i, value in enumerate(values):
-            cell = f"{value:.{digits}f}"
-            if best and cell == f"{best(row[i] for row in rows.values()):.{digits}f}":
-                cell = f"**{cell}**"
-            cells.append(f"{cell} ({paper[name][i]:{their_form}})" if name in paper else cell)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+    def cell(name: str, column: int) -> str:
+        ours = f"{rows[name][column]:.{digits}f}"
+        if best and ours == f"{best(row[column] for row in rows.values()):.{digits}f}":
+            ours = f"**{ours}**"
+        return f"{ours} ({paper[name][column]:{their_form}})" if name in paper else ours
+
+    print(f"### {title}\n")
+    print_table(["", *columns], [[name, *(cell(name, column) for column in range(len(columns)))] for name in rows])
 
 
 def quality(tasks: Tasks) -> None:
@@ -75,7 +75,7 @@ def quality(tasks: Tasks) -> None:
         for i, ratio in enumerate(RATIOS):
             rows = {name: [scores[kind][name][i] for scores in by_task.values()] for name in METHODS}
             theirs = {name: row[i :: len(RATIOS)] for name, row in paper.items()}
-            print_table(f"Table {title} at {ratio}×", list(by_task), rows, digits, theirs)
+            print_beside_paper(f"Table {title} at {ratio}×", list(by_task), rows, digits, theirs)
 
 
 def windows(tasks: Tasks) -> None:
@@ -88,7 +88,8 @@ def windows(tasks: Tasks) -> None:
             for name in ("GLU",) if case.operator is None else ("GLU", "Refined"):
                 scores[name].append([psnr(reference, case.result(8, window=n, **METHODS[name])) for n in WINDOWS])
         rows |= {f"{name}, {task}": np.mean(values, axis=0) for name, values in scores.items()}
-    print_table("Table 3: PSNR by window size, at 8×", [f"{n}×{n}" for n in WINDOWS], rows, 2, printed.WINDOWS, None)
+    columns = [f"{n}×{n}" for n in WINDOWS]
+    print_beside_paper("Table 3: PSNR by window size, at 8×", columns, rows, 2, printed.WINDOWS, None)
 
 
 def times(tasks: Tasks) -> None:
@@ -97,7 +98,7 @@ def times(tasks: Tasks) -> None:
         seconds = [_seconds(cv2.resize(photo, shape[::-1], interpolation=cv2.INTER_AREA)) for photo in photos]
         columns.append({name: 1000 * fmean(each[name] for each in seconds) for name in seconds[0]})
     rows = {name: [column[name] for column in columns] for name in columns[0]}
-    print_table("Table 4: milliseconds at 8×", ["2K", "4K"], rows, 0, printed.MILLISECONDS, min)
+    print_beside_paper("Table 4: milliseconds at 8×", ["2K", "4K"], rows, 0, printed.MILLISECONDS, min)
 
 
 def _seconds(photo: np.ndarray) -> dict[str, float]:
@@ -110,7 +111,7 @@ def mattes(tasks: Tasks) -> None:
     paths = tasks.paths("matting/input")
     cases = (Case(read(path), read(tasks.data / "matting/alpha" / path.name, grey=True)) for path in paths)
     for title, rows, digits in zip(("PSNR", "SSIM"), mean_scores(cases, LARGE_RATIOS), (1, 3), strict=True):
-        print_table(f"Sampled true mattes: {title}", [f"{ratio}×" for ratio in LARGE_RATIOS], rows, digits, {})
+        print_beside_paper(f"Sampled true mattes: {title}", [f"{n}×" for n in LARGE_RATIOS], rows, digits, {})
 
 
 def main() -> None:
