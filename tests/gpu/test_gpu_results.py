@@ -20,7 +20,7 @@ def test_an_odd_size_of_several_blocks(device, method):
 @pytest.mark.parametrize("kind", ["clipped", "mask", "depth", "noisy", "features", "from nearest", "gaps"])
 def test_each_kind_of_target(device, kind):
     guide = photo(16, 29) if kind in ("from nearest", "gaps") else TINY
-    small = target(kind, guide, (7, 12) if kind in ("from nearest", "gaps") else (4, 9))
+    small = target(kind, guide, (8, 10) if kind in ("from nearest", "gaps") else (4, 9))
     guide = guide.astype(np.uint16) * 16  # The CPU rounds an 8-bit guide's weights, which would hide small faults.
     assert_agree(device("upsample", guide, small), glup.upsample(guide, small), 2e-5)
 

@@ -1,3 +1,4 @@
+import doctest
 import subprocess
 import sys
 import weakref
@@ -121,6 +122,7 @@ def test_clip_takes_any_kind_of_number(number):
     assert (found.min(), found.max()) == (0.25, 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated")  # PyTorch's own jvp uses it.
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -153,6 +155,13 @@ def test_clip_takes_any_kind_of_number(number):
 def test_mistakes_are_named(call, message):
     with pytest.raises(glup.GlupError, match=message):
         call()
+
+
+@pytest.mark.parametrize("name", ["upsample", "fit", "Accelerated"])
+def test_docstring_example_runs(name):
+    [example] = doctest.DocTestFinder().find(getattr(glup.torch, name), globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_only_glup_torch_imports_torch_and_it_names_its_extra():
