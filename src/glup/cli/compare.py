@@ -24,7 +24,7 @@ RATIOS = ("4", "8", "16")
 
 def compare(
     spec: given.OperatorSpec,
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Images, or folders of them.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Images, or folders of them.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="REPORT.html", help="The page to write.")
     ] = None,
