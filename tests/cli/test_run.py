@@ -98,12 +98,15 @@ def test_a_mistake_and_a_failure_have_their_own_statuses(cli):
         ("run smooth photo.png -o out.png --set strength", "NAME=VALUE"),
         ("run smooth photo.png -o out.png --ratio 0.5", "1 or more"),
         ("run smooth photo.png -o out.png --ratio nan", "1 or more"),
-        ("run smooth photo.png -o out.png --method best", "not one of 'refined'"),
+        ("run smooth photo.png -o out.png --method best", "'--method': 'best' is not one of 'refined'"),
         ("run smooth photo.png -o out.png --method jbu --strips", "--strips needs"),
         ("run smooth photo.png -o out.png --format jpg", "is for folders"),
         ("run smooth photo.png -o out.png --codec h264", "is for video"),
         ("run smooth photo.png -o out.png --cutout", "needs a matte"),
         ("run smooth photo.png -o out.png --max-gigapixels 1e-5", "photo.png claims"),
+        ("run ops.py:bright photo.png -o out.jpg --cutout", "can't hold the alpha"),
+        ("run smooth photo.png -o new/ --format webm", "is for video"),
+        ("run matte photo.png -o out.png --with trimap=", "NAME=FILE"),
         ("run smooth photo.png", "Missing option"),
         ("run smooth absent.png -o out.png", "absent.png: No such file"),
         ("run smooth ops.py -o out.png", "can't read ops.py"),
@@ -117,7 +120,7 @@ def test_a_mistake_and_a_failure_have_their_own_statuses(cli):
         ("run ops.py:blend photo.png --with other=~nobody-here/a.png -o out.png", "No such file"),
         ("run matte photo.png -o out.png", "needs --with trimap"),
         ("run ops.py:fails photo.png -o out.png", "on purpose"),
-        ("run ops.py:forgets photo.png -o out.png", "returned None"),
+        ("run ops.py:forgets photo.png -o out.png", "is None"),
         ("runn", "No such command"),
     ],
 )
@@ -162,7 +165,7 @@ def test_operators_lists_each_with_its_parameters(cli):
 
     for words in ("smooth:", "--set strength=0.02", "matte:", "--with trimap=FILE", "file.py:function"):
         assert words in listing
-    assert "--set by=..." in cli("operators ops.py:darken").out
+    assert "--set by=10" in cli("operators ops.py:darken").out
 
 
 def test_the_methods_on_offer_are_the_librarys():

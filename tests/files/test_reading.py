@@ -9,6 +9,7 @@ import zlib
 import cv2
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
@@ -116,6 +117,30 @@ def test_the_name_does_not_matter(tmp_path, name):
     (tmp_path / name).write_bytes(saved(Image.fromarray(RGB), "PNG"))
 
     np.testing.assert_array_equal(read_image(tmp_path / name).pixels, RGB)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        (RGB[..., 0] / 7, {}),
+        (RGB[..., 0].astype(np.int64), {"compression": "zlib", "byteorder": ">"}),
+        (RGB / 255, {"photometric": "rgb"}),
+        (RGB, {"photometric": "rgb", "planarconfig": "separate", "tile": (16, 16)}),
+        (np.dstack([RGB, 255 - RGB]), {"photometric": "minisblack", "planarconfig": "separate"}),
+    ],
+)
+def test_tiffs_of_64_bits_or_in_planes_are_read(tmp_path, capfd, pixels, options):
+    tifffile.imwrite(tmp_path / "a.tif", pixels.transpose(2, 0, 1) if "planarconfig" in options else pixels, **options)
+
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").pixels, pixels, strict=True)
+    with pytest.raises(FileError, match="truncated"):
+        decode_image((tmp_path / "a.tif").read_bytes()[:-900])
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_tiff_of_plain_ycbcr_is_not_taken_for_rgb():
+    with pytest.raises(FileError, match="YCbCr"):
+        decode_image(saved(Image.fromarray(RGB).convert("YCbCr"), "TIFF"))
 
 
 def test_a_rewritten_file_is_read_anew(tmp_path):

@@ -13,8 +13,8 @@ import pyvips
 from PIL import Image, ImageCms
 
 from glup.atomic import remove_drafts, replacing
-from glup.errors import FileError
-from glup.files.codecs.tiff_exif import add_exif, read_exif
+from glup.errors import GlupError
+from glup.files.codecs.tiff_tags import add_exif, read_exif
 from glup.files.images import Picture, encode_image, read_image, write_image, write_strips
 from glup.files.metadata import Metadata
 
@@ -151,6 +151,12 @@ def test_wide_integers_that_overshoot_their_sample_do_not_wrap(tmp_path, least, 
     assert read_image(tmp_path / "out.tif").pixels.tolist() == [stored]
 
 
+def test_doubles_become_a_tiff_that_every_program_reads(tmp_path):
+    assert write_image(tmp_path / "out.tif", ALPHA / 7) == []
+
+    np.testing.assert_array_equal(Image.open(tmp_path / "out.tif"), np.float32(ALPHA / 7), strict=True)
+
+
 def test_metric_depth_in_a_png_is_stretched_and_says_how(tmp_path):
     depth = np.array([[2, 4, np.nan, 10]], np.float32)
 
@@ -271,7 +277,7 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
     [("a.xyz", (2, 2), "which format"), ("a.png", (2, 2, 9), "9 channels"), ("a.webp", (1, 20_000), "at most 16383")],
 )
 def test_what_a_format_cannot_hold_is_refused(tmp_path, name, shape, message):
-    with pytest.raises(FileError, match=message):
+    with pytest.raises(GlupError, match=message):
         write_image(tmp_path / name, np.zeros(shape, np.uint8))
 
     assert not any(tmp_path.iterdir())

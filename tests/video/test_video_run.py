@@ -244,7 +244,9 @@ def test_a_folders_clips_are_all_done(run):
     make_clip("clips/b.avi", 3, codec="mjpeg", pix_fmt="yuvj420p")
 
     run("ops.py:same", "clips", "-o", "done")
+    run("ops.py:same", "clips", "-o", "other", "--format", "mkv")
 
+    assert names_in("other") == [".glup-journal", "a.mkv", "b.mkv"]
     for name, count in (("a.mp4", 2), ("b.mp4", 3)):
         with av.open(f"done/{name}") as clip:
             assert clip.streams.video[0].frames == count

@@ -62,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         sys.exit(app(args=arguments, prog_name="glup", standalone_mode=False) or 0)
     except typer.TyperException as error:
         command = getattr(getattr(error, "ctx", None), "command_path", "glup")
-        _fail(f"{error.format_message().rstrip('.')} (see {command} --help)", error.exit_code)
+        message = error.format_message().replace(": Value error, ", ": ").rstrip(".")
+        _fail(f"{message} (see {command} --help)", error.exit_code)
     except typer.Abort:
         sys.exit(130)
     except (GlupError, OSError, MemoryError) as error:

@@ -80,7 +80,7 @@ def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
     values = {}
     for text in texts or ():
         name, equals, value = text.partition("=")
-        if not (name.strip() and equals):
+        if not (name.strip() and (value if flag == "--with" else equals)):
             raise InputError(f"{flag} takes NAME={'FILE' if flag == '--with' else 'VALUE'}, not {text!r}")
         values[name.strip()] = value
     return values

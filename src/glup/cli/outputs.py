@@ -12,7 +12,7 @@ from glup.atomic import remove_drafts
 from glup.cli.console import progress_bar, say, warn
 from glup.errors import GlupError, InputError
 from glup.files import formats
-from glup.files.video import is_video
+from glup.files.video import CONTAINERS, is_video
 from glup.jobs.batch import Outcome, on_threads, run_batch
 from glup.jobs.cluster import on_cluster
 from glup.jobs.job import Job
@@ -22,7 +22,8 @@ from glup.jobs.job import Job
 class Outputs:
     path: Path
     is_folder: bool
-    suffix: str | None
+    image_suffix: str | None
+    video_suffix: str | None
     threads: int
     scheduler: str | None
     force: bool
@@ -39,9 +40,10 @@ class Outputs:
             raise InputError(f"the outputs need a folder, but {path} names a file; give -o a folder")
         if suffix and not is_folder:
             raise InputError(f"--format is for folders; the extension of {path} sets its format")
-        if suffix and not formats.can_write(suffix):
-            raise InputError(f"--format can't be {format!r}; choose from {formats.CHOICES}")
-        return cls(path, is_folder, suffix, threads, scheduler, force)
+        if suffix and not (formats.can_write(suffix) or suffix in CONTAINERS):
+            raise InputError(f"--format can't be {format!r}; choose from {formats.CHOICES} {' '.join(CONTAINERS)}")
+        images, videos = (None, suffix) if suffix in CONTAINERS else (suffix, None)
+        return cls(path, is_folder, images, videos, threads, scheduler, force)
 
     def run_one(self, job: Job) -> None:
         if self.scheduler:
@@ -65,7 +67,7 @@ class Outputs:
                 warn(outcome.warnings)
                 advance(done, total)
                 if not sys.stderr.isatty():
-                    say(f"[{done}/{total}] {'failed' if outcome.failure else f'wrote {job.output}'}")
+                    say(f"[{done}/{total}] {f'failed on {job.source}' if outcome.failure else f'wrote {job.output}'}")
 
             advance(0, len(jobs))
             summary = run_batch(jobs, self.path, runner, report, self.force)

@@ -60,7 +60,7 @@ def run(
     operator = recipe.load()
     sources = find_inputs(inputs, outputs.path, lambda path: is_image(path) or (is_video(path) and path.is_file()))
     if not any(map(is_video, sources)):
-        video.refuse(video_options)
+        video.refuse(video_options, outputs.video_suffix)
         operator.match_sides(side_paths)
 
     def image_job(source: Path, output: Path, sides: dict[str, Path]) -> Job:
@@ -73,10 +73,10 @@ def run(
 
     def suffix_for(source: Path) -> str:
         if is_video(source):
-            return clip_suffix(source, cutout)
+            return outputs.video_suffix or clip_suffix(source, cutout)
         # JPEG would spoil a matte or class ids, and lose a cut-out's alpha.
         needs_png = cutout or operator.matte or operator.labels
-        return outputs.suffix or (".png" if needs_png else same_kind_suffix(source))
+        return outputs.image_suffix or (".png" if needs_png else same_kind_suffix(source))
 
     first = inputs[0]
     if len(inputs) == 1 and is_pipe(first):  # Is neither ever up to date, nor readable on another machine.

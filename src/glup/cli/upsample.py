@@ -45,6 +45,8 @@ def upsample(
     paths = {"target": small} | ({"small_guide": small_guide} if small_guide else {})
     options = Options(method=method, device=device, strips=strips, quality=quality, pixel_limit=max_gigapixels * 1e9)
     outputs = Outputs.choose(output, guide.is_dir(), format, jobs, scheduler, force)
+    if outputs.video_suffix:
+        raise InputError(f"--format {format} is for video, and glup upsample writes images; name an image's format")
     if not outputs.is_folder:
         return outputs.run_one(UpsampleJob(guide, outputs.path, paths, options, labels))
 
@@ -55,7 +57,7 @@ def upsample(
         failures[stray] = f"no guide in {guide} goes with it alone"
     names = name_outputs(
         {source: guides[source] for source in paired},
-        lambda source: outputs.suffix or same_kind_suffix(paired[source]["target"]),
+        lambda source: outputs.image_suffix or same_kind_suffix(paired[source]["target"]),
     )
     batch = [UpsampleJob(source, outputs.path / names[source], own, options, labels) for source, own in paired.items()]
     return outputs.run_many(batch, failures)

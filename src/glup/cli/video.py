@@ -55,12 +55,11 @@ Steady = Annotated[
 LINE_INTERVAL = 10
 
 
-def refuse(options: "VideoOptions") -> None:
+def refuse(options: "VideoOptions", suffix: str | None) -> None:
     """For a run that has no video among its inputs."""
-    for name, value in vars(options).items():
-        if value:
-            flag = f"--{name.replace('_', '-').removesuffix('s')}"
-            raise InputError(f"{flag} is for video, and no input is one; leave it out")
+    flags = [f"--{name.replace('_', '-').removesuffix('s')}" for name, value in vars(options).items() if value]
+    if flags := flags + ([f"--format {suffix}"] if suffix else []):
+        raise InputError(f"{flags[0]} is for video, and no input is one; leave it out")
 
 
 def run_clip(job: "VideoJob") -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from glup.errors import FileError
+from glup.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Format:
 
 
 _DEEP = ("uint8", "uint16")
-_TIFF_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float64", "float32")
+_TIFF_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32")
 
 JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff", "vips", alpha=False, max_side=65500)
 PNG = Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "vips", _DEEP)
-TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "vips", _TIFF_DTYPES, any_channels=True)
+TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff", _TIFF_DTYPES, any_channels=True)
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "vips", max_side=16383)
 AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,8}avi[fs]", "vips", _DEEP, bits=12, max_side=16384)
 HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", _DEEP, bits=12)
@@ -68,5 +68,5 @@ def can_write(suffix: str) -> bool:
 def output_format(path: Path) -> Format:
     """The format that an output's extension asks for."""
     if not can_write(path.suffix):
-        raise FileError(f"can't tell from the name {path} which format to write; end it with one of {CHOICES}")
+        raise InputError(f"can't tell from the name {path} which format to write; end it with one of {CHOICES}")
     return BY_SUFFIX[path.suffix.lower()]

@@ -100,7 +100,7 @@ class ImageFile:
         except MemoryError as error:
             raise FileError(f"can't read {self.name}: there is not enough memory for the size it claims") from error
         except Exception as error:  # Each decoder has errors of its own for a damaged file.
-            reason = getattr(error, "strerror", None) or f"it is truncated or corrupt{_detail(error)}"
+            reason = getattr(error, "strerror", None) or f"it is truncated, corrupt or of a rare kind{_detail(error)}"
             raise FileError(f"can't read {self.name}: {reason}") from error
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import glup
 from glup.atomic import check_writable
 from glup.errors import InputError
+from glup.files import formats
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
 from glup.jobs.guides import GuideFile
@@ -30,6 +31,8 @@ Piece = tuple[Picture, np.ndarray]
 class RunJob(OperatorJob):
     def __call__(self, advance: Advance = no_progress) -> list[str]:
         check_writable(self.output, self.inputs)
+        if self.cutout and not formats.output_format(self.output).alpha:
+            raise InputError(f"{self.output} can't hold the alpha of --cutout; write a .png, .tif or .webp")
         operator = self.operator.load()
         guide = GuideFile(self.source, self.options.pixel_limit)
         check_size(self.output, guide.shape)

@@ -4,7 +4,6 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ import numpy as np
 import pyvips
 
 from glup.files import formats
-from glup.files.codecs.tiff_exif import add_exif, read_exif
 from glup.files.codecs.vips_feed import feed
 from glup.files.codecs.vips_metadata import read_metadata, with_metadata
 from glup.files.raster import Outgoing, Raster, Spans
@@ -49,8 +47,7 @@ def open_raster(path: Path, format: formats.Format) -> Raster:
                 yield rows
 
     pages = _field(header, "n-pages", 1)
-    metadata = replace(read_metadata(image), exif=read_exif(path)) if format is formats.TIFF else read_metadata(image)
-    return Raster((image.height, image.width), strips, image.bands in (2, 4), metadata, pages)
+    return Raster((image.height, image.width), strips, image.bands in (2, 4), read_metadata(image), pages)
 
 
 def save(path: Path, format: formats.Format, image: Outgoing, quality: int | None) -> None:
@@ -69,8 +66,6 @@ def save(path: Path, format: formats.Format, image: Outgoing, quality: int | Non
             feed(encode, image.shape, image.dtype, chain([first], image.strips))
     except pyvips.Error as error:
         raise OSError(_save_failure(path, error)) from error
-    if format is formats.TIFF and image.metadata.exif:
-        add_exif(path, image.metadata.exif)
 
 
 def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:

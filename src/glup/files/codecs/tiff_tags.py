@@ -1,4 +1,4 @@
-"""EXIF in TIFF files, which libvips neither reads nor writes.
+"""The tags of TIFF files: their EXIF, which libvips neither reads nor writes, and their layout.
 
 An EXIF block is itself a TIFF without pixels, so both ways it is a copy of tags from one TIFF directory to another.
 """
@@ -28,6 +28,15 @@ class _Entry(NamedTuple):
     length: int
     field: bytes
     """The value, or where it is."""
+
+
+def read_numbers(path: Path) -> dict[int, int]:
+    """The first number of each tag of the first image, and nothing for a damaged file."""
+    with path.open("rb") as file, suppress(*_DAMAGE):
+        tiff = _Tiff(file)
+        values = {tag: tiff.value(entry) for tag, entry in tiff.directory(tiff.first).items()}
+        return {tag: int(value[0]) for tag, value in values.items() if value is not None}
+    return {}
 
 
 def read_exif(path: Path) -> bytes | None:
