@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -164,6 +165,22 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_a_second_ctrl_c_does_not_wait_for_the_operator(cli, tree):
+    Path("slow.py").write_text(SLOW)
+    command = [sys.executable, "-m", "glup", "run", "slow.py:invert", "in", "-o", "out"]
+
+    def interrupted():
+        process.send_signal(signal.SIGINT)
+        return process.poll() is not None
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        wait_for(Path(f"busy-{process.pid}").exists)
+        wait_for(interrupted)
+        assert "Traceback" not in process.stderr.read()
+    assert outputs() == []
 
 
 def test_a_cluster_finishes_every_output_when_a_worker_is_killed(cli, photo, tmp_path_factory):

@@ -192,6 +192,7 @@ def test_a_truncated_clip_leaves_a_partial_file_and_the_earlier_output(run):
 
 def test_an_operator_that_fails_midway_leaves_partial_frames(run):
     make_clip("in.mp4")
+    Path("frames/.glup-%d.png-killed").mkdir(parents=True)
 
     said = run("ops.py:fragile", "in.mp4", "-o", "frames/%d.png", status=1)
 

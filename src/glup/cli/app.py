@@ -58,6 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if threading.current_thread() is threading.main_thread():
         # Unwinding removes temporary files.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, _interrupt)
     try:
         sys.exit(app(args=arguments, prog_name="glup", standalone_mode=False) or 0)
     except typer.TyperException as error:
@@ -69,10 +71,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except (GlupError, OSError, MemoryError) as error:
         if os.environ.get("GLUP_TRACEBACK"):
             raise
-        from glup.jobs.batch import describe
+        from glup.jobs.batch import explain
 
         mistaken = isinstance(error, InputError) and not isinstance(error, OperatorError)
-        _fail(describe(error), 2 if mistaken else 1)
+        _fail(explain(error), 2 if mistaken else 1)
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    """A batch waits for the files under way. A second Ctrl-C ends that wait, and the process."""
+    signal.signal(number, signal.SIG_DFL)
+    raise KeyboardInterrupt
 
 
 def _fail(message: str, status: int) -> NoReturn:

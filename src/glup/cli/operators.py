@@ -30,14 +30,15 @@ def operators(
 
 def _describe(operator: "Operator") -> Iterator[str]:
     yield f"{operator.name}: {operator.summary.rstrip('.')} ({operator.sampling} sampling)"
-    # A function's argument may be either, and is listed once.
-    for side in (side for side in operator.sides if side.name not in {p.name for p in operator.parameters}):
+    settable = {parameter.name for parameter in operator.parameters}
+    for side in operator.sides:
+        if side.name in settable:  # A function's argument may be either, and is listed once.
+            continue
         aliases = "".join(f"; also named {alias}" for alias in side.aliases)
         yield _row(f"--with {side.name}=FILE", f"{side.help.rstrip('.')}{aliases}{' (required)' * side.required}")
     for parameter in operator.parameters:
-        default = (
-            parameter.default if isinstance(parameter.default, str | int | float) and not parameter.required else "..."
-        )
+        shown = isinstance(parameter.default, str | int | float) and not parameter.required
+        default = parameter.default if shown else "..."
         yield _row(f"--set {parameter.name}={default}", parameter.help.rstrip(".") + _bounds(parameter))
 
 

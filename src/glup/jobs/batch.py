@@ -11,6 +11,7 @@ from glup.atomic import remove_drafts
 from glup.errors import GlupError
 from glup.jobs.job import Advance, Job, no_progress
 from glup.jobs.journal import Journal, fingerprint
+from glup.operators.operator import one_line
 
 _first_job, _imported = Lock(), Event()
 
@@ -90,21 +91,21 @@ def attempt(job: Job, advance: Advance = no_progress) -> Outcome:
 
 def _attempt(job: Job, advance: Advance) -> Outcome:
     try:
+        advance(0, 1)  # The batch may have been stopped while this job waited.
         outcome = Outcome(warnings=job(advance))
         _imported.set()
         return outcome
     except Exception as error:
-        return Outcome(failure=describe(error))
+        return Outcome(failure=explain(error))
 
 
-def describe(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
     """One line for any error."""
     if isinstance(error, MemoryError):
         return "out of memory; try --strips, or a larger --ratio"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    text = " ".join(str(error).splitlines())
-    return text if isinstance(error, GlupError) else f"{type(error).__name__}: {text}"
+    return " ".join(str(error).splitlines()) if isinstance(error, GlupError) else one_line(error)
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

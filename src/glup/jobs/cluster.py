@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 from glup.errors import GlupError, require
-from glup.jobs.batch import Outcome, Runner, attempt, describe
+from glup.jobs.batch import Outcome, Runner, attempt, explain
 from glup.jobs.job import Job
 
 _CONNECT_SECONDS = 10
@@ -24,7 +24,7 @@ def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise GlupError(
-                f"can't reach a Dask scheduler at {address} ({describe(error)}); "
+                f"can't reach a Dask scheduler at {address} ({explain(error)}); "
                 "start one with `dask scheduler`, and give the address that it prints"
             ) from error
         with client:
@@ -41,7 +41,7 @@ def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
                     if future.cancelled() or client.status != "running":
                         raise GlupError(f"lost the scheduler at {address}; run again to do what is left") from error
                     outcome = Outcome(
-                        failure=f"a worker couldn't start it ({describe(error)}); is glup installed there?"
+                        failure=f"a worker couldn't start it ({explain(error)}); is glup installed there?"
                     )
                 yield by_key[future.key], outcome
 

@@ -61,7 +61,7 @@ def save(path: Path, format: formats.Format, image: Outgoing, quality: int | Non
     first = next(image.strips)
     try:
         if len(first) == image.shape[0]:
-            encode(_wrap(first))
+            encode(pyvips.Image.new_from_array(first))
         else:
             feed(encode, image.shape, image.dtype, chain([first], image.strips))
     except pyvips.Error as error:
@@ -70,7 +70,7 @@ def save(path: Path, format: formats.Format, image: Outgoing, quality: int | Non
 
 def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
     """Converts 8-bit or 16-bit pixels from their profile. One that can't be read is ignored, as viewers ignore it."""
-    image = _interpreted(_wrap(np.ascontiguousarray(pixels)))
+    image = _interpreted(pyvips.Image.new_from_array(pixels))
     image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
     converted = image.icc_transform("srgb", embedded=True, depth=8 * pixels.itemsize)
     return converted.numpy()[..., : pixels.shape[2]]
@@ -132,12 +132,6 @@ def _in_grey_or_rgb(image: pyvips.Image) -> pyvips.Image:
 
 def _field(image: pyvips.Image, name: str, default: int) -> int:
     return image.get(name) if image.get_typeof(name) else default
-
-
-def _wrap(pixels: np.ndarray) -> pyvips.Image:
-    height, width, bands = pixels.shape
-    format = next(name for name, dtype in _DTYPES.items() if dtype == pixels.dtype)
-    return pyvips.Image.new_from_memory(pixels.data.cast("B"), width, height, bands, format)
 
 
 def _interpreted(image: pyvips.Image) -> pyvips.Image:

@@ -2,6 +2,7 @@
 
 import glob
 import re
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -109,7 +110,10 @@ class Writer:
     def _sequence(self) -> Iterator[Callable[[Frame], None]]:
         path, clip = self._destination.path, self._clip
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".glup-", dir=path.parent) as folder:
+        prefix = f".glup-{path.name}-"
+        for killed in path.parent.glob(f"{glob.escape(prefix)}*"):
+            shutil.rmtree(killed, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=prefix, dir=path.parent) as folder:
             drafts = Path(folder, path.name)
 
             def write(frame: Frame) -> None:
