@@ -15,6 +15,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import pyvips
+from timing import print_table
 
 from glup.sample import SAMPLE
 
@@ -90,9 +91,9 @@ def main() -> None:
             for name, seconds in json.loads(python("-c", STEPS)).items():
                 steps[name].append(seconds)
     whole = min(processes["**The whole command**"])
-    print("| Step | ms | Of the whole |\n| --- | --- | --- |")
-    for name, times in (steps | processes).items():
-        print(f"| {name} | {1000 * min(times):.0f} | {min(times) / whole:.0%} |")
+    least = {name: min(times) for name, times in (steps | processes).items()}
+    rows = [[name, f"{1000 * seconds:.0f}", f"{seconds / whole:.0%}"] for name, seconds in least.items()]
+    print_table(["Step", "ms", "Of the whole"], rows)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
-from timing import data_folder, guided_filter_peer, large_photos, least_times
+from timing import data_folder, guided_filter_peer, large_photos, least_times, print_table
 
 import glup
 from glup.jobs.options import Options, VideoOptions
@@ -179,7 +179,5 @@ PARTS = {"rate": rate, "files": files, "memory": memory, "flicker": flicker}
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():
         sys.exit(f"there is no part {min(unknown)}; choose from {', '.join(PARTS)}")
-    print("| Measure | glup | Beside | Ratio |\n| --- | --- | --- | --- |")
-    for part in sys.argv[1:] or PARTS:
-        for row in PARTS[part]():
-            print(f"| {' | '.join(row)} |", flush=True)
+    rows = [list(row) for part in sys.argv[1:] or PARTS for row in PARTS[part]()]
+    print_table(["Measure", "glup", "Beside", "Ratio"], rows)

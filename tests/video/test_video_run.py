@@ -162,6 +162,7 @@ def test_codec_quality_and_range_are_obeyed(run):
     [
         (["-o", "in.mp4"], 1, "never overwrites"),
         (["in.mp4", "-o", "out.mp4"], 2, "need a folder"),
+        (["-", "-o", "new/"], 2, "can't join a batch"),
         (["-o", "out.mp4", "--end", "soon"], 2, "'--end': 'soon' is not a time"),
         (["-o", "out.mp4", "--start", "9"], 2, "lasts until 0:00.120"),
         (["-o", "out.mp4", "--start", "2", "--end", "1"], 2, "not after the start"),

@@ -7,7 +7,7 @@ import typer
 
 from glup.cli import options as given
 from glup.cli import video
-from glup.errors import MissingExtraError
+from glup.errors import InputError, MissingExtraError
 from glup.files.video import STANDARD_INPUT, clip_suffix, is_pipe, is_video
 
 if TYPE_CHECKING:
@@ -79,7 +79,9 @@ def run(
         return outputs.image_suffix or (".png" if needs_png else same_kind_suffix(source))
 
     first = inputs[0]
-    if len(inputs) == 1 and is_pipe(first):  # Is neither ever up to date, nor readable on another machine.
+    if any(map(is_pipe, inputs)):  # It is never up to date, and can't be read on another machine.
+        if len(inputs) > 1 or scheduler:
+            raise InputError("a pipe can't join a batch or go to --scheduler; run it on its own")
         name = ("clip" if first == STANDARD_INPUT else first.stem) + suffix_for(first)
         return video.run_clip(video_job(first, outputs.path / name if outputs.is_folder else outputs.path, side_paths))
     if not outputs.is_folder:
