@@ -149,6 +149,7 @@ def test_videos_in_a_folder_join_the_batch(cli, tree, photo):
         assert len(list(clip.decode(video=0))) == 3
 
 
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 SLOW = """
 import os, pathlib, time
 
@@ -199,8 +200,7 @@ def test_a_cluster_finishes_every_output_when_a_worker_is_killed(cli, photo, tmp
         finally:
             Path("go").touch()
 
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, **local) as cluster:
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--host=127.0.0.1", "--no-nanny"]
         command += ["--nthreads=2", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         workers = [subprocess.Popen(command, cwd=tmp_path_factory.mktemp("w"), stderr=subprocess.DEVNULL) for _ in "ab"]
@@ -219,3 +219,15 @@ def test_a_cluster_finishes_every_output_when_a_worker_is_killed(cli, photo, tmp
     cli("run slow.py:invert in -o here")
     assert outputs() == outputs("here")
     assert all(Path("out", name).read_bytes() == Path("here", name).read_bytes() for name in outputs())
+
+
+def test_a_lost_scheduler_gets_one_line(cli, tree):
+    import distributed
+
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        command = [sys.executable, "-m", "glup", "run", "ops.py:same", "in", "-o", "out", "--scheduler"]
+        process = subprocess.Popen([*command, cluster.scheduler_address], stderr=subprocess.PIPE, text=True)
+        wait_for(lambda: cluster.scheduler.tasks or process.poll() is not None)
+    waiting, error = process.communicate(timeout=60)[1].splitlines()
+
+    assert (process.returncode, "waiting for a worker" in waiting, "lost the scheduler" in error) == (1, True, True)
