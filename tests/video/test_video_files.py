@@ -1,7 +1,10 @@
 """What goes in comes out: clips are read and written again, with no operator between."""
 
+import os
 import re
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -98,6 +101,13 @@ def test_ten_bits_stay_ten(tmp_path, suffix, codec):
     assert copy(source, tmp_path / f"out{suffix}") == []
     after = probe(tmp_path / f"out{suffix}")
     assert (after.depth, after.codec) == (10, codec)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid() != 0, reason="only root may take real-time priority")
+def test_writing_av1_leaves_no_thread_at_real_time_priority(tmp_path):
+    copy(make_clip(tmp_path / "in.mkv", [scene(0, (64, 64))] * 2, codec="ffv1"), tmp_path / "out.webm", codec="av1")
+
+    assert os.SCHED_FIFO not in {os.sched_getscheduler(int(task.name)) for task in Path("/proc/self/task").iterdir()}
 
 
 def test_a_codec_that_loses_depth_says_so(tmp_path):

@@ -14,6 +14,7 @@ import av
 from glup.errors import FileError, InputError
 from glup.files.video import CONTAINERS, codecs, pixels
 from glup.files.video.pixels import Colour, Layout
+from glup.files.video.priority import keeping_priority
 from glup.files.video.reader import Clip, Frame
 from glup.files.video.tracks import Tracks, lasting_tags
 
@@ -106,7 +107,8 @@ class Movie:
 
     def _open(self, encoder: av.VideoCodecContext) -> None:
         try:
-            encoder.open()
+            with keeping_priority():
+                encoder.open()
         except av.FFmpegError as error:
             settings = "".join(f", {name}={value}" for name, value in self._encoding.options.items())
             raise InputError(
