@@ -22,8 +22,14 @@ def opencv(interpolation: int) -> Step:
     return lambda image: cv2.resize(image, size_of(image), interpolation=interpolation)
 
 
-def lanczos(image: np.ndarray) -> np.ndarray:
-    return np.asarray(Image.fromarray(image).resize(size_of(image), Image.Resampling.LANCZOS))
+def pillow(resampling: Image.Resampling) -> Step:
+    return lambda image: np.asarray(Image.fromarray(image).resize(size_of(image), resampling))
+
+
+def saturated(image: np.ndarray) -> np.ndarray:
+    rgb = (image / np.float32(255)) ** 0.8
+    grey = rgb.mean(axis=2, keepdims=True)
+    return np.rint(255 * (grey + 1.5 * (rgb - grey)).clip(0, 1)).astype(np.uint8)
 
 
 def as_jpeg(image: np.ndarray) -> np.ndarray:
@@ -35,7 +41,8 @@ TOOLS: dict[str, tuple[Step, Step]] = {
     "Area": (opencv(cv2.INTER_AREA), np.asarray),
     "Nearest": (opencv(cv2.INTER_NEAREST), np.asarray),
     "Plain bilinear": (opencv(cv2.INTER_LINEAR), np.asarray),
-    "Lanczos": (lanczos, np.asarray),
+    "Antialiased bilinear": (pillow(Image.Resampling.BILINEAR), np.asarray),
+    "Lanczos": (pillow(Image.Resampling.LANCZOS), np.asarray),
     "Area, saved as JPEG 85": (opencv(cv2.INTER_AREA), as_jpeg),
 }
 
@@ -48,6 +55,7 @@ def cases() -> Iterator[tuple[str, np.ndarray, np.ndarray, Callable[[Step], np.n
         for name in ("detail", "unsharp", "dehaze"):
             operator = load_operator(name, {})
             yield f"`{name}`", photo, operator(photo), lambda shrink, f=operator, g=photo: f(shrink(g), RATIO)
+        yield "Grade", photo, saturated(photo), lambda shrink, g=photo: saturated(shrink(g))
         yield "Colour", cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY), photo, lambda shrink, truth=photo: shrink(truth)
     pairs = [("Matte", path, data / "matting/alpha" / path.name) for path in sorted(data.glob("matting/input/*"))]
     pairs += [("Depth", path, path.with_name(path.name.replace("rgb", "disp"))) for path in data.glob("depth/*rgb.png")]

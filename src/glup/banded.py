@@ -6,10 +6,9 @@ import numpy as np
 
 from .arrays import as_guide, as_image
 from .core.grid import Grid
-from .core.resizers import RESIZERS, Resizer, centre_taps, likeliest, sources_of
+from .core.resizers import RESIZERS, Resizer, centre_taps, likeliest, probed_rows, sources_of
 from .core.samples import colour_scale
 from .core.shrink import area_taps, pick, resample
-from .core.survey import surveyed_rows
 from .options import Clip, FitOptions
 from .rendering import Renderer
 from .sampling import Sampled
@@ -34,7 +33,7 @@ class Bands:
         self.small_shape = self._grid.small_shape
         self._shrinker = _Shrinker(self._grid, centre_taps if sampling == "point" else area_taps)
         # Which resizer another tool used shows only once the pass is over, so each one's small image is kept.
-        rivals = RESIZERS[1:] if given and method == "refined" else ()
+        rivals = RESIZERS[1:] if given and method == "refined" and len(probed_rows(self._grid)) else ()
         self._rivals: dict[_Shrinker, list[np.ndarray]] = {_Shrinker(self._grid, resizer): [] for resizer in rivals}
 
     def spans(self, max_pixels: int) -> Iterator[tuple[int, int]]:
@@ -61,7 +60,7 @@ class Bands:
         resizer = self._shrinker.resizer
         if self._rivals:
             smalls = [small, *map(np.concatenate, self._rivals.values())]
-            rows = surveyed_rows(*self.small_shape)
+            rows = probed_rows(self._grid)
             resizer = likeliest([each[rows] for each in smalls], target[rows])
             small = smalls[RESIZERS.index(resizer)]
         sampled = Sampled(self._grid, small, sources_of(resizer, self._grid), colour_scale(small), self._method, 3)

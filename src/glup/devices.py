@@ -9,8 +9,6 @@ import numpy as np
 
 from .core.grid import Axis, Grid
 from .core.resizers import RESIZERS, centre_taps, sources_of
-from .core.survey import surveyed_rows
-from .core.traits import Findings
 from .errors import InputError
 from .options import FitOptions
 
@@ -38,29 +36,6 @@ def sample_positions(axis: Axis) -> np.ndarray:
 def percentile_step(values: int) -> int:
     """The step, down and across, between the samples that a small guide's percentiles are taken from."""
     return max(1, math.isqrt(values // 20_000))
-
-
-def can_tell_resizers(grid: Grid) -> bool:
-    """Fewer samples would fit a wrong resizer by chance."""
-    return len(surveyed_rows(*grid.small_shape)) * (grid.columns.cells - 2) >= 64
-
-
-def findings(
-    detail: Any, explained: Any, residual: Any, colour_residual: Any, extreme: Any, variance: Any, squares: Any
-) -> Findings:
-    """From a survey's means over windows, by arithmetic and `abs` alone.
-
-    `detail` is the target's variance, of which the prior has `explained` some. `variance` is the trace of the
-    colours' covariance, and `squares` the sum of its squared entries.
-    """
-    tiny, total = 1e-12, variance * variance
-    return Findings(
-        unexplained=(detail - explained) / (abs(detail) + tiny),
-        residual=residual / (abs(detail) + tiny),
-        pointwise=residual / (abs(colour_residual) + tiny),
-        extreme=extreme,
-        chroma=(total - squares) / (2 * total + tiny**2),
-    )
 
 
 def check_method(method: str, where: str) -> None:

@@ -8,10 +8,9 @@ import numpy as np
 
 from .baselines import BASELINES
 from .core.grid import Grid
-from .core.resizers import RESIZERS, Resizer, likeliest, sources_of
+from .core.resizers import RESIZERS, Resizer, likeliest, probed_rows, sources_of
 from .core.samples import Samples, colour_scale
 from .core.shrink import average, pick, resample
-from .core.survey import surveyed_rows
 from .core.threads import together
 
 
@@ -41,8 +40,9 @@ class Sampled:
             return resample(guide, resizer(grid.rows).select(rows), resizer(grid.columns))
 
         def detected() -> Resizer:
-            rows = surveyed_rows(*grid.small_shape)
-            return likeliest([shrunk(each, rows) for each in RESIZERS], target[rows]) if method == "refined" else usual
+            rows = probed_rows(grid)
+            probes = [shrunk(each, rows) for each in RESIZERS] if method == "refined" and len(rows) else None
+            return likeliest(probes, target[rows]) if probes else usual
 
         usual = RESIZERS[0]
         small, resizer = together(lambda: shrunk(usual), detected)

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 from core.scenes import in_dtype, psnr, scene, unit
+from PIL import Image
 
 import glup
 
@@ -21,6 +22,23 @@ def test_other_tools_resizer_is_recognised(resizer, shape, size):
     small = cv2.resize(guide, size, interpolation=resizer)
 
     assert psnr(glup.upsample(guide, grade(small)), grade(guide)) > 40
+
+
+@pytest.mark.parametrize("name", ["BILINEAR", "BICUBIC", "LANCZOS"])
+@pytest.mark.parametrize(("shape", "size"), [((240, 320), (40, 30)), ((241, 317), (43, 27))])
+def test_pillows_antialiased_resizers_are_recognised(name, shape, size):
+    guide = scene(*shape, noise=0.05)
+    small = np.asarray(Image.fromarray(guide).resize(size, Image.Resampling[name]))
+
+    assert psnr(glup.upsample(guide, grade(small)), glup.upsample(guide, grade(small), small_guide=small)) > 45
+
+
+def test_blurred_result_is_not_taken_for_a_wide_resizers():
+    guide = scene(240, 320, noise=0.05)
+    plan = glup.fit(guide, sampling="area")
+    target = cv2.GaussianBlur(plan.small, (0, 0), 1.5)
+
+    assert np.array_equal(glup.upsample(guide, target), plan.apply(target))
 
 
 def test_guide_is_area_resized_when_the_target_says_nothing_of_it():
@@ -82,3 +100,15 @@ def test_default_beats_the_guided_filter_and_the_paper_on_photos(data, name):
     scores = {method: psnr(plan.apply(grade(plan.small)), grade(guide)) for method, plan in plans.items()}
 
     assert scores["refined"] > max(scores["guided-filter"], scores["glu"]) + 3
+
+
+@pytest.mark.parametrize("name", ["lake-jetty", "portrait-curls"])
+def test_colours_saved_as_jpeg_beat_the_guided_filter_on_a_grey_guide(data, name):
+    photo = cv2.imread(str(data / "photos" / f"{name}.png"))
+    small = cv2.resize(photo, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA)
+    target = cv2.imdecode(cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 85])[1], cv2.IMREAD_COLOR)
+    guide = cv2.cvtColor(photo, cv2.COLOR_BGR2GRAY)
+
+    ours, theirs = (psnr(glup.upsample(guide, target, method=method), photo) for method in ("refined", "guided-filter"))
+
+    assert ours > theirs

@@ -7,8 +7,8 @@ import numpy as np
 
 from glup.core.grid import Axis, Grid
 from glup.core.regression import RADIUS
-from glup.core.resizers import PROBED_CHANNELS, RESIZERS
-from glup.devices import AREA, POINT, can_tell_resizers, percentile_step
+from glup.core.resizers import PROBED_CHANNELS, RESIZERS, probed_rows
+from glup.devices import AREA, POINT, percentile_step
 from glup.errors import InputTypeError
 from glup.options import Clip, result_bounds
 
@@ -51,7 +51,7 @@ def render(
     planes, ranges = _as_planes(work, target)
 
     (resizer,) = work.tables(tables.numbers, POINT if options.point else AREA)
-    if small is None and options.method == "refined" and can_tell_resizers(grid):
+    if small is None and options.method == "refined" and len(probed_rows(grid)):
         resizer = _likeliest(work, guide, grid, planes, ranges)
     if small is None or tuple(small.shape[:2]) != grid.small_shape:
         small = _resized(work, guide if small is None else small, grid.small_shape, resizer)
@@ -118,8 +118,8 @@ def _likeliest(
     work: Workspace, guide: DeviceArray, grid: Grid, planes: DeviceArray, ranges: DeviceArray
 ) -> DeviceArray:
     """The number of the resizer with which another tool most likely made this target."""
-    (rows,), (numbers,) = work.tables(tables.surveyed, grid), work.tables(tables.numbers, *range(len(RESIZERS)))
-    taps = work.tables(tables.surveyed_taps, grid), work.tables(tables.taps, grid.columns)
+    (rows,), (numbers,) = work.tables(tables.probed, grid), work.tables(tables.numbers, *range(len(RESIZERS)))
+    taps = work.tables(tables.probed_taps, grid), work.tables(tables.taps, grid.columns)
     probes, colours = _resample(work, guide, *taps, numbers), guide.shape[2]
     terms = colours + min(planes.shape[0], PROBED_CHANNELS)
     by_column, choice = work.empty((len(RESIZERS), terms**2, grid.columns.cells - 2)), work.empty((1,), np.int32)

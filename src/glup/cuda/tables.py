@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from glup.core.grid import Axis, Grid
-from glup.core.resizers import RESIZERS
+from glup.core.resizers import RESIZERS, probed_rows
 from glup.core.samples import position_weight
 from glup.core.shrink import Taps
 from glup.core.survey import surveyed_rows
@@ -32,12 +32,16 @@ def surveyed(grid: Grid) -> Tables:
     return (surveyed_rows(*grid.small_shape),)
 
 
+def probed(grid: Grid) -> Tables:
+    return (probed_rows(grid),)
+
+
 def taps(axis: Axis) -> Tables:
     return _stacked(resizer(axis) for resizer in RESIZERS)
 
 
-def surveyed_taps(grid: Grid) -> Tables:
-    return _stacked(resizer(grid.rows).select(surveyed_rows(*grid.small_shape)) for resizer in RESIZERS)
+def probed_taps(grid: Grid) -> Tables:
+    return _stacked(resizer(grid.rows).select(probed_rows(grid)) for resizer in RESIZERS)
 
 
 def percentiles(count: int) -> Tables:

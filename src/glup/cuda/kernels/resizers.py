@@ -26,7 +26,7 @@ def _detail(probe: Any, planes: Any, ranges: Any, term: Any, row: Any, x: Any) -
 
 @kernel
 def detail_products(probes: Any, planes: Any, ranges: Any, rows: Any, terms: Any, out: Any) -> None:
-    """For each resizer, pair of terms and column, the sum over the surveyed rows. `probes` holds only those rows."""
+    """For each resizer, pair of terms and column, the sum over the probed rows. `probes` holds only those rows."""
     column, pair, resizer = cuda.grid(3)
     if column >= out.shape[2] or pair >= out.shape[1]:
         return
@@ -60,8 +60,8 @@ def _odds(products: Any, colours: Any, terms: Any) -> Any:
 def likeliest(products: Any, colours: Any, terms: Any, choice: Any) -> None:
     if cuda.grid(1) > 0:
         return
-    choice[0], best = 0, max(f32(LIKELIER) * _odds(products[0], colours, terms), f32(LEAST_ODDS))
+    choice[0], best = 0, f32(LIKELIER) * _odds(products[0], colours, terms)
     for resizer in range(1, products.shape[0]):
         odds = _odds(products[resizer], colours, terms)
-        if odds > best:
+        if odds > best and odds > f32(LEAST_ODDS[resizer]):
             choice[0], best = resizer, odds

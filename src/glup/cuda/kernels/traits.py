@@ -1,4 +1,4 @@
-"""`glup.devices.findings` and `glup.core.traits.settings`, for kernels.
+"""`findings` and `settings` of `glup.core.traits`, for kernels.
 
 Numba would evaluate their bare numbers as float64, so they are run once on symbols that write them out in float32.
 """
@@ -8,8 +8,7 @@ from functools import cache, partialmethod
 from inspect import signature
 from typing import Any
 
-from glup.core.traits import settings
-from glup.devices import findings
+from glup.core.traits import findings, settings
 
 from .compiler import clamp, f32, helper
 

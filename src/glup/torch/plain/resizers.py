@@ -4,9 +4,8 @@ import torch
 from torch import Tensor
 
 from glup.core.grid import Grid
-from glup.core.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS
-from glup.core.survey import surveyed_rows
-from glup.devices import AREA, can_tell_resizers
+from glup.core.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS, probed_rows
+from glup.devices import AREA
 
 from .bands import beside, possibly
 from .regression import without
@@ -26,14 +25,14 @@ def small_behind(target: Tensor, guide: Tensor, budget: int) -> tuple[Tensor, Te
 
 
 def _likeliest(target: Tensor, guide: Tensor, grid: Grid, budget: int) -> Tensor:
-    if not can_tell_resizers(grid):
+    rows = probed_rows(grid)
+    if not len(rows):
         return guide.new_full((len(guide),), AREA, dtype=torch.int64)
-    rows = surveyed_rows(*grid.small_shape)
     detail = _detail(target[:, :PROBED_CHANNELS, beside(target, rows)])
     probes = (resample(guide, each(grid.rows).select(rows), each(grid.columns), budget) for each in RESIZERS)
     odds = torch.stack([_odds(_detail(probe), detail) for probe in probes])
-    best, number = odds.max(0)
-    return torch.where(best > (LIKELIER * odds[AREA]).clamp_min(LEAST_ODDS), number, AREA)
+    best, number = odds.where(odds > odds.new_tensor(LEAST_ODDS)[:, None], 0).max(0)
+    return torch.where(best > LIKELIER * odds[AREA], number, AREA)
 
 
 def _detail(image: Tensor) -> Tensor:

@@ -30,11 +30,15 @@ def resample(image: Tensor, rows: Taps, columns: Taps, budget: int) -> Tensor:
     (row_taps, row_shares), (column_taps, column_shares) = (_tables(image, taps) for taps in (rows, columns))
     row_cost = 9 * dtype.itemsize * image[:, :, 0].numel() * row_taps.shape[1]
     for band in spans(small.shape[2], row_cost, budget):
-        strips = image[:, :, row_taps[band]].to(dtype).transpose(3, 4)
-        strips, weights = _mean(strips, row_shares[band, None])
+        # With many taps, even one row may be over the budget.
+        pieces = (
+            image[:, :, row_taps[band], part] for part in spans(image.shape[3], row_cost / image.shape[3], budget)
+        )
+        down = [_mean(piece.to(dtype).transpose(3, 4), row_shares[band, None]) for piece in pieces]
+        strips, weights = (torch.cat(parts, 3) for parts in zip(*down, strict=True))
         means, _ = _mean(strips[..., column_taps], column_shares * weights[..., column_taps])
         small[:, :, band] = means if image.is_floating_point() else means.round().clamp(*value_range(image.dtype))
-        del strips, weights, means
+        del down, strips, weights, means
     return small
 
 

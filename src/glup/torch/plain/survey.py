@@ -19,8 +19,7 @@ from glup.core.survey import (
     WINDOW_RIDGE,
     surveyed_rows,
 )
-from glup.core.traits import Findings, Settings, colour_weight, settings
-from glup.devices import findings
+from glup.core.traits import Findings, Settings, colour_weight, findings, settings
 
 from .bands import beside, fill_tiles, possibly, working_dtype
 from .regression import Weighting, moments, ridge_slopes, row_cost, without
