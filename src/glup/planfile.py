@@ -17,7 +17,7 @@ from .atomic import replacing
 from .baselines import BASELINES
 from .core.grid import Grid
 from .core.pairs import pair_dtype, window_numbers
-from .core.samples import check_finite
+from .core.samples import check_finite, searched_side
 from .errors import FileError, InputError, InputTypeError
 from .options import METHODS, SAMPLINGS, WINDOWS
 from .sampling import Sampled
@@ -175,14 +175,15 @@ def _read_contents(file: IO[bytes], header: dict[str, Any]) -> Contents:
     grid = Grid.between(header["shape"], header["small_shape"])
     small, sources = arrays["small image"], arrays.get("list of sources")
     guide, pairs = arrays.get("guide"), arrays.get("list of pairs")
-    _check_values(grid, header["window"], [small] if guide is None else [small, guide], sources, pairs)
+    side = searched_side(header["method"], header["window"])
+    _check_values(grid, side, [small] if guide is None else [small, guide], sources, pairs)
     sampled = Sampled(grid, small, sources, header["scale"], header["method"], header["window"])
     attachments = {name: arrays[f"attachment {name!r}"].tobytes() for name in header["attachments"]}
     return Contents(sampled, guide, pairs, attachments)
 
 
 def _check_values(
-    grid: Grid, window: int, images: list[np.ndarray], sources: np.ndarray | None, pairs: np.ndarray | None
+    grid: Grid, side: int, images: list[np.ndarray], sources: np.ndarray | None, pairs: np.ndarray | None
 ) -> None:
     try:
         for image in images:
@@ -195,4 +196,4 @@ def _check_values(
         inside &= (columns[:-1] <= sources[1]) & (sources[1] < columns[1:])
         _need(inside.all(), "a sample lies outside its cell")
     if pairs is not None:
-        _need(max(numbers.max() for numbers in window_numbers(pairs)) < window**2, "a pair lies outside its window")
+        _need(max(numbers.max() for numbers in window_numbers(pairs)) < side**2, "a pair lies outside its window")

@@ -78,7 +78,7 @@ class Renderer:
             strip = None if guide is None else kernel_rows(guide[start:stop], checked=pairs is not None)
             own_pairs = None if pairs is None else pairs[start:stop]
             if own_pairs is None and strip is not None and (blended is None or self._gaps):
-                own_pairs = np.empty(strip.shape[:2], pair_dtype(strip.dtype, samples.form.window))
+                own_pairs = np.empty(strip.shape[:2], pair_dtype(strip.dtype, samples.form.side))
                 choose_pairs(samples, strip, top + start, own_pairs)
             if blended is None:
                 _fill(self._target, strip, top + start, own_pairs, result[start:stop])

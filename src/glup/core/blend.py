@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .blocks import Block, blocks
-from .lanes import Buffer, Table, Value, clip, dot, rint, traced, where
+from .blocks import Block, Tile, blocks
+from .lanes import Buffer, Table, Value, clip, dot, nearest_integer, rint, traced, where
 from .pairs import decode
-from .samples import MARGIN, Form, Layout
+from .samples import MARGIN, Form, Layout, bounded
 
 # Given a row's position, the function from a sample's entry and a pixel's other features to the target there.
 Model = Callable[[Value], Callable[[Value, list[Value]], Value]]
@@ -26,7 +26,7 @@ class Source(NamedTuple):
 class Anchors(NamedTuple):
     """For a target whose values a float32 can't hold, and whose planes are shifted and scaled.
 
-    Only a pixel's difference from its own cell is worked out in float32.
+    Only a pixel's difference from one sample of its window is worked out in float32.
     """
 
     values: Any  # (h, w, channels), as given.
@@ -63,18 +63,17 @@ def _sloped(block: Block, source: Source, channel: int, origin: list[Value]) -> 
 
 
 def _finish(
-    block: Block, source: Source, anchors: Anchors | None, channel: int, dtype: Any
+    block: Block, tile: Tile, source: Source, anchors: Anchors | None, channel: int, dtype: Any
 ) -> Callable[[Value], Value]:
     """The step from a blended value to a pixel of the result."""
     low, high = source.low[channel], source.high[channel]
     if anchors is None:
         if dtype.kind == "f":
             return lambda value: clip(value, low, high)
-        # Adding 1.5·2²³ rounds to a whole number, which is then the float's low bits.
-        return lambda value: (clip(value, low, high) + 1.5 * 2**23).view(np.int32) - 0x4B400000
+        return lambda value: nearest_integer(clip(value, low, high))
 
-    anchor = anchors.values.gather(block.cell_row, block.cells, channel).astype(low.dtype)
-    own, unit = anchors.planes.gather(channel, block.cell_row, block.cells + MARGIN), anchors.unit[channel]
+    anchor = anchors.values.gather(block.row, tile.windows, channel).astype(low.dtype)
+    own, unit = anchors.planes.gather(channel, block.row, tile.windows + MARGIN), anchors.unit[channel]
 
     def finish(value: Value) -> Value:
         change = (value - own).astype(np.float64) * unit
@@ -89,8 +88,8 @@ def _finish(
     return finish
 
 
-def _store(out: Buffer, y: Value, block: Block, values: list[Value], packed: bool) -> None:
-    (out.store_pixels if packed or out.planar else out.scatter_pixels)(y, block.x, values)
+def _store(out: Buffer, y: Value, x: Value, values: list[Value], packed: bool) -> None:
+    (out.store_pixels if packed or out.planar else out.scatter_pixels)(y, x, values)
 
 
 @traced
@@ -110,21 +109,20 @@ def blend_band(
     """Fills a strip of the result that starts at row `top`. Only "refined" reads the guide."""
     sloped = form.method == "refined"
     for block in blocks(layout, form, top, top + out.shape[0], out.shape[1]):
-        origin = [layout.row_position[layout.row_start[block.cell_row]], layout.column_position[block.x]]
+        origin = [layout.row_position[layout.row_start[block.row]], layout.column_position[block.left]]
         models = [_sloped(block, source, c, origin) if sloped else _plain(block, source, c) for c in range(channels)]
-        finishes = [_finish(block, source, anchors, channel, out.dtype) for channel in range(channels)]
-        for y in block.rows():
-            a, b, weight = decode(pairs.load_pixels(y - top, block.x)[0])
-            features, row = [], layout.row_position[y] - origin[0]
-            if sloped:
-                *colours, _, column = block.features(guide, top, y)
-                features = [*colours, column - origin[1]]
-            values = []
-            for model, finish in zip(models, finishes, strict=True):
-                at = model(row)
-                from_a, from_b = at(block.entry(a), features), at(block.entry(b), features)
-                values.append(finish(from_a + weight * (from_b - from_a)))
-            _store(out, y - top, block, values, packed)
+        for tile in block.tiles():
+            finishes = [_finish(block, tile, source, anchors, channel, out.dtype) for channel in range(channels)]
+            for y in block.rows():
+                a, b, weight = decode(pairs.load_pixels(y - top, tile.x)[0])
+                colours = guide.load_pixels(y - top, tile.x, form.channels) if sloped else []
+                features = [*(bounded(colour, layout) for colour in colours), tile.position - origin[1]]
+                values = []
+                for model, finish in zip(models, finishes, strict=True):
+                    at = model(layout.row_position[y] - origin[0])
+                    from_a, from_b = at(tile.entries + a, features), at(tile.entries + b, features)
+                    values.append(finish(from_a + weight * (from_b - from_a)))
+                _store(out, y - top, tile.x, values, packed)
 
 
 @traced
@@ -134,6 +132,7 @@ def pick_band(
     """Gives each pixel the bits of its sample a."""
     for block in blocks(layout, form, top, top + out.shape[0], out.shape[1]):
         tables = [Table(block.entries(planes, channel)) for channel in range(channels)]
-        for y in block.rows():
-            a, _, _ = decode(pairs.load_pixels(y - top, block.x)[0])
-            _store(out, y - top, block, [table[block.entry(a)] for table in tables], packed)
+        for tile in block.tiles():
+            for y in block.rows():
+                a, _, _ = decode(pairs.load_pixels(y - top, tile.x)[0])
+                _store(out, y - top, tile.x, [table[tile.entries + a] for table in tables], packed)

@@ -7,7 +7,8 @@ import numpy as np
 from .compiler import kernel
 from .threads import run_bands
 
-_BAND_PIXELS = 1 << 20
+_BAND_PIXELS = 1 << 19
+_CHUNK = 32
 
 
 class Components(NamedTuple):
@@ -35,16 +36,34 @@ def _find_runs(errors: np.ndarray, threshold: int) -> np.ndarray:
     found = {}
 
     def band(top: int, bottom: int) -> None:
-        rows = errors[top:bottom]
-        places = np.flatnonzero(rows > threshold)
-        ys = places // rows.shape[1]
-        # Counting one more for each row keeps a row's last pixel from joining the next row's first.
-        firsts = np.flatnonzero(np.diff(places + ys, prepend=-2) > 1)
-        starts, totals = places[firsts] % rows.shape[1], np.add.reduceat(rows.take(places), firsts, dtype=np.int64)
-        found[top] = np.stack([top + ys[firsts], starts, starts + np.diff(firsts, append=len(places)), totals], axis=1)
+        room = np.empty(((bottom - top) * (errors.shape[1] + 1) // 2 + 1, 4), np.int64)
+        found[top] = room[: _list_runs(errors[top:bottom], top, np.uint16(threshold), room)].copy()
 
     run_bands(band, len(errors), _BAND_PIXELS // errors.shape[1] + 1)
     return np.concatenate([found[top] for top in sorted(found)])
+
+
+@kernel
+def _list_runs(rows: np.ndarray, top: int, threshold: np.uint16, runs: np.ndarray) -> int:
+    count, width = 0, rows.shape[1]
+    for y in range(len(rows)):
+        row, stop = rows[y], -1
+        for first in range(0, width, _CHUNK):
+            # Most chunks have no large error, and this loop finds that out in a few vector steps.
+            if first + _CHUNK <= width:
+                above = False
+                for x in range(_CHUNK):
+                    above |= row[np.uint64(first + x)] > threshold
+                if not above:
+                    continue
+            for x in range(first, min(first + _CHUNK, width)):
+                if row[x] > threshold:
+                    if x != stop:
+                        runs[count, 0], runs[count, 1], runs[count, 3] = top + y, x, 0
+                        count += 1
+                    stop = runs[count - 1, 2] = x + 1
+                    runs[count - 1, 3] += row[x]
+    return count
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .lanes import Buffer, Value, dot, lane_count, loop, maximum, minimum, traced, where
-from .regression import STEPS, Moments, Neighbourhoods, Weighting, ridge_slopes
+from .regression import STEPS, Moments, Neighbourhoods, Row, Weighting, ridge_slopes
 from .samples import MARGIN, SLACK, Form, Layout, Samples, empty_planes
 from .survey import Verdict
 
@@ -11,7 +11,8 @@ from .survey import Verdict
 def local_models(samples: Samples, planes: np.ndarray, verdict: Verdict, channels: slice, rows: range) -> np.ndarray:
     """Planes for these rows of samples: for each channel, a gain for each feature and then a bias.
 
-    The bias is the model's value for black, at the sample's own position.
+    The colours' gains are for the guide's own units. The bias is the model's
+    value for black, at the sample's own position.
     """
     count = (channels.stop - channels.start) * (samples.form.features + 1)
     models, _ = empty_planes(count, len(rows), samples.grid.columns.cells)
@@ -21,8 +22,9 @@ def local_models(samples: Samples, planes: np.ndarray, verdict: Verdict, channel
     return models
 
 
-def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Value, colours: int) -> list[Value]:
+def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Value, scale: Value) -> list[Value]:
     *features, value = around.own
+    colours = len(features) - 2
     ridges = [verdict.colour_ridge[channel]] * colours + [verdict.position_ridge[channel]] * 2
     slopes = ridge_slopes(around.covariance, ridges, [*(verdict.prior[k, channel] for k in range(colours)), 0, 0])
 
@@ -33,8 +35,8 @@ def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Val
 
     size = where(around.varies, 1 / weighting.unit, 0)
     gains = [slope * (size * verdict.strength[channel]) for slope in slopes[:colours]]
-    gains += [slope * size for slope in slopes[colours:]]
-    return [*gains, value + shift * size - dot(gains[:colours], features[:colours])]
+    bias = value + shift * size - dot(gains, features[:colours])
+    return [*(gain * scale for gain in gains), *(slope * size for slope in slopes[colours:]), bias]
 
 
 @traced
@@ -52,15 +54,16 @@ def _fit_band(
 ) -> None:
     terms, end = form.features + 1, MARGIN + layout.cell_columns
     for row in loop(0, out.shape[1]):
-        neighbourhoods = Neighbourhoods(layout, form, steps, planes, top + row)
-        for channel in loop(first, last):
-            weighting, base = Weighting(*(field[channel] for field in verdict.weighting)), (channel - first) * terms
-            for column in loop(0, layout.cell_columns, lane_count()):
-                around = neighbourhoods.moments(channel, weighting, column)
-                for term, value in enumerate(_model(around, weighting, verdict, channel, form.channels)):
-                    out[base + term, row, MARGIN + column] = value
-            # The edge repeats here as in `repeat_edges`.
-            for plane in loop(base, base + terms):
-                out[plane, row, 0] = out[plane, row, MARGIN].splat(MARGIN)
-                for column in (end, end + SLACK // 2):
-                    out[plane, row, column] = out[plane, row, end - 1].splat(SLACK // 2)
+        neighbours = Row(layout, form, steps, top + row)
+        for column in loop(0, layout.cell_columns, lane_count()):
+            neighbourhoods = Neighbourhoods(neighbours, column)
+            for channel in loop(first, last):
+                weighting = Weighting(*(field[channel] for field in verdict.weighting))
+                around = neighbourhoods.moments(planes, channel, weighting)
+                for term, value in enumerate(_model(around, weighting, verdict, channel, layout.scale)):
+                    out[(channel - first) * terms + term, row, MARGIN + column] = value
+        # The edge repeats here as in `repeat_edges`.
+        for plane in loop(0, out.shape[0]):
+            out[plane, row, 0] = out[plane, row, MARGIN].splat(MARGIN)
+            for column in (end, end + SLACK // 2):
+                out[plane, row, column] = out[plane, row, end - 1].splat(SLACK // 2)

@@ -37,10 +37,14 @@ class Axis:
         before = (2 * np.arange(self.pixels) + 1) * self.cells < (2 * self.cell.astype(np.int64) + 1) * self.pixels
         return np.where((before | (self.cell == self.cells - 1)) & (self.cell > 0), -1, 1).astype(np.int32)
 
-    @cached_property
-    def middle(self) -> np.ndarray:
-        """Each cell's first pixel whose side is 1, or its end."""
-        return self.start[:-1] + np.bincount(self.cell[self.side < 0], minlength=self.cells)
+    def windows(self, side: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's window; and each window's first pixel, and then the number of pixels.
+
+        Window k starts at sample k − (side − 1) // 2. So an odd side centres it on the pixel's cell,
+        and a side of 2 gives the samples before and after the pixel.
+        """
+        window = self.cell if side % 2 else self.cell + np.minimum(self.side, 0)
+        return window, np.searchsorted(window, np.arange(window[-1] + 2))
 
     @cached_property
     def position(self) -> np.ndarray:

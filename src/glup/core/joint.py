@@ -2,10 +2,11 @@
 
 As printed, a trial refits only the component's own pixels, which leaves their neighbours pointing at
 samples that have changed. Here it refits, scores and rolls back every pixel whose window holds a moved
-sample, so the total error never rises. Trials work on tiles: one row of cells by one register of pixels.
+sample, so the total error never rises. Trials work on tiles: one row of windows by one register of pixels.
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from .blocks import Block
 from .compiler import kernel
 from .components import Components, large_errors
+from .grid import Axis
 from .lanes import Buffer, Value, Variable, constant, lane_count, loop, total, traced, when, where
 from .pairs import ERROR_UNIT, fit_block
 from .samples import MARGIN, Form, Layout, Samples, as_colour
@@ -24,15 +26,14 @@ SMALLEST = 6  # Smaller components are noise, and not worth a sample.
 # "refined" sifts its moves beforehand instead.
 LEAST_SAVING = 2 / 3
 
-# Below this many pixels of work, waking the pool costs more than it saves.
-_WORTH_SHARING = 50_000
+_BAND_PIXELS = 25_000
 
 
 class Trials(NamedTuple):
     """One for each component. Trial k has the moves and the tiles from `ends[k]` up to `ends[k + 1]`."""
 
     moves: Any  # (cell row, cell column, pixel row, pixel column, the component's error in the cell)
-    tiles: Any  # (cell row, tile column)
+    tiles: Any  # (row of windows, tile column)
     ends: Any  # (moves, tiles)
     waves: Any  # A trial must follow those of earlier waves, and is independent of its own wave's.
 
@@ -57,7 +58,7 @@ def move_samples(
     iterations: int,
 ) -> None:
     """Changes the samples, their sources, the pairs and the errors in place."""
-    height, width = samples.grid.rows.cells, -(-samples.grid.columns.pixels // lane_count())
+    height, width = len(samples.layout.row_start) - 1, -(-samples.grid.columns.pixels // lane_count())
     fit = Fit(guide, sources, pairs, errors, np.zeros((height, width), np.int32))
     price, allowance = _limits(samples, errors) if samples.form.method == "refined" else (0, math.inf)
     for iteration in range(1, iterations + 1):
@@ -81,7 +82,7 @@ def _limits(samples: Samples, errors: np.ndarray) -> tuple[int, float]:
     strong = 0.45 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
     side = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
     price = int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
-    return price, max(errors.size / 2, 4e6) // (side * samples.form.window) ** 2 + 1
+    return price, max(errors.size / 2, 4e6) // (side * max(samples.form.side, 3)) ** 2 + 1
 
 
 def _moves(samples: Samples, errors: np.ndarray, components: Components) -> tuple[np.ndarray, np.ndarray]:
@@ -103,15 +104,18 @@ def _affordable(moves: np.ndarray, ends: np.ndarray, price: int, allowance: floa
 
 
 def _plan_trials(samples: Samples, moves: np.ndarray, move_ends: np.ndarray) -> Trials:
-    rows, columns, lanes, radius = samples.grid.rows, samples.grid.columns, lane_count(), samples.form.window // 2
-    cells = np.arange(columns.cells)
-    first_tile = columns.start[np.maximum(cells - radius, 0)] // lanes
-    last_tile = (columns.start[np.minimum(cells + radius + 1, columns.cells)] - 1) // lanes
+    side, rows, columns = samples.form.side, samples.grid.rows, samples.grid.columns
 
-    tiles = np.empty((len(moves) * samples.form.window * (last_tile - first_tile + 1).max(), 2), np.int32)
+    def seen_from(axis: Axis) -> np.ndarray:
+        """For each sample, the first and the last pixel whose window holds it."""
+        (_, start), cells = axis.windows(side), np.arange(axis.cells)
+        return start.take([cells - side // 2, cells + (side + 1) // 2], mode="clip").T - [0, 1]
+
+    row_spans, tile_spans = samples.layout.row_window[seen_from(rows)], seen_from(columns) // lane_count()
+    tiles = np.empty((len(moves) * side * (np.diff(tile_spans).max() + 1), 2), np.int32)
     ends, waves = np.stack([move_ends, np.zeros_like(move_ends)], axis=1), np.zeros(len(move_ends) - 1, np.int64)
     trials = Trials(moves, tiles, ends, waves)
-    _list_tiles(*trials, radius, first_tile, last_tile, np.full((rows.cells, last_tile[-1] + 1), -1))
+    _list_tiles(*trials, row_spans, tile_spans, np.full((row_spans.max() + 1, tile_spans.max() + 1), -1))
     return trials
 
 
@@ -156,17 +160,16 @@ def _list_tiles(
     tiles: np.ndarray,
     ends: np.ndarray,
     waves: np.ndarray,
-    radius: int,
-    first_tile: np.ndarray,
-    last_tile: np.ndarray,
+    row_spans: np.ndarray,
+    tile_spans: np.ndarray,
     last_trial: np.ndarray,
 ) -> None:
     """Lists the tiles that see each trial's moves. Only trials that share a tile can affect each other."""
     count = 0
     for trial in range(len(waves)):
         for move in range(ends[trial, 0], ends[trial + 1, 0]):
-            for row in range(max(moves[move, 0] - radius, 0), min(moves[move, 0] + radius + 1, len(last_trial))):
-                for tile in range(first_tile[moves[move, 1]], last_tile[moves[move, 1]] + 1):
+            for row in range(row_spans[moves[move, 0], 0], row_spans[moves[move, 0], 1] + 1):
+                for tile in range(tile_spans[moves[move, 1], 0], tile_spans[moves[move, 1], 1] + 1):
                     earlier = last_trial[row, tile]
                     if earlier == trial:
                         continue
@@ -187,15 +190,12 @@ def _run(samples: Samples, fit: Fit, trials: Trials, iteration: int) -> None:
     borders = np.searchsorted(trials.waves[order], np.arange(len(work) + 1))
     undo = np.empty((trials.ends[-1, 0], 2), np.int64)
 
-    def attempt(chosen: np.ndarray) -> None:
-        _attempt(samples.layout, fit, trials, undo, chosen, iteration, form=samples.form)
+    def attempt(wave: np.ndarray, start: int, stop: int) -> None:
+        _attempt(samples.layout, fit, trials, undo, wave[start:stop], iteration, form=samples.form)
 
     for pixels, (first, last) in zip(work, pairwise(borders), strict=True):
         wave = order[first:last]
-        if pixels < _WORTH_SHARING:
-            attempt(wave)
-        else:
-            run_bands(lambda start, stop: attempt(wave[start:stop]), len(wave))  # noqa: B023
+        run_bands(partial(attempt, wave), len(wave), shortest=len(wave) * _BAND_PIXELS / pixels)
 
 
 @traced
@@ -235,7 +235,7 @@ def _attempt(
 def _place(layout: Layout, form: Form, fit: Fit, row: Value, column: Value, y: Value, x: Value) -> None:
     """Takes a sample from pixel (y, x)."""
     fit.sources[0, row, column], fit.sources[1, row, column] = y, x
-    colours = [as_colour(fit.guide[y, x, channel], fit.guide, layout) for channel in range(form.channels)]
+    colours = [as_colour(fit.guide[y, x, channel], layout) for channel in range(form.channels)]
     features = [*colours, layout.row_position[y], layout.column_position[x]][: form.features]
     first = where(column > 0, column + MARGIN, 0)
     last = where(column < layout.cell_columns - 1, column + MARGIN, column + 2 * MARGIN)
@@ -249,7 +249,7 @@ def _refit(layout: Layout, form: Form, fit: Fit, trials: Trials, first: Value, l
     rise = Variable(constant(0, np.int64, lane_count()))
     for tile in loop(first, last):
         row, x = trials.tiles[tile, 0], trials.tiles[tile, 1].astype(np.int64) * lane_count()
-        block = Block(layout, form, row, layout.row_start[row], layout.row_start[row + 1], x)
+        block = Block(layout, form, row, (layout.row_start[row], layout.row_start[row + 1]), (x, x + 1))
         for y in block.rows():
             rise.value -= fit.errors.load_pixels(y, x)[0].astype(np.int64)
         fit_block(block, fit.guide, constant(0, np.int64), fit.pairs, fit.errors)

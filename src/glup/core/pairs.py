@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .blocks import Block, blocks
+from .blocks import Block, Tile, blocks
 from .lanes import (
     Buffer,
     Index,
+    Table,
     Value,
     Variable,
     clip,
@@ -30,8 +31,8 @@ from .lanes import (
     where,
     zeros,
 )
-from .samples import Form, Layout, Samples
-from .windows import Point, Window, difference, square, windows
+from .samples import Form, Layout, Samples, as_colour
+from .windows import Point, Window, difference, square
 
 EPSILON = 1e-3  # Of Eq. 4 and Eq. 5.
 SHORTEST = 1e-6  # The square of the shortest segment that "refined" projects on in full.
@@ -42,7 +43,7 @@ Pair = tuple[Value, Value, Value]
 
 def pair_dtype(guide_dtype: np.dtype[Any], window: int) -> np.dtype[Any]:
     """Two bytes where they are enough: with 8-bit weights, a deeper guide's gradients would band."""
-    return np.dtype(np.uint16 if guide_dtype == np.uint8 and window == 3 else np.uint32)
+    return np.dtype(np.uint16 if guide_dtype == np.uint8 and window <= 3 else np.uint32)
 
 
 def choose_pairs(samples: Samples, rows: np.ndarray, top: int, pairs: np.ndarray, errors: Any = None) -> None:
@@ -116,48 +117,77 @@ def _exhaustive(window: Window, pixel: Point) -> Pair:
     return where(swap, b, a), where(swap, a, b), where(swap, 1 - kept.value, kept.value)
 
 
-def _refined(window: Window, pixel: Point) -> Pair:
-    a, closeness = _nearest(window, pixel)
+def _projected(window: Window, pixel: Point) -> Pair:
+    """The pair of "refined": b's segment from a passes closest to the pixel, whose projection on it is the weight."""
+    a, _ = _nearest(window, pixel)
     start = window[a]
     rest = difference(pixel, start)
-    behind = dot(start[::-1], rest[::-1])
-    # With a margin for rounding, which would otherwise make a's segment to itself seem the best.
-    level = closeness * (1 + 1e-5) + SHORTEST / 2
 
-    def project(rank: Index) -> tuple[Value, Value]:
-        """The pixel's dot product with the segment from a to this sample, and √2 over the segment's length."""
-        along = window.along(rank, rest, zeros()) - behind
-        half_square = level - window.closeness(rank, pixel) + along  # By the law of cosines.
-        return along, inverse_sqrt(maximum(half_square, SHORTEST / 2))
+    def project(end: Point) -> tuple[Value, Value]:
+        segment = difference(end, start)
+        return dot(segment, rest), inverse_sqrt(square(segment) + SHORTEST)
 
-    def weight(rank: Index) -> Value:
-        along, shortness = project(rank)
-        return along * shortness * shortness
-
-    b, _ = window.best(lambda rank: operator.mul(*project(rank)))
-    return a, b, window.of(b, weight) * 0.5
+    b, _ = window.best(lambda rank: operator.mul(*project(window.ranked(rank))))
+    along, shortness = project(window[b])
+    return a, b, along * shortness * shortness
 
 
-_CHOOSERS = {"refined": _refined, "glu": _glu, "glu-exhaustive": _exhaustive, "gnu": _gnu}
+def _projected_among_four(window: Window, pixel: Point) -> Pair:
+    """The same pair from a window of 2×2, with a third of the arithmetic.
+
+    The pixel's projection on a segment lies (difference of its ends' closeness) / length from the segment's middle.
+    The six lengths are the same for all rows of a tile, so LLVM works them out once.
+    """
+    closeness = [window.closeness(rank, pixel) for rank in range(4)]
+    right = maximum(*closeness[2:]) > maximum(*closeness[:2])
+    lower = where(right, closeness[3] - closeness[2], closeness[1] - closeness[0]) > 0
+
+    def segment(first: int, second: int) -> tuple[Value, Value, Value]:
+        length_squared = square(difference(window.ranked(second), window.ranked(first)))
+        shortness = inverse_sqrt(length_squared + SHORTEST)
+        return closeness[second] - closeness[first], length_squared * 0.5 * shortness, shortness
+
+    # Three segments meet at a. The other end's number is a's, with these bits flipped.
+    segments = {1: (right, (2, 3), (0, 1)), 2: (lower, (1, 3), (0, 2)), 3: (right ^ lower, (1, 2), (0, 3))}
+    best: Any = None
+    for flips, (which, one, other) in segments.items():
+        gap, half, shortness = (where(which, x, y) for x, y in zip(segment(*one), segment(*other), strict=True))
+        found = half - abs(gap) * shortness, shortness, flips
+        best = [where(found[0] > best[0], x, y) for x, y in zip(found, best, strict=True)] if best else found
+    distance, shortness, flips = best
+    a = where(lower, where(right, 3, 1), where(right, 2, 0))
+    return a, a ^ flips, distance * shortness
+
+
+_CHOOSERS = {"refined": _projected, "glu": _glu, "glu-exhaustive": _exhaustive, "gnu": _gnu}
 
 
 def fit_block(block: Block, guide: Buffer, top: Value, pairs: Buffer, errors: Buffer | None) -> None:
-    for window, first, last in windows(block):
+    """Fills in a block's pairs and errors. The buffers are strips that start at row `top`."""
+    layout, form = block.layout, block.form
+    choose = _projected_among_four if form.side == 2 else _CHOOSERS[form.method]
+    tables = [Table(block.entries(layout.features, feature)) for feature in range(form.features)]
+
+    def features(tile: Tile, y: Value) -> list[Value]:
+        colours = [as_colour(value, layout) for value in guide.load_pixels(y - top, tile.x, form.channels)]
+        return [*colours, layout.row_position[y], tile.position][: form.features]
+
+    for tile in block.tiles():
+        window = Window(block, tile, tables)
         # A pixel's steps each wait for the one before, so two rows go side by side to keep the vector units busy.
-        for y in loop(first, last, 2):
-            rows = y, minimum(y + 1, last - 1)
-            features = zip(*(block.features(guide, top, row) for row in rows), strict=True)
-            pixel = window.offset([_side_by_side(*feature) for feature in features])
-            a, b, weight = _CHOOSERS[block.form.method](window, pixel)
+        for y in loop(block.top, block.bottom, 2):
+            rows = y, minimum(y + 1, block.bottom - 1)
+            pixel = window.offset(list(map(_side_by_side, *(features(tile, row) for row in rows))))
+            a, b, weight = choose(window, pixel)
             encoded = _encode((window.number(a), window.number(b), weight), pairs.dtype)
             outputs = [(pairs, encoded)]
             if errors is not None:
-                to_a, to_b = (difference(window[k], pixel)[: block.form.channels] for k in (a, b))
+                to_a, to_b = (difference(window[k], pixel)[: form.channels] for k in (a, b))
                 error = sqrt(_miss(to_a, to_b, decode(encoded)[2])) * (1 / ERROR_UNIT) + 0.5
                 outputs.append((errors, minimum(error, 65535)))
             for buffer, values in outputs:
                 for row, register in zip(rows, values.registers(), strict=True):
-                    buffer.store_pixels(row - top, block.x, [register])
+                    buffer.store_pixels(row - top, tile.x, [register])
 
 
 def _side_by_side(first: Value, second: Value) -> Value:

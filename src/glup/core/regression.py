@@ -1,6 +1,6 @@
 """Weighted least squares over the samples around each sample, for one register of samples at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,15 @@ from .lanes import (
     Value,
     Variable,
     clip,
-    constant,
     dot,
+    exact_inverse,
     inverse,
     iota,
-    lane_count,
     loop,
     maximum,
     register_count,
     where,
+    zeros,
 )
 from .samples import MARGIN, Form, Layout
 
@@ -29,7 +29,7 @@ RADIUS = 2
 # would give them, to stand in for the samples that it leaves out.
 FALLOFF = {-2: 0.75, -1: 0.75, 0: 1.0, 1: 0.75, 2: 0.75}
 NEIGHBOURS = [(dy, dx) for dy in FALLOFF for dx in FALLOFF if abs(dy) + abs(dx) <= RADIUS]
-STEPS = np.array(NEIGHBOURS)
+STEPS = np.array([step for step in NEIGHBOURS if any(step)])
 # A clipped sample says little of the slope, and counts only where there is nothing else.
 CLIPPED_WEIGHT = 1e-5
 
@@ -55,62 +55,95 @@ class Moments(NamedTuple):
     varies: Value
 
 
-class Neighbourhoods:
-    """The neighbours of one row of samples.
+class Row:
+    """Where the neighbours of one row of samples are.
 
     `steps` is `STEPS`. As an argument its length is unknown to LLVM, which would unroll all passes into one.
     """
 
-    def __init__(self, layout: Layout, form: Form, steps: Buffer, planes: Buffer, row: Value) -> None:
-        self._layout, self._form, self._steps, self._planes, self._row = layout, form, steps, planes, row
-        down, (_, row_bytes, column_bytes) = _falloff(row, planes.shape[1]), planes.strides
+    def __init__(self, layout: Layout, form: Form, steps: Buffer, row: Value) -> None:
+        self.layout, self.form, self.steps, self.row = layout, form, steps, row
+        (_, height, _), (_, row_bytes, column_bytes) = layout.features.shape, layout.features.strides
         # The target's planes are laid out as the features are, so one shift finds a neighbour in all of them.
-        self._shifts = Stack(
-            [(clip(row + dy, 0, planes.shape[1] - 1) - row) * row_bytes + dx * column_bytes for dy, dx in NEIGHBOURS]
+        self.shifts = Stack(
+            [(clip(row + dy, 0, height - 1) - row) * row_bytes + dx * column_bytes for dy, dx in STEPS.tolist()]
         )
-        self._down = Stack([down[dy + RADIUS] for dy, _ in NEIGHBOURS])
+        down = _falloff(row, height)
+        self.down = Stack([down[dy + RADIUS] for dy, _ in STEPS.tolist()])
 
-    def moments(self, channel: Index, weighting: Weighting, column: Value) -> Moments:
-        terms, zeros = range(self._form.features + 1), constant(0, np.float32, lane_count())
-        across = _falloff(iota() + column, self._layout.cell_columns)
-        starts = [self._layout.features.at(plane, self._row, MARGIN + column) for plane in terms[:-1]]
-        starts.append(self._planes.at(channel, self._row, MARGIN + column))
-        own = [start.load(()) for start in starts]
+    def start(self, planes: Buffer, plane: Index, column: Value) -> Buffer:
+        """Where a register of this row's samples lies. What the next row will add is asked for now."""
+        planes.at(plane, self.row + RADIUS + 1, MARGIN + column).prefetch()
+        return planes.at(plane, self.row, MARGIN + column)
 
-        weights, total = Stack.like(zeros, len(NEIGHBOURS)), Variable(zeros + 1e-20)  # Lanes past the end have none.
-        sums = [Variable(zeros) for _ in terms]
-        products = {(i, j): Variable(zeros) for i in terms for j in range(i + 1)}
-        for group in [[], *_groups(terms)]:
-            for index in loop(0, self._steps.shape[0]):
-                *_, value = other = [start.shifted(self._shifts[index]).load(()) for start in starts]
-                offset = [theirs - ours for theirs, ours in zip(other, own, strict=True)]
-                offset[-1] *= weighting.unit
-                if not group:
-                    nearness = self._down[index] * across[self._steps[index, 1] + RADIUS]
-                    weights[index] = nearness * _likeness(weighting, offset[: self._form.channels], offset[-1], value)
-                    total.value += weights[index]
+    def neighbours(self) -> Iterator[Value]:
+        return loop(0, self.steps.shape[0])
+
+
+class Neighbourhoods:
+    """The neighbours of one register of samples, with all that the target's channels share."""
+
+    def __init__(self, row: Row, column: Value) -> None:
+        self._row, self._column = row, column
+        starts = [row.start(row.layout.features, plane, column) for plane in range(row.form.features)]
+        self._own = [start.load(()) for start in starts]
+        across = _falloff(iota() + column, row.layout.cell_columns)
+        self._nearness, self._distances, *self._offsets = (_room() for _ in range(2 + len(starts)))
+        for k in row.neighbours():
+            offset = [start.shifted(row.shifts[k]).load(()) - own for start, own in zip(starts, self._own, strict=True)]
+            self._nearness[k] = row.down[k] * across[row.steps[k, 1] + RADIUS]
+            self._distances[k] = dot(offset[: row.form.channels], offset[: row.form.channels])
+            for stack, coordinate in zip(self._offsets, offset, strict=True):
+                stack[k] = coordinate
+
+    def moments(self, planes: Buffer, channel: Value, weighting: Weighting) -> Moments:
+        row, target = self._row, len(self._offsets)
+        terms, start = range(target + 1), row.start(planes, channel, self._column)
+        own, weights = start.load(()), _room()
+        total = Variable(_unless_clipped(weighting, own, 1.0))
+        sums = [Variable(zeros()) for _ in terms]
+        products = {(i, j): Variable(zeros()) for i in terms for j in range(i + 1)}
+
+        def add(i: int, weight: Value, offset: list[Value]) -> None:
+            # Kept from fusing with the sum, which leaves that to the adders: the multipliers have enough to do.
+            weighted = (weight * offset[i]).view(np.float32)
+            sums[i].value += weighted
+            for j in range(i + 1):
+                products[i, j].value += weighted * offset[j]
+
+        for k in row.neighbours():
+            value = start.shifted(row.shifts[k]).load(())
+            change = (value - own) * weighting.unit
+            likeness = inverse(1 + weighting.colours * self._distances[k] + weighting.edges * (change * change))
+            weights[k] = _unless_clipped(weighting, value, self._nearness[k] * likeness)
+            total.value += weights[k]
+            add(target, weights[k], [*(stack[k] for stack in self._offsets), change])
+        for group in _groups(terms[:-1]):
+            for k in row.neighbours():
+                offset = [stack[k] for stack in self._offsets]
                 for i in group:
-                    weighted = weights[index] * offset[i]
-                    sums[i].value += weighted
-                    for j in range(i + 1):
-                        products[i, j].value += weighted * offset[j]
-        share = 1 / total.value
+                    add(i, weights[k], offset)
+
+        share = exact_inverse(total.value)
         mean = [variable.value * share for variable in sums]
         covariance = {(i, j): variable.value * share - mean[i] * mean[j] for (i, j), variable in products.items()}
-        return Moments(own, mean, covariance, products[terms[-1], terms[-1]].value > 0)
+        return Moments([*self._own, own], mean, covariance, products[target, target].value > 0)
 
 
-def _likeness(weighting: Weighting, colour: list[Value], change: Value, value: Value) -> Value:
-    """The part of a neighbour's weight that its colour and its target decide."""
-    likeness = inverse(1 + weighting.colours * dot(colour, colour) + weighting.edges * (change * change))
-    return where((value > weighting.floor) & (value < weighting.ceiling), likeness, likeness * CLIPPED_WEIGHT)
+def _room() -> Stack:
+    """A register for each neighbour."""
+    return Stack.like(zeros(), len(STEPS))
+
+
+def _unless_clipped(weighting: Weighting, value: Value, weight: Any) -> Value:
+    return where((value > weighting.floor) & (value < weighting.ceiling), weight, weight * CLIPPED_WEIGHT)
 
 
 def _groups(terms: range) -> list[list[int]]:
     """The rows of the covariance to add up in each pass over the neighbours, so that the sums stay in registers."""
     groups: list[list[int]] = [[]]
     for term in terms:
-        if sum(i + 2 for i in [*groups[-1], term]) > register_count() * 5 // 8 - 1:
+        if sum(i + 2 for i in [*groups[-1], term]) > register_count() * 5 // 8:
             groups.append([])
         groups[-1].append(term)
     return groups
@@ -118,7 +151,7 @@ def _groups(terms: range) -> list[list[int]]:
 
 def without(covariance: Matrix, term: int, ridge: Any) -> Matrix:
     """The covariances that are left once one term has explained what it can."""
-    pivot = 1 / (maximum(covariance[term, term], 0) + ridge)
+    pivot = exact_inverse(maximum(covariance[term, term], 0) + ridge)
     shared = {k: covariance[max(k, term), min(k, term)] for k, _ in covariance}
     return {(i, j): value - shared[i] * pivot * shared[j] for (i, j), value in covariance.items()}
 
@@ -134,7 +167,7 @@ def ridge_slopes(covariance: Matrix, ridges: Sequence[Any], priors: Sequence[Any
         rest = step[count, term]
         for later, slope in enumerate(slopes, term + 1):
             rest -= step[later, term] * slope
-        slopes.insert(0, rest * (1 / (maximum(step[term, term], 0) + ridges[term])))
+        slopes.insert(0, rest * exact_inverse(maximum(step[term, term], 0) + ridges[term]))
     return slopes
 
 

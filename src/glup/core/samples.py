@@ -11,7 +11,7 @@ import numpy as np
 from glup.errors import InputError
 
 from .grid import Grid
-from .lanes import Buffer, Value, clip, is_planar, lane_count
+from .lanes import Value, clip, is_planar, lane_count
 
 # Planes repeat their edge for the widest window's radius, and on the right for the longest load too.
 MARGIN = 4
@@ -20,6 +20,8 @@ SLACK = 32
 # Far brighter than any display, and small enough that its squares and their products fit a float32.
 BRIGHTEST = 1e4
 
+_MOST_TILES = 4  # In a block.
+
 
 class Layout(NamedTuple):
     """What kernels need to know of the samples and the grid: arrays outside a kernel, buffers inside it."""
@@ -27,12 +29,11 @@ class Layout(NamedTuple):
     features: Any  # (feature, h, padded w): colours in about 0..1, then for "refined" λ·y and λ·x.
     scale: Any  # Takes the guide's values to colours.
     cell_columns: Any
-    row_cell: Any
+    block_width: Any
+    row_window: Any  # This and the next are `Axis.windows`.
     row_start: Any
-    row_middle: Any
     row_position: Any
-    column_cell: Any  # This and the rest are padded to a whole register.
-    column_side: Any
+    column_window: Any  # This and the next are padded to a whole register.
     column_position: Any
 
 
@@ -41,8 +42,8 @@ class Form(NamedTuple):
 
     method: str
     channels: int
-    window: int
-    reach: int  # The columns of samples that one register of pixels may use.
+    side: int  # Of the window that is searched.
+    reach: int  # The columns of samples that one block of pixels may use.
 
     @property
     def features(self) -> int:
@@ -63,8 +64,10 @@ class Samples:
         rows, columns, channels = grid.rows, grid.columns, small.shape[2]
         lanes, spread = lane_count(), position_weight(channels)
         row_position, column_position = ((spread * axis.position).astype(np.float32) for axis in (rows, columns))
-        by_column = [_padded(array, lanes) for array in (columns.cell, columns.side, column_position)]
-        form = Form(method, channels, window, _reach(by_column[0], window))
+        side = searched_side(method, window)
+        by_column = [_padded(array, lanes) for array in (columns.windows(side)[0], column_position)]
+        reach, block_width = _block_size(by_column[0], side)
+        form = Form(method, channels, side, reach)
 
         features, inside = empty_planes(form.features, *grid.small_shape)
         np.multiply(small.transpose(2, 0, 1), np.float32(scale), out=inside[:channels], dtype=np.float32)
@@ -75,8 +78,13 @@ class Samples:
         elif method == "refined" and sources is not None:
             inside[-2], inside[-1] = row_position.take(sources[0]), column_position.take(sources[1])
         repeat_edges(features, columns.cells)
-        layout = Layout(features, scale, columns.cells, rows.cell, rows.start, rows.middle, row_position, *by_column)
+        layout = Layout(features, scale, columns.cells, block_width, *rows.windows(side), row_position, *by_column)
         return cls(grid, layout, form)
+
+
+def searched_side(method: str, window: int) -> int:
+    """With gains, the four samples around a pixel serve within 0.1 dB of all nine, in a fraction of the time."""
+    return 2 if method == "refined" and window == 3 else window
 
 
 def position_weight(channels: int) -> float:
@@ -121,11 +129,17 @@ def kernel_rows(rows: np.ndarray, checked: bool = False) -> np.ndarray:
     return rows if is_planar(rows) else np.ascontiguousarray(rows)
 
 
-def as_colour(value: Value, guide: Buffer, layout: Layout) -> Value:
+def as_colour(value: Value, layout: Layout) -> Value:
     """In a kernel: a value of the guide, in the features' units."""
     # The product is kept from fusing with a later difference, so that a pixel equals its own sample exactly.
     colour = (value.astype(np.float32) * layout.scale.astype(np.float32)).view(np.float32)
-    return clip(colour, -BRIGHTEST, BRIGHTEST) if guide.dtype.kind == "f" else colour
+    return clip(colour, -BRIGHTEST, BRIGHTEST) if value.dtype.kind == "f" else colour
+
+
+def bounded(value: Value, layout: Layout) -> Value:
+    """As `as_colour`, but left in the guide's units."""
+    brightest = (BRIGHTEST / layout.scale).astype(np.float32)
+    return clip(value, -brightest, brightest) if value.dtype.kind == "f" else value.astype(np.float32)
 
 
 def empty_planes(count: int, height: int, width: int, dtype: Any = np.float32) -> tuple[np.ndarray, np.ndarray]:
@@ -143,9 +157,18 @@ def _padded(array: np.ndarray, lanes: int) -> np.ndarray:
     return np.concatenate([array, array[-1:].repeat(-len(array) % lanes)])
 
 
-def _reach(column_cell: np.ndarray, window: int) -> int:
-    """The columns needed, raised to the most that fit as many registers, so that few kernels serve all ratios."""
+def _block_size(column_window: np.ndarray, side: int) -> tuple[int, int]:
+    """A block's columns of samples and of pixels.
+
+    The samples are as many as fit the registers that one tile needs, so that few kernels serve all ratios.
+    """
     lanes = lane_count()
-    needed = int((column_cell[lanes - 1 :: lanes] - column_cell[::lanes]).max()) + window
-    registers = 1 << (math.ceil(needed * window / lanes) - 1).bit_length()
-    return min(registers * lanes // window, lanes + window - 1)
+    firsts, lasts = column_window[::lanes], column_window[lanes - 1 :: lanes]
+    registers = 1 << (math.ceil((int((lasts - firsts).max()) + side) * side / lanes) - 1).bit_length()
+    reach = min(registers * lanes // side, lanes + side - 1)
+    fitting = (
+        n
+        for n in range(min(_MOST_TILES, len(firsts)), 0, -1)
+        if (lasts[n - 1 :] - firsts[: len(firsts) - n + 1]).max() + side <= reach
+    )
+    return reach, next(fitting) * lanes

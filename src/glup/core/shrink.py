@@ -48,6 +48,7 @@ def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
     dtype = _kernel_dtype(image.dtype)
     small = np.empty((height, width * channels), dtype)
     exact = np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
+    rows, columns = (taps._replace(share=taps.share.astype(exact)) for taps in (rows, columns))
     as_it_is = image.dtype == dtype and image[0].flags.c_contiguous
 
     def band(start: int, stop: int) -> None:
@@ -62,10 +63,8 @@ def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
         _resample_band(strip, own, columns, channels, wide, narrow, small[start:stop])
 
     cell_row_bytes = image[0].nbytes * rows.share.shape[1]
-    if 0 < height * cell_row_bytes <= _BAND_BYTES:
-        band(0, height)
-    else:
-        run_bands(band, height, None if as_it_is else max(1, _BAND_BYTES // cell_row_bytes))
+    rows_a_band = _BAND_BYTES / cell_row_bytes
+    run_bands(band, height, None if as_it_is else max(1, int(rows_a_band)), rows_a_band)
     return small.reshape(height, width, channels).astype(image.dtype, copy=False)
 
 

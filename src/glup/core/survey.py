@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .lanes import Buffer, Variable, constant, iota, lane_count, loop, total, traced, where
-from .regression import STEPS, Neighbourhoods, Weighting, without
+from .regression import STEPS, Neighbourhoods, Row, Weighting, without
 from .samples import MARGIN, Form, Layout, Samples
 from .threads import run_bands
-from .traits import Findings, colour_weight, settings
+from .traits import Findings, colour_weight, findings, settings
 
 FLAT = 3e-3  # Windows with more colour variance than this count for less, so that strong edges don't decide alone.
 WINDOW_RIDGE = 1e-5
@@ -17,6 +17,8 @@ IMAGE_RIDGE = 1e-7
 NEAR_EXTREME = 0.02  # Of the range: a network's mask seldom reaches 0 and 1 exactly.
 # An extreme value was clipped to if this many samples have it, though their colours predict a spread of this much.
 CLIPPED_COUNT, CLIPPED_SPREAD = 4, 0.002
+
+_BAND_SAMPLES = 6000
 
 
 class Verdict(NamedTuple):
@@ -76,15 +78,15 @@ def survey(samples: Samples, planes: np.ndarray) -> Verdict:
 
 
 def _findings(pooled: Pooled, prior: np.ndarray, extreme: np.ndarray) -> Findings:
-    tiny, colours, detail = 1e-12, pooled.covariance[:, :-1, :-1], pooled.covariance[:, -1, -1]
-    variance = np.trace(colours, axis1=1, axis2=2)
-    return Findings(
-        unexplained=(detail - (prior * pooled.covariance[:, -1, :-1]).sum(axis=1)) / (abs(detail) + tiny),
-        residual=pooled.residual / (abs(detail) + tiny),
-        pointwise=pooled.residual / (abs(pooled.colour_residual) + tiny),
+    colours = pooled.covariance[:, :-1, :-1]
+    return findings(
+        detail=pooled.covariance[:, -1, -1],
+        explained=(prior * pooled.covariance[:, -1, :-1]).sum(axis=1),
+        residual=pooled.residual,
+        colour_residual=pooled.colour_residual,
         extreme=extreme,
-        # Half of one less the sum of the axes' squared shares is the lesser axes' share, where that is small.
-        chroma=(variance**2 - np.square(colours).sum(axis=(1, 2))) / (2 * variance**2 + tiny**2),
+        variance=np.trace(colours, axis1=1, axis2=2),
+        squares=np.square(colours).sum(axis=(1, 2)),
     )
 
 
@@ -95,11 +97,7 @@ def _pool(samples: Samples, planes: np.ndarray, weighting: Weighting, channels: 
     def band(start: int, stop: int) -> None:
         _pool_rows(samples.layout, STEPS, planes, weighting, places[start:stop], sums[start:stop], form=samples.form)
 
-    # For a few channels, waking the pool costs more than it saves.
-    if len(channels) > 4:
-        run_bands(band, len(places))
-    else:
-        band(0, len(places))
+    run_bands(band, len(places), shortest=_BAND_SAMPLES / samples.grid.columns.cells)
     means = sums.reshape(len(channels), len(rows), -1).mean(axis=1) / samples.grid.columns.cells
     return Pooled(means[:, :-2].reshape(-1, terms, terms), means[:, -2], means[:, -1])
 
@@ -113,10 +111,10 @@ def _pool_rows(
     for index in loop(0, places.shape[0]):
         channel = places[index, 0]
         weighting = Weighting(*(field[channel] for field in weightings))
-        neighbourhoods = Neighbourhoods(layout, form, steps, planes, places[index, 1])
+        row = Row(layout, form, steps, places[index, 1])
         sums = [Variable(constant(0, np.float32, lane_count())) for _ in range(len(terms) ** 2 + 2)]
         for column in loop(0, layout.cell_columns, lane_count()):
-            covariance = neighbourhoods.moments(channel, weighting, column).covariance
+            covariance = Neighbourhoods(row, column).moments(planes, channel, weighting).covariance
             level = reduce(_explain, positions, covariance)
             values = [level[max(i, j), min(i, j)] for i in terms for j in terms]
             values += [reduce(_explain, colours, start)[target, target] for start in (level, covariance)]

@@ -72,8 +72,9 @@ class Blended:
             blend_band(samples.layout, guide, top, pairs, out[..., group], *inputs, form=form, **options)
 
     def _rows_in_reach(self, top: int, bottom: int) -> range:
-        rows, radius = self._samples.grid.rows, self._samples.form.window // 2
-        return range(max(rows.cell[top] - radius, 0), min(rows.cell[bottom - 1] + radius + 1, rows.cells))
+        window, side = self._samples.layout.row_window, self._samples.form.side
+        last = min(window[bottom - 1] + side // 2, self._samples.grid.rows.cells - 1)
+        return range(max(window[top] - (side - 1) // 2, 0), last + 1)
 
 
 def normalise(target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

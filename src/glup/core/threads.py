@@ -31,14 +31,21 @@ def thread_count() -> int:
     return int(setting)
 
 
-def run_bands(function: Callable[[int, int], object], count: int, longest: int | None = None) -> None:
-    """Calls `function(start, stop)` on bands that tile `range(count)`, none longer than `longest`."""
-    threads = thread_count()
-    rounds = max(_BANDS_PER_THREAD, math.ceil(count / (max(1, longest or count) * threads)))
-    parts = max(1, min(count, rounds * threads))
+def run_bands(
+    function: Callable[[int, int], object], count: int, longest: int | None = None, shortest: float = 1
+) -> None:
+    """Calls `function(start, stop)` on bands that tile `range(count)`.
+
+    None is longer than `longest`. Short of that, none is shorter than `shortest`, which is the least
+    work that pays for a call and for waking a thread.
+    """
+    threads, needed = thread_count(), math.ceil(count / max(1, longest or count))
+    affordable = max(1, int(count / max(1, shortest)))
+    parts = max(needed, min(affordable, max(_BANDS_PER_THREAD, math.ceil(needed / threads)) * threads))
     borders = {count * part // parts for part in range(parts + 1)}
-    # The last bands are halved, so that the threads finish closer together.
-    borders |= {count * (2 * part + 1) // (2 * parts) for part in range(max(0, parts - threads), parts) if threads > 1}
+    if threads > 1 and affordable >= 2 * parts:
+        # The last bands are halved, so that the threads finish closer together.
+        borders |= {count * (2 * part + 1) // (2 * parts) for part in range(max(0, parts - threads), parts)}
     bands = deque(pairwise(sorted(borders)))
 
     def work() -> None:

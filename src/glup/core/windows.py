@@ -1,11 +1,12 @@
 """The samples that a block's pixels may choose from, and the search among them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from .blocks import Block
-from .lanes import Index, Stack, Table, Value, Variable, clip, constant, dot, lane_count, loop, maximum, where, zeros
+from .blocks import Block, Tile
+from .lanes import Index, Stack, Table, Value, Variable, constant, dot, lane_count, loop, maximum, zeros
 
 Point = Sequence[Value]
 
@@ -19,19 +20,22 @@ def square(offset: Point) -> Value:
 
 
 class Window:
-    """Candidates by rank. The pixel's own cell comes first, and the first of equally good ones wins.
+    """Candidates by rank, from the middle outward. The first of equally good ones wins.
 
-    Points are offsets from that cell's sample, which keeps their products small and precise.
+    Points are offsets from the first candidate, which keeps their products small and precise.
     """
 
-    def __init__(self, block: Block, tables: list[Table], size: int, number: Callable[[Value], Value]) -> None:
-        """`number` takes each lane's rank to its sample's number in the window."""
-        self.size, self.number, self._block, self._tables = size, number, block, tables
+    def __init__(self, block: Block, tile: Tile, tables: list[Table]) -> None:
+        """`tables` holds the block's samples, one table for each feature."""
+        side = block.form.side
+        self.size, self._tile, self._tables = side**2, tile, tables
+        self._order = sorted(range(self.size), key=lambda k: math.dist(divmod(k, side), [(side - 1) / 2] * 2))
+        self._numbers = Table(constant(self._order, np.int32))
         self.lanes = 2 * lane_count()  # Pixels come two rows at a time.
-        self._origin = self._features(number(zeros(np.int32)))
-        self._half_squares, *self._points = (Stack([zeros()] * size) for _ in range(1 + len(tables)))
+        self._origin = self._features(zeros(np.int32))
+        self._half_squares, *self._points = (Stack([zeros()] * self.size) for _ in range(1 + len(tables)))
         for rank in self._other_ranks():
-            point = self.offset(self._features(number(zeros(np.int32) + rank)))
+            point = self.offset(self._features(zeros(np.int32) + rank))
             self._half_squares[rank] = square(point) * -0.5
             for stack, coordinate in zip(self._points, point, strict=True):
                 stack[rank] = coordinate
@@ -40,8 +44,12 @@ class Window:
         """All but the first: written out for the usual windows, and as a loop for the wider ones."""
         return range(1, self.size) if self.size <= 9 else loop(1, self.size)
 
-    def _features(self, number: Value) -> Point:
-        return [table[self._block.entry(number)] for table in self._tables]
+    def number(self, rank: Value) -> Value:
+        """The number in the window of each lane's candidate."""
+        return rank if self._order == sorted(self._order) else self._numbers[rank]
+
+    def _features(self, rank: Value) -> Point:
+        return [table[self._tile.entries + self.number(rank)] for table in self._tables]
 
     def offset(self, features: Point) -> Point:
         return difference(features, self._origin)
@@ -52,19 +60,7 @@ class Window:
 
     def __getitem__(self, rank: Value) -> Point:
         """The sample of each lane's own rank."""
-        if self.size == 4:
-            return [self.of(rank, stack.__getitem__) for stack in self._points]
-        return self.offset(self._features(self.number(rank)))
-
-    def of(self, rank: Value, value: Callable[[Index], Value]) -> Value:
-        """What `value` gives for each lane's own rank."""
-        if self.size == 4:
-            odd = rank & 1 > 0
-            return where(rank & 2 > 0, where(odd, value(3), value(2)), where(odd, value(1), value(0)))
-        kept = Variable(value(0).splat(rank.lanes))
-        for other in self._other_ranks():
-            kept.value = where(rank >= other, value(other), kept.value)
-        return kept.value
+        return self.offset(self._features(rank))
 
     def along(self, rank: Index, direction: Point, start: Value) -> Value:
         """`start` plus the dot product of a sample with `direction`."""
@@ -76,7 +72,7 @@ class Window:
         return start
 
     def closeness(self, rank: Index, pixel: Point) -> Value:
-        """Half of how much nearer the pixel is to a sample than to its own cell's, in squared distance."""
+        """Half of how much nearer the pixel is to a sample than to the first, in squared distance."""
         return self.along(rank, pixel, self._half_squares[rank])
 
     def best(self, score: Callable[[Index], Value]) -> tuple[Value, Value]:
@@ -94,29 +90,3 @@ class Window:
         highest = kept.value
         # Left in, the rank would make a score of zero a denormal, which is very slow to compute with.
         return low_bits - (highest & low_bits), (highest & ~low_bits).view(np.float32)
-
-
-def windows(block: Block) -> Iterator[tuple[Window, Value, Value]]:
-    """Each set of candidates that the block has, with the first and the last + 1 of the rows that share it."""
-    side, layout = block.form.window, block.layout
-    tables = [Table(block.entries(layout.features, feature)) for feature in range(block.form.features)]
-    if block.form.method != "refined" or side > 3:
-        order = sorted(range(side**2), key=lambda k: (k // side - side // 2) ** 2 + (k % side - side // 2) ** 2)
-        numbers = Table(constant(order, np.int32))
-        yield Window(block, tables, side**2, numbers.__getitem__), block.top, block.bottom
-        return
-
-    # With gains, the four samples around a pixel serve within 0.1 dB of all nine, in under half the time.
-    across = layout.column_side.load(block.x) * side
-    middle = clip(layout.row_middle[block.cell_row], block.top, block.bottom)
-    for half in loop(0, 2):
-        down = (2 * half - 1).astype(np.int32)
-
-        def number(rank: Value, down: Value = down) -> Value:
-            return where(rank & 1 > 0, across + 4, 4) + where(rank & 2 > 0, down, 0)
-
-        yield (
-            Window(block, tables, 4, number),
-            where(half > 0, middle, block.top),
-            where(half > 0, block.bottom, middle),
-        )

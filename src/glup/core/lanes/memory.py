@@ -1,19 +1,20 @@
 """Loads and stores. Only those of a row's pixels know where the row ends; the rest check nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike
 
-from .machine import lane_count
-from .values import I32, Value, builder, call, concatenate, constant, llvm_type, maximum, minimum, vector, zeros
+from . import machine
+from .machine import Machine, lane_count
+from .values import I32, Value, builder, call, clip, concatenate, constant, llvm_type, minimum, vector, zeros
 
 Index = Value | int
 
-# Kernels walk along more rows at once than the CPU prefetches by itself, so they ask this many pixels ahead.
-_AHEAD = 128
+# Kernels walk along more rows at once than the CPU prefetches by itself, so they ask ahead by the longer of these.
+_AHEAD_PIXELS, _AHEAD_BYTES = 128, 512
 
 
 def as_index(index: Index) -> Value:
@@ -96,6 +97,10 @@ class Buffer:
         address = self._address(index, lane_count() if lanes is None else lanes)
         return Value(builder().load(address, align=1), self.dtype)
 
+    def prefetch(self) -> None:
+        """Asks early for the first cache line, into the second-level cache. Its address need not be valid."""
+        call("prefetch.p0", ir.VoidType(), self._bytes, I32(0), I32(2), I32(1))
+
     def gather(self, *index: Index) -> Value:
         """One value for each lane of the indices that are vectors."""
         lanes = range(lane_count())
@@ -110,22 +115,20 @@ class Buffer:
         """
         if self.planar:
             return [self.at(0, 0, channel).load_pixels(y, x)[0] for channel in range(channels)]
-        self._prefetch(y, x, channels)
+        self._prefetch_pixels(y, x, channels)
         # Only whole registers cross a branch: LLVM takes a vector of any other length apart there.
         values = [Variable(zeros(np.int32 if self.dtype == np.uint8 else self.dtype)) for _ in range(channels)]
 
-        def keep(packed: Value) -> None:
-            for variable, value in zip(values, _unpack(packed, channels), strict=True):
-                variable.value = value.astype(variable.value.dtype)
-
-        with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as (whole, partial):
-            with whole:
-                keep(self.load((y, x), lane_count() * channels))
-            with partial:
+        for whole in self._whole_or_not(x, channels):
+            if whole:
+                packed = self.load((y, x), lane_count() * channels)
+            else:
                 inside = self._inside(x, channels)
                 none = constant(0, self.dtype, inside.lanes)
                 arguments = self._address((y, x), inside.lanes), I32(1), inside.node, none.node
-                keep(Value(call(f"masked.load.{none.suffix}.p0", none.node.type, *arguments), self.dtype))
+                packed = Value(call(f"masked.load.{none.suffix}.p0", none.node.type, *arguments), self.dtype)
+            for variable, value in zip(values, _unpack(packed, channels), strict=True):
+                variable.value = value.astype(variable.value.dtype)
         return [variable.value for variable in values]
 
     def store_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
@@ -134,16 +137,16 @@ class Buffer:
             for channel, values in enumerate(channels):
                 self.at(0, 0, channel).store_pixels(y, x, [values])
             return
-        self._prefetch(y, x, len(channels))
+        self._prefetch_pixels(y, x, len(channels))
         packed = _pack(channels, self.dtype)
-        with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as (whole, partial):
-            with whole:
+        for whole in self._whole_or_not(x, len(channels)):
+            if whole:
                 # Three channels go as two stores, of two registers and of one.
                 main = lane_count() << len(channels).bit_length() - 1
                 self[y, x] = packed.shuffle(range(main))
                 if rest := range(main, lane_count() * len(channels)):
                     self.at(y, x).shifted(as_index(main * self.dtype.itemsize))[()] = packed.shuffle(rest)
-            with partial:
+            else:
                 inside = self._inside(x, len(channels))
                 arguments = packed.node, self._address((y, x), inside.lanes), I32(1), inside.node
                 call(f"masked.store.{packed.suffix}.p0", ir.VoidType(), *arguments)
@@ -155,16 +158,25 @@ class Buffer:
         for lane in reversed(range(lane_count())):
             self[y, minimum(x + lane, self.shape[1] - 1)] = packed.shuffle(range(lane * count, (lane + 1) * count))
 
-    def _prefetch(self, y: Index, x: Value, channels: int) -> None:
-        """Asks early for the cache lines of a register further along the row. Their address need not be valid."""
-        for offset in range(0, lane_count() * channels * self.dtype.itemsize, 64):
-            line = self.at(y, x + _AHEAD).shifted(as_index(offset))._bytes
-            call("prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+    def _whole_or_not(self, x: Value, channels: int) -> Iterator[bool]:
+        """The two sides of a branch on whether the row holds a whole register of pixels from column x on."""
+        if machine.current() is Machine.AVX512 and channels * self.dtype.itemsize <= 4:
+            yield False  # Here a mask costs less than the branch.
+            return
+        with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as sides:
+            for whole, side in zip((True, False), sides, strict=True):
+                with side:
+                    yield whole
+
+    def _prefetch_pixels(self, y: Index, x: Value, channels: int) -> None:
+        size = channels * self.dtype.itemsize
+        for offset in range(0, lane_count() * size, 64):
+            self.at(y, x).shifted(as_index(max(_AHEAD_PIXELS * size, _AHEAD_BYTES) + offset)).prefetch()
 
     def _inside(self, x: Value, channels: int) -> Value:
-        """Which values of a partial register of pixels lie in the row, padded to a power of two."""
+        """Which values of a register of pixels lie in the row, padded to a power of two."""
         pixels = np.arange(lane_count() << (channels - 1).bit_length()) // channels
-        return constant(pixels, np.int8) < maximum(self.shape[1] - x, 0)
+        return constant(pixels, np.int8) < clip(self.shape[1] - x, 0, lane_count())
 
 
 def _unpack(packed: Value, channels: int) -> list[Value]:

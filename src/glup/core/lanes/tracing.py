@@ -17,7 +17,7 @@ from .memory import Buffer, Index, as_index, is_planar
 from .values import Value, builder, recording
 
 
-def loop(start: Index, stop: Index, step: int = 1) -> Iterator[Value]:
+def loop(start: Index, stop: Index, step: Index = 1) -> Iterator[Value]:
     """A `range` that runs in the kernel. Its body is traced once."""
     bounds = (as_index(bound).node for bound in (start, stop, step))
     with cgutils.for_range_slice(builder(), *bounds) as (index, _):

@@ -132,7 +132,7 @@ class Value:
         raise TypeError("a traced value is not known until the kernel runs; use `where` or `when`")
 
     __radd__, __rmul__, __truediv__ = __add__, __mul__, _divide
-    __and__, __or__ = _arithmetic("", "and_"), _arithmetic("", "or_")
+    __and__, __or__, __xor__ = (_arithmetic("", name) for name in ("and_", "or_", "xor"))
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr", "lshr")
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
 
@@ -242,6 +242,15 @@ def rint(value: Value) -> Value:
     return _intrinsic("rint", value)
 
 
+def nearest_integer(value: Value) -> Value:
+    """For a full register of float32 within ±2²²."""
+    if machine.current() is Machine.AVX512:
+        none, all_lanes, to_nearest = zeros(np.int32).node, ir.IntType(16)(-1), I32(8)
+        return Value(call("x86.avx512.mask.cvtps2dq.512", none.type, value.node, none, all_lanes, to_nearest), np.int32)
+    # Adding 1.5·2²³ rounds to a whole number, which is then the float's low bits.
+    return (value + 1.5 * 2**23).view(np.int32) - 0x4B400000
+
+
 def sqrt(value: Value) -> Value:
     return _intrinsic("sqrt", value)
 
@@ -273,6 +282,12 @@ def inverse(value: Value) -> Value:
     """1 / value to at least 11 bits, for full registers of float32."""
     estimate = _estimate("rcp", value)
     return 1 / value if estimate is None else estimate
+
+
+def exact_inverse(value: Value) -> Value:
+    """1 / value to nearly all of its bits. A step of Newton's method takes less time than a division."""
+    estimate = inverse(value)
+    return estimate + estimate * (1 - value * estimate)
 
 
 def inverse_sqrt(value: Value) -> Value:
