@@ -18,16 +18,13 @@ from .errors import InputError
 from .options import Clip, check_choice, result_bounds
 from .sampling import Sampled
 
-# A band's pairs and gains are used while they are still in the cache.
+# A band's pairs are used while they are still in the cache.
 _BAND_PIXELS = 1 << 19
-_BAND_SAMPLES = 1 << 14
 
 
 def in_bands(sampled: Sampled, function: Callable[[int, int], object], rows: int) -> None:
     """Shares rows of the guide among the threads."""
-    grid = sampled.grid
-    by_samples = max(4, _BAND_SAMPLES // grid.columns.cells) * grid.rows.pixels // grid.rows.cells
-    run_bands(function, rows, max(32, min(_BAND_PIXELS // grid.columns.pixels, by_samples)))
+    run_bands(function, rows, max(32, _BAND_PIXELS // sampled.grid.columns.pixels))
 
 
 class Renderer:
@@ -72,10 +69,10 @@ class Renderer:
             else out
         )
         blended = self._run_baseline(guide) if self._baseline else None
-        samples = self._sampled.samples
+        samples, checked = self._sampled.samples, pairs is not None or self._sampled.finite
 
         def band(start: int, stop: int) -> None:
-            strip = None if guide is None else kernel_rows(guide[start:stop], checked=pairs is not None)
+            strip = None if guide is None else kernel_rows(guide[start:stop], checked)
             own_pairs = None if pairs is None else pairs[start:stop]
             if own_pairs is None and strip is not None and (blended is None or self._gaps):
                 own_pairs = np.empty(strip.shape[:2], pair_dtype(strip.dtype, samples.form.side))

@@ -24,6 +24,7 @@ class Sampled:
     scale: float  # Takes the guide's values to about 0..1.
     method: str
     window: int
+    finite: bool = False  # Whether the whole guide is known to be.
 
     @classmethod
     def take(cls, guide: np.ndarray, grid: Grid, sampling: str, method: str, window: int = 3) -> "Sampled":
@@ -46,9 +47,11 @@ class Sampled:
 
         usual = RESIZERS[0]
         small, resizer = together(lambda: shrunk(usual), detected)
+        # Every pixel has a part in some mean, so the means spare a float guide a pass of its own.
+        finite = guide.dtype == np.float32 and bool(np.isfinite(small).all())
         if resizer is not usual:
             small = shrunk(resizer)
-        return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3)
+        return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3, finite)
 
     @cached_property
     def samples(self) -> Samples:

@@ -34,7 +34,7 @@ def upsample(
         Of any size and aspect, as long as it covers the same view.
     small_guide : array or Pillow image, optional
         The image that the other tool saw, in the guide's units. By default it is the guide,
-        area-resized, unless the target shows that the tool resized by nearest or plain bilinear.
+        area-resized, unless the target shows that the tool resized in another way.
     method : str
         As in `fit`.
     labels, clip, out

@@ -41,6 +41,17 @@ def test_bad_guide(guide, message, method):
         glup.upsample(guide, SMALL, method=method)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_bad_pixel_that_no_sample_comes_from_is_found(value):
+    guide = np.random.default_rng(0).random((256, 256, 3), np.float32)
+    target = guide[::8, ::8].copy()
+    guide[1, 1, 2] = value
+
+    for small_guide in (None, target):
+        with pytest.raises(glup.GlupError, match="NaN or infinity"):
+            glup.upsample(guide, target, small_guide=small_guide)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

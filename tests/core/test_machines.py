@@ -37,6 +37,22 @@ def test_path_agrees_with_the_hosts_and_touches_no_guard_page(name, tmp_path):
         assert (np.abs(theirs.astype(int) - ours) <= 1).mean() > 0.97
 
 
+@pytest.mark.parametrize("width", [800, 803])
+@pytest.mark.parametrize("method", ["refined", "glu"])
+def test_large_float_result_is_the_same_at_any_alignment_and_stays_in_its_rows(method, width, monkeypatch):
+    monkeypatch.setenv("GLUP_THREADS", "1")  # Few bands, each large enough to be stored past the caches.
+    plan = glup.fit(scene(600, width), method=method)
+    target = plan.small / np.float32(255)
+    expected = plan.apply(target, out=np.empty((3, 600, width), np.float32).transpose(1, 2, 0))
+
+    for left in range(4):
+        canvas = np.full((600, 808, 3), -1, np.float32)
+        plan.apply(target, out=canvas[:, left : left + width])
+
+        assert np.array_equal(canvas[:, left : left + width], expected)
+        assert np.count_nonzero(canvas == -1) == canvas.size - expected.size
+
+
 def assembly_for(monkeypatch, kind, triple, cpu):
     """Each kernel that a fit and its application call, traced and compiled for another machine."""
     calls, run = {}, traced.__call__
@@ -52,6 +68,7 @@ def assembly_for(monkeypatch, kind, triple, cpu):
         plan = glup.fit(guide)
         plan.apply(glup.fit(guide, sampling="area").small)
         plan.apply(plan.small, labels=True)
+        glup.upsample(guide, plan.small, method="glu")
 
     monkeypatch.setattr(machine, "current", lambda: kind)
     binding.initialize_all_targets()
@@ -80,7 +97,7 @@ def assembly_for(monkeypatch, kind, triple, cpu):
 def test_kernels_compile_to_vector_look_ups(monkeypatch, kind, triple, cpu, look_up, multiply):
     assembly = dict(assembly_for(monkeypatch, kind, triple, cpu))
 
-    for name in ("_choose_band", "_attempt", "blend_band", "pick_band"):
+    for name in ("_choose_band", "_attempt", "blend_band", "refine_band", "pick_band"):
         assert any(instruction in assembly[name] for instruction in look_up), name
-    for name in ("_resample_band", "_pool_rows", "_fit_band", "blend_band"):
+    for name in ("_resample_band", "_pool_rows", "blend_band", "refine_band"):
         assert multiply in assembly[name], name

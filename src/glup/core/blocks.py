@@ -15,6 +15,8 @@ from .samples import MARGIN, Form, Layout
 # Taller blocks read from more places at once than the CPU prefetches.
 _TALLEST = 12
 
+Span = tuple[Value, Value]  # The first pixel, and the one after the last.
+
 
 class Tile(NamedTuple):
     x: Value
@@ -24,14 +26,13 @@ class Tile(NamedTuple):
 
 
 class Block:
-    def __init__(self, layout: Layout, form: Form, row: Value, ys: tuple[Value, Value], xs: tuple[Value, Value]):
-        """The pixels from the first up to the second of `ys` and of `xs`, which all lie in this `row` of windows."""
+    def __init__(self, layout: Layout, form: Form, row: Value, ys: Span, xs: Span):
+        """The pixels all lie in this `row` of windows."""
         self.layout, self.form, self.row = layout, form, row
         (self.top, self.bottom), (self.left, self._right) = ys, xs
-        self._first_window, before = layout.column_window[self.left], (form.side - 1) // 2
-        self._first_column = self._first_window + (MARGIN - before)
-        last_row = layout.features.shape[1] - 1
-        self._sample_rows = [clip(row + (step - before), 0, last_row) for step in range(form.side)]
+        self._first_window = layout.column_window[self.left]
+        self._first_column = self._first_window + (MARGIN - (form.side - 1) // 2)
+        self._sample_rows = sample_rows(layout, form, row)
 
     def tiles(self) -> Iterator[Tile]:
         for x in loop(self.left, self._right, lane_count()):
@@ -41,21 +42,40 @@ class Block:
     def rows(self) -> Iterator[Value]:
         return loop(self.top, self.bottom)
 
-    def entries(self, planes: Buffer, plane: int, first_row: Value | int = 0) -> Value:
-        """The samples that any of the block's pixels may use, in the order of a `Table`."""
-        reach = self.form.reach
-        lanes = 1 << (reach - 1).bit_length()
-        rows = [planes.load((plane, row - first_row, self._first_column), lanes) for row in self._sample_rows]
-        count = reach * self.form.side
+    def entries(self, planes: Buffer, plane: int, ring: bool = False) -> Value:
+        """The samples that any of the block's pixels may use, in the order of a `Table`.
+
+        A `ring` holds only as many rows as a window has, and each row takes the place of an earlier one.
+        """
+        reach, side = self.form.reach, self.form.side
+        lanes, count = 1 << (reach - 1).bit_length(), reach * side
+        places = [row % side if ring else row for row in self._sample_rows]
+        rows = [planes.load((plane, place, self._first_column), lanes) for place in places]
         # Whole registers, which arithmetic on the entries needs to be quick.
         return interleave(rows).shuffle(min(entry, count - 1) for entry in range(count + -count % lane_count()))
 
 
-def blocks(layout: Layout, form: Form, top: Value, bottom: Value, width: Value) -> Iterator[Block]:
-    """The blocks that cover the rows from `top` up to `bottom`."""
+def sample_rows(layout: Layout, form: Form, row: Value) -> list[Value]:
+    """The rows of samples in a row of windows."""
+    before, last = (form.side - 1) // 2, layout.features.shape[1] - 1
+    return [clip(row + (step - before), 0, last) for step in range(form.side)]
+
+
+def window_rows(layout: Layout, top: Value, bottom: Value) -> Iterator[tuple[Value, Span]]:
+    """The rows of windows that cover the pixels from `top` up to `bottom`, each with its part of them."""
     for row in loop(layout.row_window[top], layout.row_window[bottom - 1] + 1):
-        first, last = maximum(layout.row_start[row], top), minimum(layout.row_start[row + 1], bottom)
-        for y in loop(first, last, _TALLEST):
-            for x in loop(0, width, layout.block_width):
-                xs = x, minimum(x + layout.block_width, width)
-                yield Block(layout, form, row, (y, minimum(y + _TALLEST, last)), xs)
+        yield row, (maximum(layout.row_start[row], top), minimum(layout.row_start[row + 1], bottom))
+
+
+def blocks(layout: Layout, form: Form, row: Value, ys: Span, width: Value) -> Iterator[Block]:
+    """The blocks that cover one of the `window_rows`."""
+    for y in loop(*ys, _TALLEST):
+        for x in loop(0, width, layout.block_width):
+            xs = x, minimum(x + layout.block_width, width)
+            yield Block(layout, form, row, (y, minimum(y + _TALLEST, ys[1])), xs)
+
+
+def all_blocks(layout: Layout, form: Form, top: Value, strip: Buffer) -> Iterator[Block]:
+    """The blocks that cover a strip that starts at row `top`."""
+    for row, ys in window_rows(layout, top, top + strip.shape[0]):
+        yield from blocks(layout, form, row, ys, strip.shape[1])

@@ -1,25 +1,52 @@
 """A small linear model for each sample: how the target changes with the features around it."""
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from .lanes import Buffer, Value, dot, lane_count, loop, maximum, minimum, traced, where
-from .regression import STEPS, Moments, Neighbourhoods, Row, Weighting, ridge_slopes
-from .samples import MARGIN, SLACK, Form, Layout, Samples, empty_planes
+from .lanes import Buffer, Value, dot, lane_count, loop, maximum, minimum, where
+from .regression import Moments, Neighbourhoods, Row, Weighting, ridge_slopes
+from .samples import MARGIN, SLACK, Form, Layout
 from .survey import Verdict
 
 
-def local_models(samples: Samples, planes: np.ndarray, verdict: Verdict, channels: slice, rows: range) -> np.ndarray:
-    """Planes for these rows of samples: for each channel, a gain for each feature and then a bias.
+class Regressions(NamedTuple):
+    """What gains are fitted from, for some channels of a target."""
+
+    steps: Any  # `STEPS`.
+    planes: Any  # This and the next are for all of the target's channels.
+    verdict: Verdict
+    first: Any
+    count: Any
+
+
+def steps_in_row(layout: Layout, regressions: Regressions) -> Value:
+    """How often `fit_row` calls its `meanwhile`."""
+    return (layout.cell_columns + (lane_count() - 1)) // lane_count() * regressions.count
+
+
+def fit_row(
+    layout: Layout, form: Form, regressions: Regressions, row: Value, ring: Buffer, meanwhile: Callable[[], None]
+) -> None:
+    """Puts a row of samples in the ring, whose planes are for each channel a gain for each feature and then a bias.
 
     The colours' gains are for the guide's own units. The bias is the model's
     value for black, at the sample's own position.
     """
-    count = (channels.stop - channels.start) * (samples.form.features + 1)
-    models, _ = empty_planes(count, len(rows), samples.grid.columns.cells)
-    _fit_band(
-        samples.layout, STEPS, planes, verdict, channels.start, channels.stop, rows.start, models, form=samples.form
-    )
-    return models
+    steps, planes, verdict, first, count = regressions
+    neighbours, place, end = Row(layout, form, steps, row), row % form.side, MARGIN + layout.cell_columns
+    for column in loop(0, layout.cell_columns, lane_count()):
+        neighbourhoods = Neighbourhoods(neighbours, column)
+        for channel in loop(first, first + count):
+            meanwhile()
+            weighting = Weighting(*(field[channel] for field in verdict.weighting))
+            around = neighbourhoods.moments(planes, channel, weighting)
+            for term, value in enumerate(_model(around, weighting, verdict, channel, layout.scale)):
+                ring[(channel - first) * (form.features + 1) + term, place, MARGIN + column] = value
+    # The edge repeats here as in `repeat_edges`.
+    for plane in loop(0, ring.shape[0]):
+        ring[plane, place, 0] = ring[plane, place, MARGIN].splat(MARGIN)
+        for column in (end, end + SLACK // 2):
+            ring[plane, place, column] = ring[plane, place, end - 1].splat(SLACK // 2)
 
 
 def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Value, scale: Value) -> list[Value]:
@@ -37,33 +64,3 @@ def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Val
     gains = [slope * (size * verdict.strength[channel]) for slope in slopes[:colours]]
     bias = value + shift * size - dot(gains, features[:colours])
     return [*(gain * scale for gain in gains), *(slope * size for slope in slopes[colours:]), bias]
-
-
-@traced
-def _fit_band(
-    layout: Layout,
-    steps: Buffer,
-    planes: Buffer,
-    verdict: Verdict,
-    first: Value,
-    last: Value,
-    top: Value,
-    out: Buffer,
-    *,
-    form: Form,
-) -> None:
-    terms, end = form.features + 1, MARGIN + layout.cell_columns
-    for row in loop(0, out.shape[1]):
-        neighbours = Row(layout, form, steps, top + row)
-        for column in loop(0, layout.cell_columns, lane_count()):
-            neighbourhoods = Neighbourhoods(neighbours, column)
-            for channel in loop(first, last):
-                weighting = Weighting(*(field[channel] for field in verdict.weighting))
-                around = neighbourhoods.moments(planes, channel, weighting)
-                for term, value in enumerate(_model(around, weighting, verdict, channel, layout.scale)):
-                    out[(channel - first) * terms + term, row, MARGIN + column] = value
-        # The edge repeats here as in `repeat_edges`.
-        for plane in loop(0, out.shape[0]):
-            out[plane, row, 0] = out[plane, row, MARGIN].splat(MARGIN)
-            for column in (end, end + SLACK // 2):
-                out[plane, row, column] = out[plane, row, end - 1].splat(SLACK // 2)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .blocks import Block, Tile, blocks
+from .blocks import Block, Tile, all_blocks
 from .lanes import (
     Buffer,
     Index,
@@ -198,5 +198,5 @@ def _side_by_side(first: Value, second: Value) -> Value:
 def _choose_band(
     layout: Layout, guide: Buffer, top: Value, pairs: Buffer, errors: Buffer | None = None, *, form: Form
 ) -> None:
-    for block in blocks(layout, form, top, top + guide.shape[0], guide.shape[1]):
+    for block in all_blocks(layout, form, top, guide):
         fit_block(block, guide, top, pairs, errors)

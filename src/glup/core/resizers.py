@@ -98,21 +98,21 @@ def likeliest(smalls: Sequence[np.ndarray], target: np.ndarray) -> Resizer:
     """The resizer whose small guide best predicts the target's detail. Each array holds the `probed_rows`."""
     with np.errstate(all="ignore"):
         detail = np.nan_to_num(_detail(target[..., :PROBED_CHANNELS]), posinf=0, neginf=0)
-        odds = np.nan_to_num([_odds(_detail(small), detail) for small in smalls])
+        odds = np.nan_to_num(_odds(_detail(np.stack(smalls)), detail))
     best = int(np.where(odds > LEAST_ODDS, odds, 0).argmax())
     return RESIZERS[best if odds[best] > LIKELIER * odds[0] else 0]
 
 
-def _detail(image: np.ndarray) -> np.ndarray:
-    """Second differences along the rows, as (channel, sample)."""
-    planes = np.ascontiguousarray(image.transpose(2, 0, 1), np.float64)
-    return np.diff(planes, 2).reshape(len(planes), -1)
+def _detail(images: np.ndarray) -> np.ndarray:
+    """Second differences along the rows, as (..., channel, sample)."""
+    planes = np.ascontiguousarray(np.moveaxis(images, -1, -3), np.float64)
+    return np.diff(planes, 2).reshape(*planes.shape[:-2], -1)
 
 
-def _odds(guide: np.ndarray, target: np.ndarray) -> float:
-    """The share of the target that a linear map of the guide explains, over the share that it doesn't."""
-    covariance, cross = (np.einsum("in,jn->ij", guide, other) for other in (guide, target))
-    ridge = (1e-6 * np.trace(covariance) + 1e-30) * np.eye(len(guide))
-    explained = (np.linalg.solve(covariance + ridge, cross) * cross).sum(axis=0)
-    share = (explained / (np.einsum("in,in->i", target, target) + 1e-300)).mean()
-    return float(share / (1.0001 - share))
+def _odds(guides: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The share of the target that a linear map of each guide explains, over the share that it doesn't."""
+    covariance, cross = (np.einsum("...in,...jn->...ij", guides, other) for other in (guides, target))
+    ridge = (1e-6 * np.einsum("kii->k", covariance) + 1e-30)[:, None, None] * np.eye(guides.shape[1])
+    explained = (np.linalg.solve(covariance + ridge, cross) * cross).sum(axis=1)
+    share = (explained / (np.einsum("in,in->i", target, target) + 1e-300)).mean(axis=1)
+    return share / (1.0001 - share)

@@ -124,7 +124,8 @@ def kernel_rows(rows: np.ndarray, checked: bool = False) -> np.ndarray:
     dtype = rows.dtype.newbyteorder("=") if rows.dtype.kind == "u" else np.float32
     with np.errstate(over="ignore"):
         rows = rows.astype(dtype, copy=False) if is_planar(rows) else np.ascontiguousarray(rows, dtype)
-    if rows.dtype.kind == "f" and not checked:
+    # Finite floats from 0 up have lower bits than infinity, which shows in half the time that their range takes.
+    if rows.dtype.kind == "f" and not checked and rows.view(np.uint32).max() >= 0x7F800000:
         check_finite(rows)
     return rows if is_planar(rows) else np.ascontiguousarray(rows)
 

@@ -63,18 +63,24 @@ def survey(samples: Samples, planes: np.ndarray) -> Verdict:
     chosen = settings(_findings(pooled, prior, np.count_nonzero(near, axis=1) / near.shape[1]), colours)
 
     features = samples.layout.features[:colours, rows, inside].reshape(colours, -1)
-    for channel in np.flatnonzero(chosen.noisy < 0.5):
-        extremes = [np.flatnonzero(values[channel] == end[channel]) for end in (low, high)]
-        if sum(map(len, extremes)) < values.shape[1] / 2:
-            for places, limit, end in zip(extremes, weighting[1:3], (low, high), strict=True):
-                if len(places) >= CLIPPED_COUNT and (prior[channel] @ features[:, places]).std() > CLIPPED_SPREAD:
-                    limit[channel] = end[channel]
-    clipped = np.flatnonzero(np.isfinite(weighting.floor) | np.isfinite(weighting.ceiling))
+    limits = _clipping_limits(values, np.stack([low, high]), prior, features) & (chosen.noisy < 0.5)
+    weighting.floor[limits[0]], weighting.ceiling[limits[1]] = low[limits[0]], high[limits[1]]
+    clipped = np.flatnonzero(limits.any(axis=0))
     if len(clipped):
         prior[clipped] = _pool(samples, planes, weighting, clipped, rows).prior()
 
     weights, edges, *rest = np.array(chosen[:6], np.float32)
     return Verdict(weighting._replace(colours=weights, edges=edges), *rest, prior.T.astype(np.float32))  # type: ignore[call-arg]
+
+
+def _clipping_limits(values: np.ndarray, ends: np.ndarray, prior: np.ndarray, colours: np.ndarray) -> np.ndarray:
+    """Which of the (2, channel) `ends` of the values the operator clipped them to."""
+    at_end = values == ends[..., None]
+    counts = np.count_nonzero(at_end, axis=2)
+    limits = (counts >= CLIPPED_COUNT) & (counts.sum(axis=0) < values.shape[1] / 2)
+    for end, channel in zip(*limits.nonzero(), strict=True):
+        limits[end, channel] = (prior[channel] @ colours.compress(at_end[end, channel], axis=1)).std() > CLIPPED_SPREAD
+    return limits
 
 
 def _findings(pooled: Pooled, prior: np.ndarray, extreme: np.ndarray) -> Findings:

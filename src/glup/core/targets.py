@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .blend import Anchors, Source, blend_band, pick_band
-from .gains import local_models
+from .blend import Anchors, Source, blend_band, pick_band, refine_band
+from .gains import Regressions
+from .regression import STEPS
 from .samples import Samples, empty_planes, repeat_edges
 from .survey import survey
 
@@ -57,24 +58,19 @@ class Blended:
                     limits[channel] = min(max(limit.item(), bounds[0]), bounds[1])
 
     def fill(self, guide: np.ndarray | None, top: int, pairs: np.ndarray, out: np.ndarray) -> None:
-        samples, form = self._samples, self._samples.form
-        if form.method != "refined":
-            # One kernel serves all of the paper's methods and all guides, since it reads only the pairs.
-            form, guide = form._replace(method="glu", channels=0), pairs
+        layout, form = self._samples.layout, self._samples.form
         for group, options in _groups(len(self._planes)):
-            planes, first_row = self._planes[group], 0
+            source, anchors = Source(self._planes[group], self._low[group], self._high[group]), []
+            if whole := self._anchors:
+                anchors.append(Anchors(whole.values[..., group], whole.planes[group], whole.unit[group]))
+            strip = layout, top, pairs, out[..., group]
             if form.method == "refined":
-                rows = self._rows_in_reach(top, top + len(out))
-                planes, first_row = local_models(samples, self._planes, self._verdict, group, rows), rows.start
-            inputs: list[Any] = [Source(planes, first_row, self._low[group], self._high[group])]
-            if anchors := self._anchors:
-                inputs.append(Anchors(anchors.values[..., group], anchors.planes[group], anchors.unit[group]))
-            blend_band(samples.layout, guide, top, pairs, out[..., group], *inputs, form=form, **options)
-
-    def _rows_in_reach(self, top: int, bottom: int) -> range:
-        window, side = self._samples.layout.row_window, self._samples.form.side
-        last = min(window[bottom - 1] + side // 2, self._samples.grid.rows.cells - 1)
-        return range(max(window[top] - (side - 1) // 2, 0), last + 1)
+                regressions = Regressions(STEPS, self._planes, self._verdict, group.start, options["channels"])
+                ring, _ = empty_planes(regressions.count * (form.features + 1), form.side, layout.cell_columns)
+                refine_band(regressions, guide, *strip, source._replace(planes=ring), *anchors, form=form, **options)
+            else:
+                # One kernel serves all of the paper's methods and all guides, since it reads only the pairs.
+                blend_band(*strip, source, *anchors, form=form._replace(method="glu", channels=0), **options)
 
 
 def normalise(target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

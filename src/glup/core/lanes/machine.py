@@ -32,6 +32,15 @@ def current() -> Machine:
     return Machine.AVX2 if "vpaddd\t%ymm" in assembly else Machine.PORTABLE
 
 
+def streams_many_rows() -> bool:
+    """Whether stores that bypass the caches are quick when a dozen rows each have a line half written.
+
+    That takes a buffer for each such line. It has been measured on AMD's AVX-512 cores alone.
+    """
+    _, cpu, _ = cpu_target.target_context.codegen().magic_tuple()
+    return current() is Machine.AVX512 and cpu.startswith("znver")
+
+
 def lane_count() -> int:
     """How many 32-bit values a register holds."""
     return {Machine.AVX512: 16, Machine.AVX2: 8}.get(current(), 4)

@@ -13,8 +13,12 @@ from .values import I32, Value, builder, call, clip, concatenate, constant, llvm
 
 Index = Value | int
 
+CACHE_LINE = 64
+
 # Kernels walk along more rows at once than the CPU prefetches by itself, so they ask ahead by the longer of these.
 _AHEAD_PIXELS, _AHEAD_BYTES = 128, 512
+# A strip of this size won't stay in the second-level cache anyway.
+_STREAMED_BYTES = 1 << 20
 
 
 def as_index(index: Index) -> Value:
@@ -81,6 +85,10 @@ class Buffer:
         """The same array, starting this many bytes further on."""
         return Buffer(builder().gep(self._bytes, [offset.node]), self.dtype, self.shape, self.strides)
 
+    def parts(self, channels: int) -> list["Buffer"]:
+        """The image, or each of its channels if they lie apart."""
+        return [self.at(0, 0, channel) for channel in range(channels)] if self.planar else [self]
+
     def _address(self, index: Any, lanes: int) -> ir.Value:
         indices = index if isinstance(index, tuple) else (index,)
         offset = sum(as_index(at) * stride for at, stride in zip(indices, self.strides, strict=False))
@@ -114,7 +122,7 @@ class Buffer:
         Bytes come as int32, which is what any use of them needs.
         """
         if self.planar:
-            return [self.at(0, 0, channel).load_pixels(y, x)[0] for channel in range(channels)]
+            return [part.load_pixels(y, x)[0] for part in self.parts(channels)]
         self._prefetch_pixels(y, x, channels)
         # Only whole registers cross a branch: LLVM takes a vector of any other length apart there.
         values = [Variable(zeros(np.int32 if self.dtype == np.uint8 else self.dtype)) for _ in range(channels)]
@@ -134,8 +142,8 @@ class Buffer:
     def store_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
         """The reverse of `load_pixels`. The values must fit this buffer's dtype."""
         if self.planar:
-            for channel, values in enumerate(channels):
-                self.at(0, 0, channel).store_pixels(y, x, [values])
+            for part, values in zip(self.parts(len(channels)), channels, strict=True):
+                part.store_pixels(y, x, [values])
             return
         self._prefetch_pixels(y, x, len(channels))
         packed = _pack(channels, self.dtype)
@@ -150,6 +158,27 @@ class Buffer:
                 inside = self._inside(x, len(channels))
                 arguments = packed.node, self._address((y, x), inside.lanes), I32(1), inside.node
                 call(f"masked.store.{packed.suffix}.p0", ir.VoidType(), *arguments)
+
+    def stream_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
+        """As `store_pixels`, for a result that the kernel won't read.
+
+        An ordinary store first fetches its line from memory, which doubles the time of a large result of floats.
+        """
+        if self.planar or self.dtype.itemsize < 4 or not machine.streams_many_rows():
+            self.store_pixels(y, x, channels)
+            return
+        start, piece = self.at(y, x), 16 // self.dtype.itemsize  # NumPy aligns its arrays to no more than 16 bytes.
+        aligned = Value(builder().ptrtoint(start._bytes, llvm_type(np.int64)), np.int64) % 16 < 1
+        suits = aligned & (x + lane_count() <= self.shape[1]) & (self.shape[0] * self.strides[0] >= _STREAMED_BYTES)
+        with builder().if_else(suits.node) as (streamed, ordinary):
+            with streamed:
+                packed = _pack(channels, self.dtype)
+                for first in range(0, lane_count() * len(channels), piece):
+                    address = start.shifted(as_index(first * self.dtype.itemsize))._address((), piece)
+                    store = builder().store(packed.shuffle(range(first, first + piece)).node, address, align=16)
+                    store.set_metadata("nontemporal", builder().module.add_metadata([I32(1)]))
+            with ordinary:
+                self.store_pixels(y, x, channels)
 
     def scatter_pixels(self, y: Index, x: Value, channels: Sequence[Value]) -> None:
         """As `store_pixels`, where other channels lie between the pixels."""
@@ -170,7 +199,7 @@ class Buffer:
 
     def _prefetch_pixels(self, y: Index, x: Value, channels: int) -> None:
         size = channels * self.dtype.itemsize
-        for offset in range(0, lane_count() * size, 64):
+        for offset in range(0, lane_count() * size, CACHE_LINE):
             self.at(y, x).shifted(as_index(max(_AHEAD_PIXELS * size, _AHEAD_BYTES) + offset)).prefetch()
 
     def _inside(self, x: Value, channels: int) -> Value:

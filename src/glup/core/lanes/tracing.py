@@ -13,8 +13,9 @@ from numba.extending import intrinsic
 
 from glup.core.compiler import kernel
 
+from . import machine
 from .memory import Buffer, Index, as_index, is_planar
-from .values import Value, builder, recording
+from .values import Value, builder, call, recording
 
 
 def loop(start: Index, stop: Index, step: Index = 1) -> Iterator[Value]:
@@ -61,6 +62,8 @@ class traced:
             members = zip(self.signature(like), cgutils.unpack_tuple(into, flat), _flatten(like), strict=True)
             wrapped = [_wrap(context, *member) for member in members]
             self._function(*_regroup(like, iter(wrapped)), **fixed)
+            if machine.streams_many_rows():
+                call("x86.sse.sfence", ir.VoidType())  # Other threads may otherwise see streamed stores late.
 
     def _compile(self, arguments: tuple[Any, ...], fixed: dict[str, Any]) -> Callable[..., None]:
         # Numba keeps the intrinsic for good, and must not keep a caller's arrays with it.

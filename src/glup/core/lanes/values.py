@@ -132,6 +132,7 @@ class Value:
         raise TypeError("a traced value is not known until the kernel runs; use `where` or `when`")
 
     __radd__, __rmul__, __truediv__ = __add__, __mul__, _divide
+    __floordiv__, __mod__ = _arithmetic("", "udiv"), _arithmetic("", "urem")  # For whole numbers from 0 up.
     __and__, __or__, __xor__ = (_arithmetic("", name) for name in ("and_", "or_", "xor"))
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr", "lshr")
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
