@@ -54,7 +54,9 @@ def _before_any_command(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 2 for a mistake in the command, and 1 for any other failure."""
-    atexit.register(gc.freeze)  # Searching Numba's objects for garbage would take a sixth of a short run.
+    # Searching all of the libraries' objects for garbage, while they load and at the end, takes a fifth of a short run.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
+    atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         # Unwinding removes temporary files.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
