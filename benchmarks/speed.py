@@ -113,9 +113,9 @@ def limits() -> None:
     # For each pixel: the bytes to and from main memory, and the multiplications in the formula.
     kernels = {
         "_resample_band": ("Area resize", 3, 3 + 4 / 8),
-        "_choose_band": ("Pairs", 3, 54),
-        "_fit_band": ("Gains", 32 / 64, 3 * (13 * 38 + 110) / 64),
-        "blend_band": ("Blend", 3 + 3, 33),
+        "_choose_band": ("Pairs", 3, 20),
+        # A sample has 12 neighbours, and for each of 3 channels a system to solve. It serves 64 pixels.
+        "refine_band": ("Gains and blend", 3 + 3 + 32 / 64, (12 * 4 + 3 * (12 * 33 + 130)) / 64 + 31),
     }
     spent: Counter[str] = Counter()
     least, run = dict.fromkeys(kernels, np.inf), traced.__call__
