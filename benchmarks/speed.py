@@ -48,7 +48,7 @@ def headline() -> None:
     for name, guide in large_photos().items():
         small = graded(cv2.resize(guide, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA))
         peers = {"G": guided_filter_peer(guide, small), "R": resize_peer(guide, small)}
-        times = least_times(peers | calls_on(guide), rounds=15)
+        times = least_times(peers | calls_on(guide), rounds=50)
         ratios = {call: f"G/{times['G'] / times[call]:.1f}" for call in (UPSAMPLE, BOTH)}
         ratios |= {call: f"{times[call] / times['R']:.1f} R" for call in (APPLY_GLU, APPLY)}
         columns[name] = {
@@ -62,14 +62,14 @@ def headline() -> None:
 
 def per_pixel_against_usual(usual: np.ndarray, guide: np.ndarray, ratio: float) -> list[float]:
     ours, theirs = calls_on(usual), calls_on(guide, ratio)
-    times = least_times(ours | {f"{call} other": function for call, function in theirs.items()}, rounds=7)
+    times = least_times(ours | {f"{call} other": function for call, function in theirs.items()}, rounds=25)
     return [times[f"{call} other"] / guide.size / (times[call] / usual.size) for call in CALLS]
 
 
 def against_opencv() -> None:
     """For a child process on another vector unit: each call's time over R's, which is the same in both processes."""
     guide = large_photos()["dragonfly"]
-    times = least_times({"R": resize_peer(guide, guide[::8, ::8].copy())} | calls_on(guide), rounds=15)
+    times = least_times({"R": resize_peer(guide, guide[::8, ::8].copy())} | calls_on(guide), rounds=50)
     print(json.dumps([times[call] / times["R"] for call in CALLS]))
 
 
@@ -134,7 +134,7 @@ def limits() -> None:
     os.environ["GLUP_THREADS"], traced.__call__ = "1", timed
     values, count = np.full(64, 0.5, np.float32), 1_000_000
     peers = {"copy": lambda: np.copyto(copy, guide), "fma": lambda: multiply_add(values, count)}
-    times = least_times(peers | {"kernels": round_of_kernels}, rounds=15)
+    times = least_times(peers | {"kernels": round_of_kernels}, rounds=50)
     os.environ["GLUP_THREADS"], traced.__call__ = threads, run
 
     bandwidth, throughput = 2 * guide.nbytes / times["copy"], 12 * count * lane_count() / times["fma"]
