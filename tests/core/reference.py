@@ -181,6 +181,10 @@ def local_models(samples, plane):
     ridge = np.array([chosen.colour_ridge] * channels + [chosen.position_ridge] * 2)
     pulled = covariance[..., :-1, -1] + ridge * [*prior, 0, 0]
     slopes = np.linalg.solve(covariance[..., :-1, :-1] + np.diag(ridge), pulled[..., None])[..., 0]
+    colours = slopes[..., :channels]
+    predicted = np.einsum("...i,...ij,...j", colours, covariance[..., :channels, :channels], colours)
+    excess = predicted * np.clip(chosen.smoothing, 0, 1) / (covariance[..., -1, -1] + 1e-12)
+    colours /= np.maximum(excess, 1)[..., None]
     misfit = mean[..., -1] - (slopes * mean[..., :-1]).sum(-1)
     shift = np.select(
         [value <= limits[0], value >= limits[1]], [misfit.clip(max=0), misfit.clip(min=0)], chosen.smoothing * misfit

@@ -92,6 +92,17 @@ def test_noise_in_the_small_result_is_not_passed_through():
     assert (result - unit(guide)).std() < 0.65 * noise.std()
 
 
+def test_flattened_area_of_a_noisy_result_takes_no_texture_from_the_guide():
+    guide = scene(240, 320)
+    plan = glup.fit(guide, optimize=False)
+    target = unit(plan.small) + np.random.default_rng(0).normal(0, 0.025, plan.small.shape)
+    target[:12, :12] = np.linspace(0.5, 0.505, 12)[:, None]  # Flat, but not constant.
+
+    result = plan.apply(target.astype(np.float32))
+
+    assert np.diff(result[:64, :64], axis=0).std() < 0.5 / 255
+
+
 @pytest.mark.parametrize("name", ["market", "lake-jetty"])
 def test_default_beats_the_guided_filter_and_the_paper_on_photos(data, name):
     guide = cv2.imread(str(data / "photos" / f"{name}.png"))

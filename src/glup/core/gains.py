@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .lanes import Buffer, Value, dot, lane_count, loop, maximum, minimum, where
-from .regression import Moments, Neighbourhoods, Row, Weighting, ridge_slopes
+from .lanes import Buffer, Value, clip, dot, lane_count, loop, maximum, minimum, where
+from .regression import LEAST_VARIANCE, Matrix, Moments, Neighbourhoods, Row, Weighting, ridge_slopes
 from .samples import MARGIN, SLACK, Form, Layout
 from .survey import Verdict
 
@@ -49,11 +49,24 @@ def fit_row(
             ring[plane, place, column] = ring[plane, place, end - 1].splat(SLACK // 2)
 
 
+def _restraint(covariance: Matrix, slopes: list[Value], smoothing: Value) -> Value:
+    """Scales down colour slopes that predict more variance than the window's target has.
+
+    A noisy target's strong ridge would otherwise copy the guide's texture into the areas that the operator flattened.
+    """
+    colours, target = range(len(slopes)), max(covariance)
+    predicted = dot(slopes, (dot(slopes, (covariance[max(i, j), min(i, j)] for j in colours)) for i in colours))
+    variance = maximum(covariance[target], 0) + LEAST_VARIANCE
+    return variance / maximum(variance, predicted * clip(smoothing, 0, 1))
+
+
 def _model(around: Moments, weighting: Weighting, verdict: Verdict, channel: Value, scale: Value) -> list[Value]:
     *features, value = around.own
     colours = len(features) - 2
     ridges = [verdict.colour_ridge[channel]] * colours + [verdict.position_ridge[channel]] * 2
     slopes = ridge_slopes(around.covariance, ridges, [*(verdict.prior[k, channel] for k in range(colours)), 0, 0])
+    restraint = _restraint(around.covariance, slopes[:colours], verdict.smoothing[channel])
+    slopes[:colours] = [slope * restraint for slope in slopes[:colours]]
 
     # The regression's value at the sample, less the sample's own. A clipped sample gets back what was cut off.
     misfit = around.mean[-1] - dot(slopes, around.mean[:-1])

@@ -32,6 +32,7 @@ NEIGHBOURS = [(dy, dx) for dy in FALLOFF for dx in FALLOFF if abs(dy) + abs(dx) 
 STEPS = np.array([step for step in NEIGHBOURS if any(step)])
 # A clipped sample says little of the slope, and counts only where there is nothing else.
 CLIPPED_WEIGHT = 1e-5
+LEAST_VARIANCE = 1e-12
 
 Matrix = dict[tuple[int, int], Any]  # The lower triangle of a symmetric matrix.
 

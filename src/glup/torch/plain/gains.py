@@ -4,6 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from glup.core.regression import LEAST_VARIANCE
+
 from .bands import fill_tiles
 from .regression import moments, ridge_slopes, row_cost
 from .samples import Samples
@@ -27,6 +29,12 @@ def _models(samples: Samples, target: Tensor, verdict: Verdict, rows: np.ndarray
     around = moments(samples, target, weighting, rows)
     ridges = torch.stack([settings.colour_ridge] * colours + [settings.position_ridge] * 2)
     slopes = ridge_slopes(around.covariance, ridges, torch.cat([prior, torch.zeros_like(ridges[:2])]))
+
+    # Colour slopes are held to the variance that the window's target has, as in the core.
+    gains, variance = slopes[:colours], around.covariance[-1, -1].clamp_min(0) + LEAST_VARIANCE
+    predicted = (gains * (around.covariance[:colours, :colours] * gains).sum(1)).sum(0)
+    restraint = variance / torch.maximum(variance, predicted * settings.smoothing.clamp(0, 1))
+    slopes = torch.cat([gains * restraint, slopes[colours:]])
 
     # The regression's value at the sample, less the sample's own. A clipped sample gets back what was cut off.
     value = target[:, :, rows[0] : rows[-1] + 1].to(slopes.dtype)
