@@ -45,7 +45,7 @@ times["Import the jobs and libvips"] = lap()
 photo = read_image("in.jpg")
 times["Decode (the command hides it behind the next step)"] = lap()
 gc.disable()
-import glup.plan
+import glup.api.plan
 gc.enable()
 times["Import Numba and the core"] = lap()
 thumbnail = glup.fit(photo.pixels[::16, ::16].copy(), sampling=smooth.sampling)

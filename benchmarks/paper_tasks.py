@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 import glup
-from glup.atomic import replacing
+from glup.files.atomic import replacing
 from glup.operators import Operator, load_operator
 from glup.operators.operator import ratio_between
 

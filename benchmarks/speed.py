@@ -15,7 +15,7 @@ import numpy as np
 from timing import UHD, guided_filter_peer, large_photos, least_times, print_table, resize_peer
 
 import glup
-from glup.core.lanes import Buffer, Value, Variable, lane_count, loop, traced
+from glup.backends.cpu.lanes import Buffer, Value, Variable, lane_count, loop, traced
 
 UPSAMPLE, BOTH, APPLY_GLU, APPLY = CALLS = (
     "`upsample`",

@@ -7,23 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .acceleration import accelerate
+    from .api.accelerate import accelerate
+    from .api.plan import Plan, fit, load
+    from .api.stream import stream
+    from .api.upsample import upsample
     from .errors import GlupError
-    from .plan import Plan, fit, load
-    from .streaming import stream
-    from .upsampling import upsample
 
 __all__ = ["GlupError", "Plan", "accelerate", "fit", "load", "stream", "upsample"]
 __version__ = "0.1.0"
 
 _HOMES = {
     "GlupError": "errors",
-    "Plan": "plan",
-    "accelerate": "acceleration",
-    "fit": "plan",
-    "load": "plan",
-    "stream": "streaming",
-    "upsample": "upsampling",
+    "Plan": "api.plan",
+    "accelerate": "api.accelerate",
+    "fit": "api.plan",
+    "load": "api.plan",
+    "stream": "api.stream",
+    "upsample": "api.upsample",
 }
 
 

@@ -28,6 +28,11 @@ class MissingExtraError(GlupError, ImportError):
     """A feature needs an optional dependency."""
 
 
+def describe(shape: tuple[int, ...]) -> str:
+    """A size as people write it, width first."""
+    return f"{shape[1]}×{shape[0]}"
+
+
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Imports an optional dependency, or says which extra installs it."""
     try:

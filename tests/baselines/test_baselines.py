@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from glup.baselines import BASELINES
+from glup.methods.baselines import BASELINES
 
 every_baseline = pytest.mark.parametrize("method", BASELINES)
 LUMA = np.array([0.25, 0.5, 0.25])

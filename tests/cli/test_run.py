@@ -74,7 +74,7 @@ def test_a_gpu_is_told_where_the_samples_lie(cli, monkeypatch, sampling):
         """The GPU's, which is tested against this."""
         return glup.stream(frames, operator, labels=labels, **vars(options))
 
-    for module in ("devices", "streaming"):
+    for module in ("api.devices", "api.stream"):
         monkeypatch.setattr(f"glup.{module}.cuda_calls", lambda: SimpleNamespace(stream=stream))
     words = f"run ops.py:blend photo.png --with other=photo.png --sampling {sampling}"
 
@@ -169,7 +169,7 @@ def test_operators_lists_each_with_its_parameters(cli):
 
 
 def test_the_methods_on_offer_are_the_librarys():
-    from glup import options
+    from glup.api import options
     from glup.cli.options import METHODS
 
     assert sorted(METHODS) == sorted(options.METHODS)

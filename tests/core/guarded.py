@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 import glup
-from glup.core.lanes import machine
+from glup.backends.cpu.lanes import machine
 
 plain_empty = np.empty
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from glup.core.traits import Findings, settings
+from glup.methods.paper.traits import Findings, settings
 
 EPSILON = 1e-3
 

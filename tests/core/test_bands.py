@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import glup
-from glup.banded import Bands
+from glup.api.bands import Bands
 
 shapes = st.tuples(st.integers(1, 150), st.integers(1, 90))
 budgets = st.integers(1, 4000)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import glup
-from glup.core.components import large_errors
+from glup.methods.paper.components import large_errors
 
 
 def self_error(guide, **options):

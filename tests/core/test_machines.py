@@ -13,7 +13,7 @@ from llvmlite import binding, ir
 from numba.core.registry import cpu_target
 
 import glup
-from glup.core.lanes import machine, traced
+from glup.backends.cpu.lanes import machine, traced
 
 TARGETS = {"AVX512": ("skylake-avx512", "avx512bw"), "AVX2": ("haswell", "avx2"), "PORTABLE": ("generic", "sse2")}
 

@@ -13,13 +13,13 @@ import pytest
 from core.scenes import scene
 
 import glup
-from glup.core.threads import run_bands
+from glup.backends.cpu.threads import run_bands
 
 SHRINK = """
 import numpy as np
-from glup.core.grid import Grid
-from glup.core.notices import on_compile
-from glup.core.shrink import average
+from glup.backends.grid import Grid
+from glup.backends.cpu.notices import on_compile
+from glup.backends.cpu.shrink import average
 with on_compile(lambda: print("compiling")):
     print(average(np.uint8([[[2], [4]]]), Grid.between((1, 2), (1, 1))).item())
 """
@@ -59,7 +59,7 @@ def test_no_cache_is_needed():
 def test_forked_child_gets_a_pool_of_its_own():
     code = """
 import os, threading
-from glup.core.threads import run_bands
+from glup.backends.cpu.threads import run_bands
 def both():
     barrier = threading.Barrier(2, timeout=20)
     run_bands(lambda start, stop: barrier.wait(), 2)

@@ -12,8 +12,8 @@ import pytest
 import pyvips
 from PIL import Image, ImageCms
 
-from glup.atomic import remove_drafts, replacing
 from glup.errors import GlupError
+from glup.files.atomic import remove_drafts, replacing
 from glup.files.codecs.tiff_tags import add_exif, read_exif
 from glup.files.images import Picture, encode_image, read_image, write_image, write_strips
 from glup.files.metadata import Metadata
@@ -250,7 +250,7 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path):
 
 def test_a_kill_leaves_the_earlier_file_and_a_draft_that_can_be_swept(tmp_path):
     (tmp_path / "out.png").write_bytes(b"earlier")
-    script = "import os, glup.atomic as a\nwith a.replacing('out.png') as d: d.write_text('half'); os._exit(9)"
+    script = "import os, glup.files.atomic as a\nwith a.replacing('out.png') as d: d.write_text('half'); os._exit(9)"
 
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path)
 

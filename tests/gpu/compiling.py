@@ -12,8 +12,8 @@ import numpy as np
 from numba import cuda
 from numba.cuda.typing.typeof import typeof
 
-from glup.cuda.rendering import Options, render
-from glup.cuda.workspace import Workspace, narrowed
+from glup.api.cuda.rendering import Options, render
+from glup.api.cuda.workspace import Workspace, narrowed
 
 
 class Usage(NamedTuple):

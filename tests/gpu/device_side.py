@@ -99,7 +99,7 @@ def stream_overwriting(frame, mask, ratio):
 
 
 def resample(image, *taps):
-    from glup.cuda import rendering, workspace
+    from glup.api.cuda import rendering, workspace
 
     work = workspace.Workspace()
     rows, columns = (tuple(work.upload(workspace.narrowed(table[None])) for table in axis) for axis in taps)

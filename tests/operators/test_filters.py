@@ -9,8 +9,8 @@ from scipy import ndimage
 import glup
 from glup.errors import FileError
 from glup.operators import load_operator
-from glup.operators.dehaze_aod import LAYERS
-from glup.operators.median import LEVELS, hybrid_median
+from glup.operators.builtin.dehaze_aod import LAYERS
+from glup.operators.builtin.median import LEVELS, hybrid_median
 from glup.sample import SAMPLE
 
 FILTERS = ["smooth", "detail", "unsharp", "dehaze"]

@@ -9,7 +9,7 @@ import glup
 from glup.cli import main
 from glup.errors import FileError, InputError, OperatorError
 from glup.operators import load_operator
-from glup.operators.resizing import resized
+from glup.operators.adapters.resizing import resized
 
 IMAGE = cv2.resize(np.random.default_rng(0).integers(0, 256, (3, 4, 3), np.uint8), (50, 37))
 UNIT = IMAGE / np.float32(255)

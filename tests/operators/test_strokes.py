@@ -9,8 +9,8 @@ import pytest
 import glup
 from glup.errors import InputError, OperatorError
 from glup.operators import cut_out, load_operator, sparse
-from glup.operators.colorize import colour_system
-from glup.operators.matte import matting_laplacian
+from glup.operators.builtin.colorize import colour_system
+from glup.operators.matting.matte import matting_laplacian
 
 MATTES = ["matte", "matte-knn"]
 RED, BLUE = np.array([200, 60, 40]), np.array([30, 70, 190])

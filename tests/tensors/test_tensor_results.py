@@ -41,7 +41,7 @@ def test_kernels_equal_arrays_in_the_guides_layout(kind, layout):
 
 
 def test_kernels_read_and_write_channels_last_tensors_in_place(monkeypatch):
-    from glup.rendering import Renderer
+    from glup.api.rendering import Renderer
 
     seen, rows = [], Renderer.rows
     monkeypatch.setattr(Renderer, "rows", lambda *arguments: seen.append(arguments) or rows(*arguments))

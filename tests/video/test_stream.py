@@ -7,9 +7,9 @@ from PIL import Image
 from video.clips import scene
 
 import glup
-from glup import streaming
+from glup.api import stream as streaming
+from glup.api.steadying import Steadier
 from glup.errors import InputError, OperatorError
-from glup.steadying import Steadier
 
 FRAMES = [scene(4 * number) for number in range(6)]
 

@@ -45,7 +45,7 @@ def _before_any_command(
     if context.invoked_subcommand is None:
         typer.echo(context.get_help())
         raise typer.Exit(2)
-    from glup.core.notices import on_compile
+    from glup.backends.cpu.notices import on_compile
     from glup.operators import on_wait
 
     context.with_resource(on_wait(say))

@@ -90,7 +90,7 @@ def _read_method(text: str) -> str:
 
 
 def _check_paths(inputs: Sequence[Path], output: Path | None, sides: Sequence[Path]) -> None:
-    from glup.atomic import check_writable
+    from glup.files.atomic import check_writable
     from glup.files.video import is_video
 
     for path in inputs:

@@ -8,10 +8,10 @@ from typing import Self
 
 import typer
 
-from glup.atomic import remove_drafts
 from glup.cli.console import progress_bar, say, warn
 from glup.errors import GlupError, InputError
 from glup.files import formats
+from glup.files.atomic import remove_drafts
 from glup.files.video import CONTAINERS, is_video
 from glup.jobs.batch import Outcome, on_threads, run_batch
 from glup.jobs.cluster import on_cluster

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from glup.core.threads import run_bands
+from glup.backends.cpu.threads import run_bands
 from glup.editor.kernels.raster import add_up_cells, draw_line
 from glup.editor.strokes import Mark, Stencil, Stroke
 from glup.editor.viewport import Shape

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from glup.core.threads import run_bands
+from glup.backends.cpu.threads import run_bands
 from glup.editor.kernels import blend, solver
 from glup.editor.kernels.trimap import estimate_trimap
 from glup.editor.marks import Marks

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from glup.arrays import describe
 from glup.editor.limits import MAX_PHOTO_PIXELS
-from glup.errors import FileError
+from glup.errors import FileError, describe
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture
 from glup.operators.pixels import as_rgb, quantized, unit_colours

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 import glup
-from glup.core.grid import Grid
+from glup.backends.grid import Grid
 from glup.editor.kernels import solver
 from glup.editor.photo import Photo
 from glup.editor.stills import Plans

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from glup.core.notices import on_compile
+from glup.backends.cpu.notices import on_compile
 from glup.editor.line import Line
 from glup.editor.messages import Look, encode_frame
 from glup.editor.state import Editor, View

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glup.arrays import describe
 from glup.editor import filters
 from glup.editor.history import History
 from glup.editor.kernels import blend
@@ -19,7 +18,7 @@ from glup.editor.stills import Still
 from glup.editor.strokes import Edit, Filters, Layer, Mark, Side, Stencil
 from glup.editor.tint import Tint
 from glup.editor.viewport import Subject, Viewport
-from glup.errors import InputError
+from glup.errors import InputError, describe
 from glup.files.conversion import change_depth
 from glup.operators import cut_out
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN, read_trimap

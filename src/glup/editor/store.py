@@ -8,10 +8,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from glup.atomic import replacing
 from glup.editor.filters import chain_of
 from glup.editor.strokes import Edit
 from glup.errors import FileError, InputError
+from glup.files.atomic import replacing
 
 FORMAT_VERSION = 1
 

@@ -6,8 +6,8 @@ import numpy as np
 import pyvips
 from pydantic import Field, model_validator
 
-from glup.core.grid import Grid
-from glup.core.shrink import average
+from glup.backends.cpu.shrink import average
+from glup.backends.grid import Grid
 from glup.editor.limits import MAX_VIEW_PIXELS
 from glup.editor.strokes import Record
 from glup.files.conversion import change_depth

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from glup.arrays import describe
-from glup.atomic import replacing
-from glup.errors import FileError, MissingExtraError
+from glup.errors import FileError, MissingExtraError, describe
 from glup.files import formats
+from glup.files.atomic import replacing
 from glup.files.conversion import Conversion
 from glup.files.metadata import Metadata
 from glup.files.raster import Outgoing, Spans

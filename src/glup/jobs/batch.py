@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event, Lock
 
-from glup.atomic import remove_drafts
 from glup.errors import GlupError
+from glup.files.atomic import remove_drafts
 from glup.jobs.job import Advance, Job, no_progress
 from glup.jobs.journal import Journal, fingerprint
 from glup.operators.operator import one_line

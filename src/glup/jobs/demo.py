@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import glup
-from glup.atomic import check_writable
-from glup.core.grid import Grid
-from glup.core.shrink import average
+from glup.backends.cpu.shrink import average
+from glup.backends.grid import Grid
+from glup.files.atomic import check_writable
 from glup.files.images import read_image, write_image
 from glup.operators import load_operator
 from glup.sample import SAMPLE

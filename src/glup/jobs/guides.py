@@ -28,7 +28,7 @@ class GuideFile(ImageFile):
             reading = pool.submit(super().read)
             gc.disable()  # An import makes many objects and no garbage.
             try:
-                importlib.import_module("glup.plan")
+                importlib.import_module("glup.api.plan")
             finally:
                 gc.enable()
             return reading.result()

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from glup.atomic import replacing
+from glup.files.atomic import replacing
 
 NAME = ".glup-journal"
 VERSION = 1

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import glup
-from glup.arrays import describe
-from glup.atomic import check_writable, replacing
-from glup.errors import FileError, InputError
+from glup.errors import FileError, InputError, describe
 from glup.files import formats
+from glup.files.atomic import check_writable, replacing
 from glup.files.images import ImageFile, Picture, check_size, write_image, write_strips
 from glup.files.metadata import Metadata
 from glup.jobs.guides import GuideFile

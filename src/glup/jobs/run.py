@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import glup
-from glup.atomic import check_writable
 from glup.errors import InputError
 from glup.files import formats
+from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
 from glup.jobs.guides import GuideFile
@@ -93,7 +93,7 @@ def _in_strips(
     operator: Operator, guide: ImageFile, sides: Mapping[str, ImageFile], fitting: dict[str, Any], advance: Advance
 ) -> tuple[np.ndarray, np.ndarray, Iterable[Piece]]:
     """The small image, the target, and the result's pieces, which are computed as they are asked for."""
-    from glup.banded import Bands
+    from glup.api.bands import Bands
     from glup.jobs.small_images import small_images
 
     bands = Bands(guide.shape, **fitting)
@@ -115,8 +115,8 @@ class _GpuPlan:
     """Stands in for a plan, with the samples on the grid. Of the calls on a GPU, `stream` knows where those lie."""
 
     def __init__(self, guide: np.ndarray, fitting: dict[str, Any]) -> None:
-        from glup.banded import Bands
-        from glup.devices import cuda_calls
+        from glup.api.bands import Bands
+        from glup.api.devices import cuda_calls
 
         cuda_calls()  # Says what is missing before the operator runs.
         self._guide, self._fitting = guide, fitting

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glup.banded import Bands
+from glup.api.bands import Bands
 from glup.jobs.strips import Strip, with_neighbours
 from glup.operators import Operator, SideImage
 

@@ -11,7 +11,7 @@ from glup.files.images import ImageFile, Picture
 from glup.jobs.job import Advance
 
 if TYPE_CHECKING:
-    from glup.banded import Bands
+    from glup.api.bands import Bands
 
 STRIP_PIXELS = 4_000_000
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import glup
-from glup.atomic import check_writable
 from glup.errors import InputError
+from glup.files.atomic import check_writable
 from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
 from glup.jobs.guides import GuideFile
@@ -54,7 +54,7 @@ class UpsampleJob(Job):
         self, guide: Picture, picture: Picture, small_guide: np.ndarray | None
     ) -> tuple[np.ndarray, Iterable[Picture]]:
         """The target, and the result."""
-        from glup.banded import Bands
+        from glup.api.bands import Bands
 
         small_alpha = None
         if guide.alpha is not None and picture.alpha is not None and _within(picture.alpha.shape, guide.alpha.shape):
@@ -70,7 +70,7 @@ class UpsampleJob(Job):
         self, guide: ImageFile, picture: Picture, small_guide: np.ndarray | None, advance: Advance
     ) -> tuple[np.ndarray, Iterable[Picture]]:
         """The target, and the result's strips, which are computed as they are asked for."""
-        from glup.banded import Bands
+        from glup.api.bands import Bands
 
         size = picture.pixels.shape[:2]
         sampling = "given" if small_guide is None else "area"

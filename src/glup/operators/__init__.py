@@ -1,9 +1,9 @@
 """The operators that glup speeds up: one built-in a file, and adapters for outside ones. This package is private."""
 
-from glup.operators.cutout import cut_out
+from glup.operators.matting.cutout import cut_out
+from glup.operators.matting.pymatting_import import on_wait
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
-from glup.operators.pymatting_import import on_wait
 from glup.operators.registry import built_ins, load_operator
 
 __all__ = ["Operator", "Parameter", "SideImage", "built_ins", "cut_out", "load_operator", "on_wait"]

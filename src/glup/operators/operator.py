@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from glup.arrays import as_image, describe
-from glup.errors import GlupError, InputError, OperatorError
+from glup.api.arrays import as_image
+from glup.errors import GlupError, InputError, OperatorError, describe
 from glup.operators.parameters import Parameter, nearest
 
 Sides = Mapping[str, np.ndarray]

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from glup.errors import InputError
-from glup.operators.command import command_operator
-from glup.operators.onnx_model import onnx_operator
+from glup.operators.adapters.command import command_operator
+from glup.operators.adapters.onnx_model import onnx_operator
+from glup.operators.adapters.python_function import function_operator
 from glup.operators.operator import Operator
 from glup.operators.parameters import nearest, path_of
-from glup.operators.python_function import function_operator
 
 # Each is the OPERATOR of the module of that name, which imports nothing heavy until it runs.
 BUILT_IN_NAMES = (
@@ -31,7 +31,8 @@ def built_ins() -> dict[str, Operator]:
 
 
 def built_in(name: str) -> Operator:
-    return importlib.import_module(f"glup.operators.{name.replace('-', '_')}").OPERATOR
+    group = "matting" if name.startswith("matte") else "builtin"
+    return importlib.import_module(f"glup.operators.{group}.{name.replace('-', '_')}").OPERATOR
 
 
 def load_operator(spec: str, settings: Mapping[str, Any] | None = None) -> Operator:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from glup.core.grid import Grid
+from glup.backends.grid import Grid
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN
 from glup.operators.operator import Downsample
 from glup.operators.pixels import split_alpha, unit_colours, white_of

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 from torch.autograd.forward_ad import unpack_dual
 
-from glup.devices import check_on_grid
+from glup.api.devices import check_on_grid
+from glup.api.options import FitOptions, check_choice
 from glup.errors import InputError, InputTypeError
-from glup.options import FitOptions, check_choice
 
 _GUIDES = (torch.float16, torch.bfloat16, torch.float32, torch.float64, torch.uint8, torch.uint16)
 _IMAGES = (*_GUIDES, torch.bool, torch.int8, torch.int16, torch.int32, torch.int64)

@@ -17,7 +17,7 @@ def takes(target: Tensor) -> bool:
 
 
 def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
-    from glup.cuda import rendering, workspace
+    from glup.api.cuda import rendering, workspace
 
     def allocate(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Tensor:
         # The caching allocator lends freed memory only to later work on the same stream, so it needs no wait.

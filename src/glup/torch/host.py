@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.core.grid import Grid
-from glup.core.pairs import choose_pairs
-from glup.core.samples import colour_scale, kernel_rows
-from glup.core.shrink import pick
-from glup.rendering import Renderer, in_bands
-from glup.sampling import Sampled, mean_of_cells
-from glup.upsampling import upsample
+from glup.api.rendering import Renderer, in_bands
+from glup.api.upsample import upsample
+from glup.backends.cpu.shrink import pick
+from glup.backends.grid import Grid
+from glup.methods.paper.pairs import choose_pairs
+from glup.methods.paper.samples import colour_scale, kernel_rows
+from glup.methods.sampling import Sampled, mean_of_cells
 
 from .task import Task, channels_last
 

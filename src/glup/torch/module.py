@@ -6,9 +6,9 @@ from typing import Any
 from torch import Tensor, nn
 from torch.utils._pytree import tree_map_only
 
-from glup.acceleration import check_operator
+from glup.api.accelerate import check_operator
+from glup.api.options import Clip
 from glup.errors import OperatorError
-from glup.options import Clip
 
 from .checks import GridOptions, as_bounds, as_labels, check_guide
 from .plan import Plan

@@ -4,8 +4,8 @@ from operator import index
 
 from torch import Tensor
 
+from glup.api.options import Clip
 from glup.errors import InputError
-from glup.options import Clip
 
 from . import ops
 from .checks import GridOptions, as_bounds, as_labels, check_guide, check_image, check_small

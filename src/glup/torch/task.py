@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from glup.options import Clip, result_bounds
+from glup.api.options import Clip, result_bounds
 
 
 class Task(NamedTuple):

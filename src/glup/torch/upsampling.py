@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
-from glup.devices import check_method, check_small_guide
-from glup.options import Clip
+from glup.api.devices import check_method, check_small_guide
+from glup.api.options import Clip
 
 from .checks import as_bounds, as_labels, check_guide, check_small
 from .ops import apply

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glup.core.compiler import kernel
+from glup.backends.cpu.compiler import kernel
 
 
 @kernel

@@ -9,7 +9,7 @@ A matrix is stored by columns: `band[j, d]` is the entry of row j + d and column
 
 import numpy as np
 
-from glup.core.compiler import kernel
+from glup.backends.cpu.compiler import kernel
 
 Box = tuple[int, int, int, int]
 """Top, left, bottom and right."""

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from glup.atomic import check_writable, remove_drafts, replacing
 from glup.errors import FileError, InputError
 from glup.files import formats
+from glup.files.atomic import check_writable, remove_drafts, replacing
 from glup.files.images import write_image
 from glup.files.video import CONTAINERS, codecs
 from glup.files.video.movie import Movie

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from glup.core.compiler import kernel
-from glup.core.threads import run_bands
+from glup.backends.cpu.compiler import kernel
+from glup.backends.cpu.threads import run_bands
 
 Planes = Sequence[np.ndarray]
 

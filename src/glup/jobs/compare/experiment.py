@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import glup
-from glup.core.notices import on_compile
+from glup.backends.cpu.notices import on_compile
 from glup.errors import OperatorError
 from glup.jobs.compare.diagnosis import new_edges, share_at_new_edges
 from glup.jobs.compare.figures import Probe, Trial

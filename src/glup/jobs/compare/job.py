@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 
-from glup.atomic import replacing
 from glup.errors import GlupError
+from glup.files.atomic import replacing
 from glup.files.images import ImageFile
 from glup.jobs.compare.diagnosis import diagnose
 from glup.jobs.compare.experiment import Experiment

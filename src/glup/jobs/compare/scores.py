@@ -5,7 +5,7 @@ import math
 import numpy as np
 from skimage.metrics import structural_similarity
 
-from glup.core.threads import run_bands
+from glup.backends.cpu.threads import run_bands
 from glup.operators.pixels import LUMA
 
 BEST_PSNR = 100.0

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pyvips
 
-from glup.core.compiler import kernel
-from glup.core.threads import run_bands
+from glup.backends.cpu.compiler import kernel
+from glup.backends.cpu.threads import run_bands
 from glup.errors import InputError
 from glup.files.codecs.vips import to_srgb
 from glup.files.conversion import change_depth, white

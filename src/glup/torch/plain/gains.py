@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.core.regression import LEAST_VARIANCE
+from glup.methods.paper.regression import LEAST_VARIANCE
 
 from .bands import fill_tiles
 from .regression import moments, ridge_slopes, row_cost

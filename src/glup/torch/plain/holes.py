@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from glup.core.regression import RADIUS
-from glup.devices import LARGEST_FLOAT32, WINDOW
+from glup.api.devices import LARGEST_FLOAT32, WINDOW
+from glup.methods.paper.regression import RADIUS
 
 from .bands import fill_tiles
 from .samples import Samples

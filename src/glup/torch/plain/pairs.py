@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.core.pairs import EPSILON, SHORTEST
-from glup.devices import WINDOW
+from glup.api.devices import WINDOW
+from glup.methods.paper.pairs import EPSILON, SHORTEST
 
 from .bands import beside, clamped_range
 from .samples import Samples

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.core.regression import CLIPPED_WEIGHT, FALLOFF, NEIGHBOURS, RADIUS
+from glup.methods.paper.regression import CLIPPED_WEIGHT, FALLOFF, NEIGHBOURS, RADIUS
 
 from .bands import beside
 from .samples import Samples

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from glup.devices import AREA, POINT
+from glup.api.devices import AREA, POINT
 from glup.torch.task import Task, value_range
 
 from . import holes

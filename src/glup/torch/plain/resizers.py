@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from glup.core.grid import Grid
-from glup.core.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS, probed_rows
-from glup.devices import AREA
+from glup.api.devices import AREA
+from glup.backends.grid import Grid
+from glup.methods.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS, probed_rows
 
 from .bands import beside, possibly
 from .regression import without

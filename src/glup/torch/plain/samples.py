@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from glup.core.grid import Grid
-from glup.core.samples import BRIGHTEST, position_weight
-from glup.devices import PERCENTILES, percentile_step, sample_positions
+from glup.api.devices import PERCENTILES, percentile_step, sample_positions
+from glup.backends.grid import Grid
+from glup.methods.paper.samples import BRIGHTEST, position_weight
 
 from .bands import beside, clamped_range
 

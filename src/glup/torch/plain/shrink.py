@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.core.grid import Grid
-from glup.core.shrink import Taps, area_taps
+from glup.backends.cpu.shrink import Taps, area_taps
+from glup.backends.grid import Grid
 from glup.torch.task import value_range
 
 from .bands import beside, spans, working_dtype

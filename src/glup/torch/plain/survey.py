@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.core.survey import (
+from glup.methods.paper.survey import (
     CLIPPED_COUNT,
     CLIPPED_SPREAD,
     FLAT,
@@ -19,7 +19,7 @@ from glup.core.survey import (
     WINDOW_RIDGE,
     surveyed_rows,
 )
-from glup.core.traits import Findings, Settings, colour_weight, findings, settings
+from glup.methods.paper.traits import Findings, Settings, colour_weight, findings, settings
 
 from .bands import beside, fill_tiles, possibly, working_dtype
 from .regression import Weighting, moments, ridge_slopes, row_cost, without

@@ -1,0 +1,1 @@
+"""The public calls, one a file, and the checks of their input."""

@@ -1,0 +1,1 @@
+"""Loops and memory, for each kind of device. The formulas that they run come from the methods."""

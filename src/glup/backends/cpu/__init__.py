@@ -1,0 +1,1 @@
+"""The CPU: explicit vectors, the kernel cache and the thread pool."""

@@ -1,0 +1,124 @@
+"""Makes small images: one pixel from each cell, or each cell's mean."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glup.backends.grid import Axis, Grid
+
+from .lanes import Buffer, Value, Variable, clip, constant, is_planar, lane_count, loop, rint, traced, zeros
+from .threads import run_bands
+
+# The channels that one step of the pass along a row averages.
+_GROUP = 4
+# The registers that one step of the pass down the columns averages: a cache line of bytes.
+_REGISTERS = 4
+_BAND_BYTES = 1 << 21
+
+
+class Taps(NamedTuple):
+    """For each cell of an axis: the first pixel that it touches, their count, and the share of each."""
+
+    first: Any
+    length: Any
+    share: Any
+
+    def select(self, cells: slice | np.ndarray, origin: int = 0) -> "Taps":
+        """The taps of some cells, for an image that starts at pixel `origin`."""
+        return Taps(self.first[cells] - origin, self.length[cells], self.share[cells])
+
+
+def pick(image: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """The pixels of an (H, W, C) image at `sources`, which holds their rows and their columns."""
+    if not image.flags.c_contiguous:
+        return image[sources[0], sources[1]]
+    return image.reshape(-1, image.shape[2]).take(sources[0] * np.int64(image.shape[1]) + sources[1], axis=0)
+
+
+def average(image: np.ndarray, grid: Grid) -> np.ndarray:
+    """Each cell's mean, with a pixel on its border counted in part."""
+    return resample(image, area_taps(grid.rows), area_taps(grid.columns))
+
+
+def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
+    """Weighted means of an (H, W, C) image's pixels, in its own dtype."""
+    if is_planar(image):
+        return np.dstack([resample(plane[..., None], rows, columns) for plane in image.transpose(2, 0, 1)])
+    height, width, channels = len(rows.first), len(columns.first), image.shape[2]
+    dtype = _kernel_dtype(image.dtype)
+    small = np.empty((height, width * channels), dtype)
+    exact = np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
+    rows, columns = (taps._replace(share=taps.share.astype(exact)) for taps in (rows, columns))
+    as_it_is = image.dtype == dtype and image[0].flags.c_contiguous
+
+    def band(start: int, stop: int) -> None:
+        own, source = rows.select(slice(start, stop)), image
+        if not as_it_is:
+            # Only the rows that are read are converted.
+            read = np.minimum(own.first[:, None] + np.arange(own.share.shape[1]), len(image) - 1)
+            source = np.ascontiguousarray(image[read.ravel()], dtype)
+            own = own._replace(first=np.arange(0, read.size, read.shape[1]))
+        strip = source.reshape(len(source), -1)
+        wide, narrow = (np.zeros(row.shape[1] + _REGISTERS * lane_count() + _GROUP, exact) for row in (strip, small))
+        _resample_band(strip, own, columns, channels, wide, narrow, small[start:stop])
+
+    cell_row_bytes = image[0].nbytes * rows.share.shape[1]
+    rows_a_band = _BAND_BYTES / cell_row_bytes
+    run_bands(band, height, None if as_it_is else max(1, int(rows_a_band)), rows_a_band)
+    return small.reshape(height, width, channels).astype(image.dtype, copy=False)
+
+
+@lru_cache(maxsize=16)
+def area_taps(axis: Axis) -> Taps:
+    # In units of 1 / (pixels × cells), so that every border is a whole number.
+    borders = np.arange(axis.cells + 1) * axis.pixels
+    first = borders[:-1] // axis.cells
+    length = -(-borders[1:] // axis.cells) - first
+    edges = (first[:, None] + np.arange(length.max() + 1)) * axis.cells
+    return Taps(first, length, np.diff(edges.clip(borders[:-1, None], borders[1:, None])) / axis.pixels)
+
+
+def _kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return np.dtype(np.uint8) if dtype.kind == "b" else dtype.newbyteorder("=")
+
+
+@traced
+def _resample_band(
+    strip: Buffer, rows: Taps, columns: Taps, channels: Value, wide: Buffer, narrow: Buffer, small: Buffer
+) -> None:
+    """Both passes add up differences from the cell's first value, so that a constant stays exact."""
+    lanes, exact = lane_count(), wide.dtype
+
+    def read(y: Value, x: Value) -> Value:
+        return strip.load_pixels(y, x)[0].astype(exact)
+
+    for row in loop(0, small.shape[0]):
+        first = rows.first[row]
+        for x in loop(0, strip.shape[1], _REGISTERS * lanes):
+            places = [x + register * lanes for register in range(_REGISTERS)]
+            # Sums of small integers need no such care, since they are rounded.
+            bases = [0 if strip.dtype.itemsize <= 2 else read(first, place) for place in places]
+            changes = [Variable(zeros(exact)) for _ in places]
+            for tap in loop(0, rows.length[row]):
+                for place, base, change in zip(places, bases, changes, strict=True):
+                    change.value += rows.share[row, tap] * (read(first + tap, place) - base)
+            for place, base, change in zip(places, bases, changes, strict=True):
+                wide[place] = base + change.value
+
+        for column in loop(0, columns.first.shape[0]):
+            for channel in loop(0, channels, _GROUP):
+                at = columns.first[column] * channels + channel
+                base, change = wide.load(at, _GROUP), Variable(constant(0, exact, _GROUP))
+                for tap in loop(1, columns.length[column]):
+                    change.value += columns.share[column, tap] * (wide.load(at + tap * channels, _GROUP) - base)
+                narrow[column * channels + channel] = base + change.value
+
+        for x in loop(0, small.shape[1], lanes):
+            mean = narrow.load(x)
+            if small.dtype.kind != "f":
+                limits = np.iinfo(small.dtype.name)
+                mean = clip(rint(mean), float(limits.min), np.nextafter(float(limits.max + 1), 0) // 1)
+            small.store_pixels(row, x, [mean])

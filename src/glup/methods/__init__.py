@@ -1,0 +1,1 @@
+"""The upsampling methods: arrays in, arrays out."""

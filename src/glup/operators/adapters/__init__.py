@@ -1,0 +1,1 @@
+"""Outside operators: a user's function, program or model."""

@@ -1,0 +1,1 @@
+"""The built-in operators that make a matte, and what they share."""
