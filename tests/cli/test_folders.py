@@ -221,6 +221,36 @@ def test_a_cluster_finishes_every_output_when_a_worker_is_killed(cli, photo, tmp
     assert all(Path("out", name).read_bytes() == Path("here", name).read_bytes() for name in outputs())
 
 
+DEADLY = """
+import os
+
+def invert(image):
+    if image.max() == 0:
+        os._exit(9)
+    return 255 - image
+"""
+
+
+def test_a_file_that_kills_its_worker_does_not_take_its_neighbour_along(cli, photo):
+    import dask
+    import distributed
+
+    Path("deadly.py").write_text(DEADLY)
+    Path("in").mkdir()
+    Image.fromarray(0 * photo).save("in/a-bad.png")
+    for name in ("b.png", "c.png"):
+        Image.fromarray(photo).save(f"in/{name}")
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0, "distributed.scheduler.worker-saturation": 9}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK | {"processes": True}) as cluster,
+    ):
+        done = cli("run deadly.py:invert in -o out --scheduler", cluster.scheduler_address)
+
+    assert outputs() == ["b.png", "c.png"]
+    assert "error: in/a-bad.png: every worker that took it died" in "".join(done.lines)
+
+
 def test_a_lost_scheduler_gets_one_line(cli, tree):
     import distributed
 

@@ -1,10 +1,11 @@
 """Many jobs into one folder. A job that fails doesn't stop the rest, and one that is up to date is not run."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from threading import Event, Lock
 
 from glup.errors import GlupError
@@ -69,11 +70,17 @@ def on_threads(count: int) -> Runner:
             if stopping.is_set():
                 raise InterruptedError
 
-        pool = ThreadPoolExecutor(count)
+        pool, ended = ThreadPoolExecutor(count), SimpleQueue[Future[Outcome]]()
         try:
             futures = {pool.submit(attempt, job, stop_if_asked): job for job in jobs}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
+            for future in futures:
+                future.add_done_callback(ended.put)
+            while futures:
+                try:
+                    future = ended.get(timeout=0.2)  # On Windows, Ctrl-C doesn't end a wait.
+                except Empty:
+                    continue
+                yield futures.pop(future), future.result()
         finally:
             stopping.set()
             pool.shutdown(cancel_futures=True)
@@ -108,8 +115,9 @@ def explain(error: BaseException) -> str:
     return " ".join(str(error).splitlines()) if isinstance(error, GlupError) else one_line(error)
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
+def _identity(path: Path) -> tuple[int, int] | Path | None:
     with suppress(OSError):
         status = path.stat()
-        return status.st_dev, status.st_ino
+        # Some of Windows' network drives number every file 0.
+        return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
     return None

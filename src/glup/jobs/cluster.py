@@ -3,12 +3,14 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from glup.errors import GlupError, require
 from glup.jobs.batch import Outcome, Runner, attempt, explain
 from glup.jobs.job import Job
 
 _CONNECT_SECONDS = 10
+_FATAL = Outcome(failure="every worker that took it died; it may need more memory than they have")
 
 
 def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
@@ -30,19 +32,28 @@ def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
         with client:
             if not client.nthreads():
                 say(f"waiting for a worker; start one with: dask worker {address}")
-            futures = client.map(attempt, [job.absolute() for job in jobs], pure=False)
-            by_key = {future.key: job for future, job in zip(futures, jobs, strict=True)}
-            for future in distributed.as_completed(futures, loop=client.loop):
-                try:
-                    outcome = future.result()
-                except distributed.KilledWorker:
-                    outcome = Outcome(failure="every worker that took it died; it may need more memory than they have")
-                except Exception as error:
-                    if future.cancelled() or client.status != "running":
-                        raise GlupError(f"lost the scheduler at {address}; run again to do what is left") from error
-                    outcome = Outcome(
-                        failure=f"a worker couldn't start it ({explain(error)}); is glup installed there?"
-                    )
-                yield by_key[future.key], outcome
+            suspects = []
+            for job, outcome in outcomes(client, jobs):
+                if outcome is _FATAL and len(jobs) > 1:
+                    suspects.append(job)
+                else:
+                    yield job, outcome
+            # Dask blames every job that a worker held when it died. Alone, only the one that killed it fails.
+            for job in suspects:
+                yield from outcomes(client, [job])
+
+    def outcomes(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+        futures = client.map(attempt, [job.absolute() for job in jobs], pure=False)
+        by_key = {future.key: job for future, job in zip(futures, jobs, strict=True)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = _FATAL
+            except Exception as error:
+                if future.cancelled() or client.status != "running":
+                    raise GlupError(f"lost the scheduler at {address}; run again to do what is left") from error
+                outcome = Outcome(failure=f"a worker couldn't start it ({explain(error)}); is glup installed there?")
+            yield by_key[future.key], outcome
 
     return runner
