@@ -1,5 +1,6 @@
 """Makes clips and looks into them with plain PyAV, so that nothing here depends on glup."""
 
+import re
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -27,13 +28,17 @@ def make_clip(
     rate=Fraction(25),
     times=None,
     audio=None,
+    burst=None,
     tags=None,
     prepare=None,
     options=None,
     container_options=None,
     format=None,
 ):
-    """`frames` is a count or arrays; `times` are in 1/90000 s; `audio` is a codec, or (codec, rate, layout)."""
+    """`frames` is a count or arrays; `times` are in 1/90000 s; `audio` is a codec, or (codec, rate, layout).
+
+    `burst` is the number of samples in a packet of uncompressed sound.
+    """
     frames = [scene(number) for number in range(frames)] if isinstance(frames, int) else frames
     time_base = Fraction(1, 90_000) if times else 1 / Fraction(rate)
     with av.open(str(path), "w", format=format, container_options=container_options or {}) as output:
@@ -44,7 +49,7 @@ def make_clip(
             setattr(video.codec_context, name, value)
         if prepare:
             prepare(video)
-        sound = _add_sound(output, audio) if audio else None
+        sound = _add_sound(output, audio, burst) if audio else None
         for number, pixels in enumerate(frames):
             frame = av.VideoFrame.from_ndarray(pixels, "rgba" if pixels.shape[2] == 4 else "rgb24").reformat(
                 format=pix_fmt,
@@ -61,7 +66,7 @@ def make_clip(
     return path
 
 
-def _add_sound(output, audio):
+def _add_sound(output, audio, burst):
     """Returns a function that adds a rising tone up to a time."""
     codec, rate, layout = (audio, 48_000, "stereo") if isinstance(audio, str) else audio
     stream, written = output.add_stream(codec, rate=rate, layout=layout), 0
@@ -70,10 +75,11 @@ def _add_sound(output, audio):
         nonlocal written
         seconds = np.arange(written, round(until * rate)) / rate
         wave = np.tile(0.3 * np.sin(2 * np.pi * (300 + 100 * seconds) * seconds), (stream.layout.nb_channels, 1))
-        frame = av.AudioFrame.from_ndarray(wave.astype(np.float32), "fltp", layout)
-        frame.sample_rate, frame.pts, frame.time_base = rate, written, Fraction(1, rate)
-        written += len(seconds)
-        output.mux(stream.encode(frame))
+        for part in np.array_split(wave, len(seconds) // burst if burst else 1, axis=1):
+            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(part, np.float32), "fltp", layout)
+            frame.sample_rate, frame.pts, frame.time_base = rate, written, Fraction(1, rate)
+            written += frame.samples
+            output.mux(stream.encode(frame))
 
     return add
 
@@ -103,6 +109,32 @@ def probe(path, pixels="rgb24", decoder=None):
             depth=first.format.components[0].bits,
             sound=[audio.codec_context.codec.canonical_name for audio in container.streams.audio],
         )
+
+
+def chroma_location(path):
+    """As the filter that describes frames logs it."""
+    with av.open(str(path)) as container:
+        frame = next(container.decode(video=0))
+        graph = av.filter.Graph()
+        graph.link_nodes(graph.add_buffer(container.streams.video[0]), graph.add("showinfo"), graph.add("buffersink"))
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.INFO)
+    with av.logging.Capture() as logs:
+        graph.vpush(frame)
+        graph.vpull()
+    av.logging.set_level(level)
+    return re.search(r" cl:(\w+)", "".join(text for _, _, text in logs))[1]
+
+
+def cut(source, path, seconds):
+    """As `ffmpeg -ss SECONDS -i SOURCE -c copy` does: the start stays in the file, and an edit list skips it."""
+    with av.open(str(source)) as whole, av.open(str(path), "w") as output:
+        copies = [output.add_stream_from_template(stream) for stream in whole.streams]
+        for packet in (packet for packet in whole.demux() if packet.size):
+            shift = round(seconds / packet.time_base)
+            packet.pts, packet.dts, packet.stream = packet.pts - shift, packet.dts - shift, copies[packet.stream.index]
+            output.mux(packet)
+    return path
 
 
 def sound_packets(path):

@@ -9,7 +9,18 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from video.clips import error, make_clip, probe, scene, sound, sound_delay, sound_packets, video_packets
+from video.clips import (
+    chroma_location,
+    cut,
+    error,
+    make_clip,
+    probe,
+    scene,
+    sound,
+    sound_delay,
+    sound_packets,
+    video_packets,
+)
 
 from glup.errors import FileError, InputError
 from glup.files.video.codecs import Encoding
@@ -18,15 +29,25 @@ from glup.files.video.times import parse_time, time_text
 from glup.files.video.writer import Destination, Writer
 
 FASTSTART = {"movflags": "+faststart"}
+EVERY_OUTPUT = [
+    *((".mp4", codec) for codec in ("h264", "vp9")),
+    *((".mov", codec) for codec in ("hevc", "prores")),
+    *((".mkv", codec) for codec in ("h264", "vp9", "ffv1", "prores")),
+    *((".webm", codec) for codec in ("vp9", "av1")),
+]
+
+
+def write_all(clip, output, warn=print, **encoding):
+    with Writer(Destination(output, Encoding(**encoding)), clip, False, warn).writing() as write:
+        for frame in clip:
+            write(frame)
 
 
 def copy(source, output, start=None, end=None, **encoding):
     """Returns the warnings."""
     warnings = []
     with Clip(source, start, end, warn=warnings.append) as clip:
-        with Writer(Destination(output, Encoding(**encoding)), clip, False, warnings.append).writing() as write:
-            for frame in clip:
-                write(frame)
+        write_all(clip, output, warnings.append, **encoding)
         assert clip.damage is None
     return warnings
 
@@ -150,12 +171,75 @@ def test_rotation_is_kept_or_else_applied(tmp_path):
         assert error(turned.images[0], np.rot90(scene())) < 3
 
 
-@pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
-def test_wide_pixels_stay_wide(tmp_path, suffix):
-    source = make_clip(tmp_path / "in.mp4", 2, tags={"sample_aspect_ratio": Fraction(4, 3)})
-    copy(source, tmp_path / f"out{suffix}")
+@pytest.mark.parametrize(("suffix", "codec"), EVERY_OUTPUT)
+@pytest.mark.parametrize("title", [None, "Überfahrt " * 12])
+def test_wide_pixels_stay_wide(tmp_path, suffix, codec, title):
+    aspect = Fraction(5, 4) if suffix == ".webm" else Fraction(32, 27)
+    wide = {"tags": {"sample_aspect_ratio": aspect}, "audio": "aac"}
+    source = make_clip(tmp_path / "in.mp4", [scene(0, (64, 64))] * 2, **wide)
+    with Clip(source) as clip:
+        clip.stream.metadata.update({"title": title} if title else {})
+        write_all(clip, output := tmp_path / f"out{suffix}", codec=codec)
 
-    assert probe(tmp_path / f"out{suffix}").aspect == Fraction(4, 3)
+    after = probe(output)
+    assert (after.aspect, len(after.times), len(after.sound)) == (aspect, 2, 1)
+    with av.open(str(output)) as container:
+        assert suffix in (".mp4", ".mov") or container.streams.video[0].metadata.get("title") == title
+
+
+def test_wide_pixels_that_are_turned_become_tall(tmp_path):
+    wide = {"tags": {"sample_aspect_ratio": Fraction(4, 3)}, "prepare": lambda video: video.set_display_rotation(90)}
+    copy(make_clip(tmp_path / "in.mp4", 2, **wide), tmp_path / "out.webm")
+
+    assert probe(tmp_path / "out.webm").aspect == Fraction(3, 4)
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [(".mp4", "h264"), (".mov", "hevc"), (".mkv", "ffv1"), (".webm", "vp9")])
+@pytest.mark.parametrize("location", ["left", "center", "topleft"])
+def test_chroma_keeps_its_place(tmp_path, suffix, codec, location):
+    source = make_clip(tmp_path / "in.mp4", 2, options={"chroma_sample_location": location})
+    copy(source, tmp_path / f"out{suffix}", codec=codec)
+
+    assert chroma_location(tmp_path / f"out{suffix}") == location
+
+
+def test_chroma_that_is_averaged_or_turned_says_where_it_now_lies(tmp_path):
+    copy(make_clip(tmp_path / "rgb.mov", 2, codec="png", pix_fmt="rgb24"), tmp_path / "averaged.mp4")
+    phone = make_clip(tmp_path / "phone.mp4", 2, prepare=lambda video: video.set_display_rotation(-90))
+    copy(phone, tmp_path / "turned.webm")
+
+    places = [chroma_location(path) for path in (tmp_path / "averaged.mp4", phone, tmp_path / "turned.webm")]
+    assert places == ["center", "left", "top"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"),
+    [*EVERY_OUTPUT, (".mp4", "mpeg4"), (".mov", "mpeg4"), (".mov", "mjpeg")],
+)
+@pytest.mark.parametrize("colour_range", [1, 2])
+def test_levels_and_colours_survive_a_codec_that_cannot_name_their_coding(tmp_path, suffix, codec, colour_range):
+    bars = np.uint8([[[20, 20, 20], [230, 230, 230], [40, 200, 60], [200, 50, 40]]]).repeat(64, 0).repeat(16, 1)
+    source = make_clip(tmp_path / "in.mp4", [bars] * 2, tags={"colorspace": 1, "color_range": colour_range})
+    copy(source, tmp_path / f"out{suffix}", codec=codec)
+
+    np.testing.assert_allclose(probe(tmp_path / f"out{suffix}").images[0, 32, 8::16], bars[32, 8::16], atol=4)
+
+
+@pytest.mark.parametrize(("pix_fmt", "step"), [("gray", 1), ("gray10le", 4), ("gray16le", 256)])
+@pytest.mark.parametrize("colour_range", [0, 1, 2])
+def test_grey_video_runs_from_black_to_white(tmp_path, pix_fmt, step, colour_range):
+    ends = [16 * step, 235 * step] if colour_range == 1 else [0, 256 * step - 1]
+    codes = np.array([[0, *ends, 256 * step - 1]] * 2, np.uint8 if step == 1 else np.uint16)
+    with av.open(str(tmp_path / "in.mkv"), "w") as output:
+        video = output.add_stream("ffv1", 25, width=4, height=2, pix_fmt=pix_fmt, color_range=colour_range)
+        frame = av.VideoFrame.from_ndarray(codes, pix_fmt)
+        frame.color_range = colour_range
+        output.mux(video.encode(frame) + video.encode(None))
+
+    (pixels,), _ = read(tmp_path / "in.mkv")
+
+    white = np.iinfo(codes.dtype).max
+    assert pixels[0].tolist() == [[level] * 3 for level in (0, 0, white, white)]
 
 
 @pytest.mark.parametrize(("suffix", "decoder"), [(".mov", None), (".webm", "libvpx-vp9")])
@@ -184,16 +268,42 @@ def test_sound_is_copied_bit_for_bit_and_in_step(tmp_path, suffix):
         (("aac", 44_100, "mono"), ".webm", "opus"),
         (("ac3", 48_000, "5.1(side)"), ".webm", "opus"),
         (("pcm_u8", 11_025, "stereo"), ".mp4", "aac"),
+        (("pcm_s16le", 48_000, "stereo"), ".mp4", "pcm_s16le"),
+        (("pcm_s16le", 48_000, "quad"), ".mp4", "aac"),
         (("libopus", 48_000, "stereo"), ".mov", "aac"),
     ],
 )
-def test_sound_that_the_container_refuses_is_transcoded(tmp_path, audio, suffix, expected):
+def test_only_sound_that_the_container_refuses_is_transcoded(tmp_path, audio, suffix, expected):
     source = make_clip(tmp_path / "in.mkv", audio=audio)
     copy(source, output := tmp_path / f"out{suffix}")
 
     assert probe(output).sound == [expected]
     assert abs(sound_delay(source, output, 0.2)) < 0.002
     assert len(sound(output)[1]) == pytest.approx(len(sound(source)[1]), abs=2048)
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".webm"])
+@pytest.mark.parametrize("start", [None, Fraction(2, 5)])
+def test_sound_whose_packets_are_shorter_than_a_tick_stays_in_step(tmp_path, suffix, start):
+    source = make_clip(tmp_path / "in.mkv", 25, audio="pcm_s16le", burst=40)  # As TrueHD's are.
+    copy(source, output := tmp_path / f"out{suffix}", start)
+
+    assert abs(sound_delay(source, output, 0.8) + (start or 0)) < 0.003
+    with av.open(str(output)) as container:
+        last = max(packet.pts * packet.time_base for packet in container.demux(audio=0) if packet.size)
+    assert last == pytest.approx(1 - (start or 0), abs=0.03)
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".webm", ".mp4"])
+def test_what_an_edit_list_trims_stays_trimmed(tmp_path, suffix):
+    source = cut(make_clip(tmp_path / "whole.mp4", 25, audio="aac"), tmp_path / "in.mp4", Fraction(3, 5))
+    copy(source, output := tmp_path / f"out{suffix}")
+
+    start, samples = sound(output)
+    assert probe(output).times == [Fraction(number, 25) for number in range(10)]
+    assert start > -0.045
+    assert len(samples) / 48_000 == pytest.approx(0.4, abs=0.06)
+    assert abs(sound_delay(source, output, 0.2)) < 0.002
 
 
 def test_titles_chapters_and_subtitles_are_kept(tmp_path):

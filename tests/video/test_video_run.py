@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -199,6 +200,88 @@ def test_an_operator_that_fails_midway_leaves_partial_frames(run):
 
     assert re.search(r"at 0:00\.200, .*ZeroDivisionError.*5 frames", said)
     assert names_in("frames") == [f"{number}.partial.png" for number in range(1, 6)]
+
+
+@posix
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
+@pytest.mark.parametrize("count", [20, 80], ids=["while the encoder drains", "midway"])
+def test_a_full_disk_keeps_the_frames_that_fit(run, name, count):
+    import resource
+
+    random = np.random.default_rng(0)
+    frames = [scene(number) + random.integers(0, 30, (48, 64, 3), np.uint8) for number in range(count)]
+    make_clip("in.mkv", frames, audio="aac")
+    run("ops.py:same", "in.mkv", "-o", name, "--quality", 90)
+    whole, earlier, limits = probe(name), Path(name).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(earlier) * 3 // 4 if count == 20 else len(earlier) // 2, limits[1]))
+    try:
+        said = run("ops.py:same", "in.mkv", "-o", name, "--quality", 90, status=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    kept, partial = re.search(r"File too large; the (\d+) frames before it are in (.*)", said).groups()
+    assert 3 < int(kept) < count
+    assert probe(partial).times == whole.times[: int(kept)]
+    np.testing.assert_array_equal(probe(partial).images, whole.images[: int(kept)])
+    assert Path(name).read_bytes() == earlier
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "%d.png"])
+def test_a_success_removes_what_an_earlier_failure_kept(run, name):
+    make_clip("in.mp4")
+    run("ops.py:fragile", "in.mp4", "-o", name, status=1)
+    assert list(Path().glob("*.partial.*"))
+
+    run("ops.py:same", "in.mp4", "-o", name, "--end", "0.1")
+
+    assert not list(Path().glob("*.partial.*"))
+
+
+def test_a_clip_named_partial_is_not_removed_by_its_namesakes_success(run):
+    Path("clips").mkdir()
+    make_clip("clips/a.partial.mp4", 2)
+    make_clip("clips/a.mp4", 3)
+
+    run("ops.py:same", "clips/a.partial.mp4", "clips/a.mp4", "-o", "done", "--jobs", 1)
+
+    assert sorted(len(probe(path).times) for path in Path("done").glob("*.mp4")) == [2, 3]
+
+
+def test_a_file_is_known_by_its_content(run):
+    Path("in").mkdir()
+    for name, format in {
+        "bare": "mp4",
+        "a.jpg": "matroska",
+        "b.txt": "mpegts",
+        "c.png": "h264",
+        "d.avi": "mov",
+    }.items():
+        make_clip(f"in/{name}", 3, format=format)
+    Path("in/photo.mp4").write_bytes(cv2.imencode(".png", scene())[1])
+    Path("in/notes.txt").write_text("FFmpeg would show this as a clip.\n" * 99)
+    with av.open("in/song.m4a", "w") as song, av.open(str(make_clip("whole.mp4", audio="aac"))) as whole:
+        stream = song.add_stream_from_template(whole.streams.audio[0])
+        for packet in (packet for packet in whole.demux(audio=0) if packet.size):
+            packet.stream = stream
+            song.mux(packet)
+
+    run("ops.py:same", "in", "-o", "out")
+    run("ops.py:same", "in/a.jpg", "-o", "alone.mkv")
+
+    clips = ["a.mp4", "b.mp4", "bare.mp4", "c.mp4", "d.mp4"]
+    assert names_in("out") == [".glup-journal", *clips, "photo.png"]
+    assert {len(probe(path).times) for path in ["alone.mkv", *(f"out/{name}" for name in clips)]} == {3}
+
+
+@posix
+def test_a_clip_can_come_through_a_named_pipe(run):
+    os.mkfifo("camera")
+    threading.Thread(target=Path("camera").write_bytes, args=[make_clip(Path("in.mkv"), 4).read_bytes()]).start()
+
+    run("ops.py:same", "camera", "-o", "out.mp4")
+
+    assert len(probe("out.mp4").times) == 4
 
 
 @pytest.mark.parametrize("name", ["in.mkv", "in.ts", "in.nut", "in.h264"])

@@ -83,7 +83,8 @@ def _stopping_on_signals(stop: threading.Event, received: list[int]) -> Iterator
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     # What is ignored stays so, as under nohup.
     earlier = {number: handler for number in numbers if (handler := signal.getsignal(number)) != signal.SIG_IGN}
 

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,8 +16,11 @@ _DRAFT = re.compile(r"\.glup-(?P<tag>[0-9a-f]{8})-[0-9a-f]{8}(\.[^.]*)?")
 
 
 @contextmanager
-def replacing(path: Path | str) -> Iterator[Path]:
-    """Yields an empty file beside `path`, with the same extension, which becomes `path` if the block succeeds."""
+def replacing(path: Path | str, rescue: Callable[[Path], object] = lambda draft: None) -> Iterator[Path]:
+    """Yields an empty file beside `path`, with the same extension, which becomes `path` if the block succeeds.
+
+    Otherwise it is removed, after `rescue` has had the chance to move it. Windows does neither to an open file.
+    """
     path = Path(path)
     check_writable(path)
     final = path.resolve()  # A link keeps pointing at the result.
@@ -37,6 +40,9 @@ def replacing(path: Path | str) -> Iterator[Path]:
         raise FileError(f"can't write {path}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
+            if draft.exists():
+                rescue(draft)
+        with suppress(OSError):
             draft.unlink()
 
 
@@ -47,7 +53,8 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
             raise FileError(f"can't write {path}: it is a {'folder' if path.is_dir() else 'device'}; name a file")
         if any(source.exists() and path.samefile(source) for source in inputs):
             raise FileError(f"{path} is an input, and glup never overwrites one; name another output")
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    parents = path.resolve().parents
+    folder = next((parent for parent in parents if parent.exists()), parents[-1])  # On Windows, a drive may be missing.
     if not folder.is_dir():
         raise FileError(f"can't write {path}: {folder} is not a folder")
     if not os.access(folder, os.W_OK | os.X_OK):

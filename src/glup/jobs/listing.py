@@ -1,15 +1,15 @@
 """Finds a batch's inputs, pairs them by name, and gives each an output of its own."""
 
-import os
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 
 from glup.errors import FileError, InputError
 from glup.files import formats
+from glup.files.video import CONTAINERS, partial_name
 
 Names = dict[Path, Path]
 """For each input, a path relative to the output folder."""
@@ -48,8 +48,10 @@ def name_outputs(inputs: Names, suffix_for: Callable[[Path], str]) -> Names:
         if inputs[path].suffix != suffixes[path]:
             names[path] = inputs[path].with_name(path.name + suffixes[path])
     if folders := {path: path.parent.resolve() for path in _clashing(names)}:
-        root = os.path.commonpath(list(folders.values()))
-        names |= {path: folder.relative_to(root) / names[path].name for path, folder in folders.items()}
+        # By their parts, since Windows' drives have no folder in common.
+        levels = zip(*(folder.parts[1:] for folder in folders.values()), strict=False)
+        shared = 1 + len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+        names |= {path: Path(*folder.parts[shared:], names[path].name) for path, folder in folders.items()}
     taken = {_key(name) for name in names.values()}
     for path in sorted(_clashing(names)):  # They differ only in case, which many disks ignore.
         numbered = (names[path].with_stem(f"{names[path].stem}-{number}") for number in count(1))
@@ -122,6 +124,8 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 def _clashing(names: Names) -> Iterable[Path]:
     counts = Counter(map(_key, names.values()))
+    # A clip's job also writes, and removes, the file in which it keeps the frames after a failure.
+    counts.update(_key(partial_name(name)) for name in names.values() if name.suffix.lower() in CONTAINERS)
     return [path for path, name in names.items() if counts[_key(name)] > 1]
 
 

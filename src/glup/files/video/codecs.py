@@ -36,6 +36,8 @@ class Codec:
     alpha: bool = False
     odd_sizes: bool = True
     """Whether it takes an odd size with subsampled chroma."""
+    full_range: bool = True
+    """Whether a file can say that black and white are at the ends of its codes."""
 
 
 CODECS = {
@@ -43,7 +45,7 @@ CODECS = {
     "hevc": Codec("libx265", ("mp4", "mov", "matroska"), (47, 20, 0), odd_sizes=False),
     "vp9": Codec("libvpx-vp9", ("webm", "matroska", "mp4"), (63, 24, 0), {"cpu-used": "4", "row-mt": "1"}, alpha=True),
     "av1": Codec("libsvtav1", ("webm", "matroska", "mp4"), (63, 24, 1)),
-    "prores": Codec("prores_ks", ("mov", "matroska"), alpha=True),
+    "prores": Codec("prores_ks", ("mov", "matroska"), alpha=True, full_range=False),
     "ffv1": Codec("ffv1", ("matroska",), alpha=True),
 }
 ALIASES = {"h265": "hevc", "avc": "h264"} | {codec.encoder: name for name, codec in CODECS.items()}
@@ -113,7 +115,8 @@ def encoder_options(codec: Codec, layout: Layout, encoding: Encoding, side_data:
 def _other_encoder(name: str) -> Codec:
     try:
         if av.Codec(name, "w").type == "video":
-            return Codec(name, tuple(container for container in CONTAINERS.values() if _holds(container, name)))
+            containers = tuple(container for container in CONTAINERS.values() if _holds(container, name))
+            return Codec(name, containers, full_range=False)
     except ValueError:
         pass
     raise InputError(f"there is no video codec {name!r}; choose from {', '.join(CODECS)}, or name an FFmpeg encoder")

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# FFmpeg's names for the places of a chroma sample among its 2×2 pixels. There are none for the right side.
+_CHROMA_PLACES = np.array([["topleft", "top", ""], ["left", "center", ""], ["bottomleft", "bottom", ""]])
+
 
 @dataclass(frozen=True)
 class Orientation:
@@ -29,6 +32,10 @@ class Orientation:
     def upright(self, stored: np.ndarray) -> np.ndarray:
         """A view of an image as it is shown."""
         return (stored.swapaxes(0, 1) if self.transposed else stored)[:: self.down, :: self.across]
+
+    def chroma_upright(self, location: str) -> str | None:
+        """Where chroma lies once the pixels are turned, if there is a name for it."""
+        return str(_CHROMA_PLACES[self.upright(_CHROMA_PLACES) == location][0]) or None
 
     def stored(self, upright: np.ndarray) -> np.ndarray:
         """A view of an upright image, turned as the clip's frames are stored."""

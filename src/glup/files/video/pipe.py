@@ -1,9 +1,12 @@
 """A pipe as a file that can be told to stop waiting."""
 
+import io
 import os
-import select
+import queue
 import sys
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from glup.errors import InputError
@@ -13,24 +16,37 @@ POLL_SECONDS = 0.1
 
 
 class Pipe:
-    """Standard input or a named pipe. Once `stopped()`, it reads as ended, even if its writer is silent."""
+    """Standard input or a named pipe. Once `stopped()`, it reads as ended, even if its writer is silent.
+
+    A thread does the waiting, since Windows can't poll a pipe.
+    """
 
     def __init__(self, path: Path, stopped: Callable[[], bool]) -> None:
         if path == STANDARD_INPUT and sys.stdin.isatty():
             raise InputError("- reads a clip from standard input, which is a terminal; pipe a clip in, or name a file")
-        # Without O_NONBLOCK, opening a named pipe would wait for its writer, deaf to `stopped`.
-        flags = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0)
-        self._descriptor = os.dup(sys.stdin.fileno()) if path == STANDARD_INPUT else os.open(path, flags)
         self._stopped = stopped
+        self._sizes: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[bytes | OSError] = queue.SimpleQueue()
+        threading.Thread(target=self._serve, args=(path,), name="glup-pipe", daemon=True).start()
 
     def read(self, size: int) -> bytes:
+        self._sizes.put(size)
         while not self._stopped():
-            # Windows can't poll a pipe.
-            if os.name == "nt" or select.select([self._descriptor], [], [], POLL_SECONDS)[0]:
-                return os.read(self._descriptor, size)
+            with suppress(queue.Empty):
+                answer = self._answers.get(timeout=POLL_SECONDS)
+                if isinstance(answer, bytes):
+                    return answer
+                self._answers.put(answer)  # It answers every later read too.
+                raise answer
         return b""
 
     def close(self) -> None:
-        descriptor, self._descriptor = self._descriptor, -1
-        if descriptor >= 0:
-            os.close(descriptor)
+        self._sizes.put(None)
+
+    def _serve(self, path: Path) -> None:
+        try:
+            with io.FileIO(os.dup(sys.stdin.fileno()) if path == STANDARD_INPUT else path) as pipe:
+                for size in iter(self._sizes.get, None):
+                    self._answers.put(pipe.read(size))
+        except OSError as error:
+            self._answers.put(error)

@@ -10,7 +10,7 @@ from glup.files.conversion import change_depth, white
 from glup.files.video import yuv
 
 # Tags are the code points of ITU-T H.273, which FFmpeg shares.
-IDENTITY, BT709, UNSPECIFIED = 0, 1, 2
+IDENTITY, BT709, UNSPECIFIED, BT601 = 0, 1, 2, 5
 LIMITED_RANGE, FULL_RANGE = 1, 2
 PQ, HLG = 16, 18
 # Red's and blue's shares of luma. Any other matrix, or none, is read as FFmpeg reads it: as BT.601.
@@ -74,6 +74,8 @@ class Colour:
 
 def to_arrays(frame: av.VideoFrame, layout: Layout, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray | None]:
     """A frame's RGB and alpha over the whole range of `layout.dtype`. One of another size is scaled to `shape`."""
+    if frame.format.name.startswith("gray") and frame.format.components[0].bits <= 16 and not layout.alpha:
+        return _grey_to_rgb(frame, layout, shape), None
     if frame.format.name.replace("yuvj", "yuv") != layout.name or (frame.height, frame.width) != shape:
         frame = frame.reformat(shape[1], shape[0], layout.name, interpolation="BICUBIC")
     if layout.chroma == "rgb":
@@ -111,6 +113,17 @@ def to_frame(pixels: np.ndarray, alpha: np.ndarray | None, layout: Layout, colou
     if layout.alpha and alpha is not None:
         yuv.rescale(alpha, (2**layout.depth - 1) / white(alpha.dtype), 0, planes[3])
     return frame
+
+
+def _grey_to_rgb(frame: av.VideoFrame, layout: Layout, shape: tuple[int, int]) -> np.ndarray:
+    """FFmpeg's converter takes all grey for full range, and leaves the white of 10 and 12 bits short of 65,535."""
+    stored = Layout.of(frame.format)
+    frame = frame.reformat(shape[1], shape[0], "gray" if stored.depth == 8 else f"gray{stored.depth}le")
+    step, top = 2 ** (stored.depth - 8), white(np.dtype(layout.dtype))
+    black, span = (16 * step, 219 * step) if frame.color_range == LIMITED_RANGE else (0, 2**stored.depth - 1)
+    grey = np.empty(shape, layout.dtype)
+    yuv.rescale(_planes(frame, stored)[0], top / span, -black * top / span, grey)
+    return np.dstack([grey] * 3)
 
 
 def _planes(frame: av.VideoFrame, layout: Layout) -> list[np.ndarray]:

@@ -19,7 +19,7 @@ from av.format import Flags
 from av.stream import Disposition
 
 from glup.errors import FileError, InputError
-from glup.files.video import STANDARD_INPUT, is_pipe
+from glup.files.video import STANDARD_INPUT, SUFFIXES, container_of, is_pipe
 from glup.files.video.decoding import Damage, Decoder, blames_matroska, complaints
 from glup.files.video.orientation import Orientation
 from glup.files.video.pipe import Pipe
@@ -48,9 +48,11 @@ class Track:
 
     def __init__(self, stream: Any) -> None:
         self.stream = stream
-        self.clock = Clock(stream.time_base or Fraction(1))
+        self.clock = Clock(stream.time_base or Fraction(1), repeats=True)
         self.packets: deque[av.Packet] = deque()
         self.reached = Fraction(0)
+        self.begun = False
+        """Whether a packet has come that the container's edit list doesn't leave out."""
 
 
 class Clip:
@@ -162,17 +164,20 @@ class Clip:
     def _open(self) -> bool:
         """Opens the container, and says whether it is already known to be broken."""
         source: Any = str(self.path.absolute())
+        format = None
         if is_pipe(self.path):
             source = Pipe(self.path, self._stop.is_set)
             self._resources.callback(source.close)
         elif not self.path.is_file():
             raise FileError(f"there is no file {self.name}; check its name")
+        elif self.path.suffix.lower() not in SUFFIXES:
+            format = container_of(self.path)  # FFmpeg would let the extension sway it.
         try:
             with complaints() as logs:
                 # A playlist may name addresses, which are not for glup to open.
                 options = {"protocol_whitelist": "file"}
-                self.container = av.open(source, "r", container_options=options, metadata_errors="replace")
-        except av.FFmpegError as error:
+                self.container = av.open(source, "r", format, container_options=options, metadata_errors="replace")
+        except (av.FFmpegError, OSError) as error:
             if isinstance(error, OSError) and error.errno != errno.EIO:
                 raise FileError(f"can't read {self.name}: {error.strerror}") from None
             if any("moov atom" in text for _, _, text in logs):
@@ -257,7 +262,9 @@ class Clip:
 
     def _carry(self, packet: av.Packet) -> None:
         if track := self.tracks.get(packet.stream.index):
-            # Subtitles may share a time.
+            if packet.is_discard and track.begun:
+                return
+            track.begun = not packet.is_discard
             if track.stream.type == "audio" or packet.pts is None:
                 packet.pts = track.clock.place(packet.pts, packet.duration or 0)
             track.reached = (packet.pts + (packet.duration or 1)) * track.stream.time_base

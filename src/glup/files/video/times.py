@@ -22,11 +22,12 @@ def time_text(seconds: Fraction | float) -> str:
 class Clock:
     """Makes one stream's timestamps rise strictly, and leaves those that do as they are.
 
-    Raw streams have none, cameras repeat some, and recordings that were joined start over.
+    Raw streams have none, cameras repeat some, and recordings that were joined start over. With `repeats`, they need
+    only not fall: a packet of sound may be shorter than a tick, and a tick added to each would slow the sound down.
     """
 
-    def __init__(self, time_base: Fraction) -> None:
-        self._second = 1 / time_base
+    def __init__(self, time_base: Fraction, repeats: bool = False) -> None:
+        self._second, self._least = 1 / time_base, 0 if repeats else 1
         self._offset = 0
         self._last: int | None = None
         self._due = 0
@@ -38,6 +39,6 @@ class Clock:
                 self._offset += self._due - placed
                 placed = self._due
             else:
-                placed = self._last + 1
-        self._last, self._due = placed, placed + max(1, duration)
+                placed = self._last + self._least
+        self._last, self._due = placed, placed + max(self._least, duration)
         return placed

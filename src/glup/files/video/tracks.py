@@ -2,10 +2,13 @@
 
 import io
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import av
 from av.container import OutputContainer
+
+from glup.files.video.muxer import Muxer
 
 BITS_A_SECOND_A_CHANNEL = 96_000
 # Tags that describe how the source was coded, not what it shows.
@@ -30,13 +33,15 @@ def lasting_tags(metadata: Mapping[str, str]) -> dict[str, str]:
 class Tracks:
     """The output's streams other than the picture."""
 
-    def __init__(self, output: OutputContainer, sources: Iterable[Any], warn: Callable[[str], object]) -> None:
-        self._output, self._warn = output, warn
+    def __init__(self, muxer: Muxer, sources: Iterable[Any], warn: Callable[[str], object]) -> None:
+        self._muxer, output = muxer, muxer.container
+        self._has_edit_lists = output.format.name in ("mp4", "mov")
+        self._last_times: dict[int, int] = {}
         self._copies: dict[int, Any] = {}
         self._encoders: dict[int, Any] = {}
         for source in sources:
             if _can_copy(source, output.format.name):
-                stream = self._copies[source.index] = output.add_stream_from_template(source)
+                stream = self._copies[source.index] = _add_copy(output, source)
             elif source.type == "audio" and source.codec_context and source.codec_context.channels:
                 stream = self._encoders[source.index] = _add_encoder(output, source.codec_context)
             else:
@@ -49,23 +54,47 @@ class Tracks:
     def write(self, packet: av.Packet) -> None:
         index = packet.stream.index
         if index in self._copies:
-            packet.stream = self._copies[index]
-            self._output.mux(packet)
+            self._copy(packet, self._copies[index])
         elif index in self._encoders:
             for sound in packet.decode():
-                self._output.mux(self._encoders[index].encode(sound))
+                self._muxer.write(self._encoders[index].encode(sound))
 
     def flush(self) -> None:
         for encoder in self._encoders.values():
-            self._output.mux(encoder.encode(None))
+            self._muxer.write(encoder.encode(None))
+
+    def _copy(self, packet: Any, stream: Any) -> None:
+        if self._has_edit_lists:
+            # These also need times that rise strictly, for which their ticks are short enough.
+            scale = Fraction(packet.time_base) / stream.time_base
+            time = max(round(packet.pts * scale), self._last_times.get(stream.index, -(2**62)) + 1)
+            packet.pts = packet.dts = self._last_times[stream.index] = time
+            packet.duration, packet.time_base = round((packet.duration or 0) * scale), stream.time_base
+        elif packet.is_discard and packet.pts + 2 * (packet.duration or 0) <= 0:
+            return  # Of the sound that was trimmed away, only the last packet stays: it primes the decoder.
+        packet.stream = stream
+        self._muxer.write([packet])
+
+
+def _add_copy(output: OutputContainer, source: Any) -> Any:
+    stream = output.add_stream_from_template(source)
+    # Matroska and AVI only count their channels, and MP4 has to name them.
+    if source.type == "audio" and (name := {"1 channels": "mono", "2 channels": "stereo"}.get(stream.layout.name)):
+        stream.layout = name
+    return stream
 
 
 def _can_copy(source: Any, container: str) -> bool:
     """Tries it, since some containers list a codec and then refuse it."""
     try:
         with av.open(io.BytesIO(), "w", format=container) as trial:
-            trial.add_stream_from_template(source)
+            stream = _add_copy(trial, source)
             trial.start_encoding()
+            if stream.name.startswith("pcm_"):
+                # MP4 looks at the channels only when it closes a track that has sound in it.
+                silence = av.Packet(bytes(24 * stream.channels))
+                silence.stream, silence.pts, silence.dts, silence.time_base = stream, 0, 0, stream.time_base
+                trial.mux(silence)
     except (ValueError, av.FFmpegError):
         return False
     return True

@@ -1,6 +1,7 @@
 """Where a clip's results go: a video file or numbered images, whole or marked as partial."""
 
 import glob
+import itertools
 import re
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ from glup.errors import FileError, InputError
 from glup.files import formats
 from glup.files.atomic import check_writable, remove_drafts, replacing
 from glup.files.images import write_image
-from glup.files.video import CONTAINERS, codecs
+from glup.files.video import CONTAINERS, codecs, partial_name
 from glup.files.video.movie import Movie
 from glup.files.video.pixels import Layout
 from glup.files.video.reader import Clip, Frame
@@ -56,7 +57,7 @@ class Destination:
 
     @property
     def partial(self) -> Path:
-        return self.path.with_stem(f"{self.path.stem}.partial")
+        return partial_name(self.path)
 
     @property
     def keeps_alpha(self) -> bool:
@@ -72,10 +73,10 @@ class Destination:
 
 
 class Writer:
-    """Counts what it writes. If its block fails, `kept` says whether the frames so far are in the partial output."""
+    """Counts what it writes. If its block fails, `kept` is the number of frames in the partial output."""
 
     def __init__(self, destination: Destination, clip: Clip, matte: bool, warn: Callable[[str], object]) -> None:
-        self.count, self.kept = 0, False
+        self.count = self.kept = 0
         self._destination, self._clip, self._matte, self._warn = destination, clip, matte, warn
 
     @contextmanager
@@ -91,20 +92,25 @@ class Writer:
 
     @contextmanager
     def _movie(self) -> Iterator[Callable[[Frame], None]]:
-        path = self._destination.path
+        path, partial = self._destination.path, self._destination.partial
+
+        def rescue(draft: Path) -> None:
+            if movie.playable:
+                shutil.move(draft, partial)
+                self.kept = movie.playable
+
         remove_drafts([path])
-        with replacing(path) as draft:
+        with replacing(path, rescue) as draft:
             movie = Movie(path, draft, self._clip, self._destination.encoding, self._matte, self._warn)
             try:
                 yield movie.write
             except BaseException:
                 with suppress(FileError):  # The first failure is the one to tell of.
                     movie.close(whole=False)
-                    if self.count:
-                        draft.replace(path.resolve().with_name(self._destination.partial.name))
-                        self.kept = True
                 raise
             movie.close(whole=not self._clip.cut_at_end)
+        with suppress(OSError):
+            partial.unlink()
 
     @contextmanager
     def _sequence(self) -> Iterator[Callable[[Frame], None]]:
@@ -126,6 +132,9 @@ class Writer:
                     track.packets.clear()
 
             def publish(pattern: Path) -> None:
+                with suppress(OSError):
+                    for number in itertools.count(1):
+                        numbered(self._destination.partial, number).unlink()
                 for number in range(1, self.count + 1):
                     numbered(drafts, number).replace(numbered(pattern, number))
                 if (stale := numbered(pattern, self.count + 1)).exists():
@@ -134,8 +143,9 @@ class Writer:
             try:
                 yield write
             except BaseException:
-                publish(self._destination.partial)
-                self.kept = self.count > 0
+                if self.count:
+                    publish(self._destination.partial)
+                self.kept = self.count
                 raise
             publish(path)
 

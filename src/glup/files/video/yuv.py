@@ -47,8 +47,8 @@ def rgb_to_planes(rgb: np.ndarray, matrix: np.ndarray, shifts: tuple[int, int], 
 
 def rescale(plane: np.ndarray, gain: float, offset: float, out: np.ndarray) -> None:
     """Rounds `plane`·gain + offset into `out`. Whichever has the longer rows is padded."""
-    plane = np.ascontiguousarray(plane)
-    run_bands(lambda start, stop: _rescale(plane, np.float32(gain), np.float32(offset), out, start, stop), len(out))
+    plane, numbers = np.ascontiguousarray(plane), np.array([gain, offset, np.iinfo(out.dtype).max], np.float32)
+    run_bands(lambda start, stop: _rescale(plane, numbers, out, start, stop), len(out))
 
 
 @kernel
@@ -141,8 +141,9 @@ def _narrow(
 
 
 @kernel
-def _rescale(plane: np.ndarray, gain: np.float32, offset: np.float32, out: np.ndarray, start: int, stop: int) -> None:
+def _rescale(plane: np.ndarray, numbers: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    gain, offset, top = numbers
     for y in range(start, stop):
         row, out_row = plane[y], out[y]
         for x in range(min(len(row), len(out_row))):
-            out_row[x] = _rounded(np.float32(row[x]) * gain + offset, np.float32(65535))
+            out_row[x] = _rounded(np.float32(row[x]) * gain + offset, top)

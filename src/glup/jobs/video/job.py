@@ -52,7 +52,7 @@ class VideoJob(OperatorJob):
             except GlupError as error:
                 if not writer.kept:
                     raise
-                frames = "frame before it is" if writer.count == 1 else f"{writer.count} frames before it are"
+                frames = "frame before it is" if writer.kept == 1 else f"{writer.kept} frames before it are"
                 raise type(error)(f"{error}; the {frames} in {destination.partial}") from error
         return writer.count
 
