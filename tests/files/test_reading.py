@@ -4,7 +4,10 @@ import io
 import shutil
 import struct
 import subprocess
+import sys
+import tempfile
 import zlib
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -179,6 +182,27 @@ def test_a_truncated_file_is_refused_in_one_line(encoded, kept, capfd):
         decode_image(encoded[: int(kept * len(encoded))], "cut")
 
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks into /proc")
+@pytest.mark.parametrize("kept", [0.5, 0.9, 1])
+def test_no_file_stays_open_for_windows_to_refuse_removing(tmp_path, encoded, kept):
+    path, held = tmp_path / "cut", []
+    path.write_bytes(encoded[: int(kept * len(encoded))])
+    try:
+        held.append(read_image(path))
+    except FileError as error:
+        held.append(error)
+
+    assert str(path) not in Path("/proc/self/maps").read_text()
+    assert path not in [link.resolve() for link in Path("/proc/self/fd").iterdir()]
+
+
+def test_contents_are_encoded_and_decoded_without_a_disk(monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", "/no/such/folder")
+
+    for suffix in (".png", ".tif", ".bmp", ".npy"):
+        np.testing.assert_array_equal(decode_image(encode_image(RGB, suffix)).pixels, RGB)
 
 
 @given(changes=st.lists(st.tuples(st.integers(2, 200), st.integers(0, 255)), min_size=1, max_size=4))

@@ -58,10 +58,11 @@ def test_profile_and_metadata_are_kept_with_the_orientation_reset(tmp_path, sour
 def test_a_bigtiff_takes_exif_too(tmp_path):
     pyvips.Image.new_from_array(RGB).tiffsave(tmp_path / "big.tif", bigtiff=True)
 
-    add_exif(tmp_path / "big.tif", camera_exif().tobytes().removeprefix(b"Exif\0\0"))
-
     exif = Image.Exif()
-    exif.load(read_exif(tmp_path / "big.tif"))
+    with (tmp_path / "big.tif").open("rb+") as file:
+        add_exif(file, camera_exif().tobytes().removeprefix(b"Exif\0\0"))
+        exif.load(read_exif(file))
+
     assert exif.get_ifd(GPS_DIRECTORY)[LATITUDE] == (51, 30, 15.5)
     with Image.open(tmp_path / "big.tif") as written:
         assert written.getexif()[MAKE] == "A camera"

@@ -27,16 +27,20 @@ class Conversion:
         self.warnings: list[str] = []
         self._path, self._format = path, format
         colours = np.atleast_3d(pixels).shape[2]
-        self._last_is_alpha = colours in (2, 4) and not has_alpha and not format.any_channels
-        if self._last_is_alpha:
-            colours, has_alpha = colours - 1, True
+        extra_band = colours in (2, 4) and metadata.extra_band
+        self._splits_last = colours in (2, 4) and (extra_band or not has_alpha) and not format.any_channels
+        self._last_is_alpha = self._splits_last and not extra_band
+        if self._splits_last:
+            colours, has_alpha = colours - 1, has_alpha or self._last_is_alpha
+            if extra_band:
+                self._warn(f"{format.name} can't hold the band after the colours, so it is lost; write a .tif")
         if colours not in (1, 3) and not format.any_channels:
             raise FileError(f"can't write {path}: {format.name} can't hold {colours} channels; write a .npy or .tif")
         self.has_alpha = has_alpha and format.alpha
         self.channels = colours + self.has_alpha
         self.dtype, self._range = self._choose_depth(pixels.dtype, metadata.bits, sample)
 
-        metadata = metadata.for_colours(colours)
+        metadata = metadata.for_colours(colours - (extra_band and format.any_channels))
         # Formats for data keep their numbers; those for pictures are shown as sRGB.
         self._leaving_profile = metadata.profile if format in (formats.GIF, formats.BMP, formats.PNM) else None
         self.metadata = metadata if format.profile else replace(metadata, profile=None)
@@ -45,8 +49,8 @@ class Conversion:
 
     def __call__(self, pixels: np.ndarray, alpha: np.ndarray | None) -> np.ndarray:
         pixels = np.atleast_3d(pixels)
-        if self._last_is_alpha:
-            pixels, alpha = pixels[..., :-1], pixels[..., -1]
+        if self._splits_last:
+            pixels, alpha = pixels[..., :-1], pixels[..., -1] if self._last_is_alpha else alpha
         if pixels.dtype.kind == "f" and self.dtype.kind != "f" and np.isnan(pixels).any():
             self._warn(f"{self._format.name} can't hold NaN, so holes are written as 0; write a .tif or .npy")
         pixels = _stretch(pixels, self._range, self.dtype) if self._range else _saturated(pixels, self.dtype)

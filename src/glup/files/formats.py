@@ -24,6 +24,7 @@ class Format:
     profile: bool = True
     max_side: int = 2**31 - 1
     any_channels: bool = False
+    palette: bool = False
 
     @property
     def codec(self) -> ModuleType:
@@ -34,13 +35,13 @@ _DEEP = ("uint8", "uint16")
 _TIFF_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32")
 
 JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff", "vips", alpha=False, max_side=65500)
-PNG = Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "vips", _DEEP)
-TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff", _TIFF_DTYPES, any_channels=True)
+PNG = Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "vips", _DEEP, palette=True)
+TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff", _TIFF_DTYPES, any_channels=True, palette=True)
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "vips", max_side=16383)
-AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,8}avi[fs]", "vips", _DEEP, bits=12, max_side=16384)
+AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,8}avi[fs]", "avif", _DEEP, bits=12, max_side=16384)
 HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", _DEEP, bits=12)
-GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "vips", profile=False, max_side=65535)
-BMP = Format("BMP", (".bmp",), rb"BM.{12}.\0\0\0", "bmp", profile=False)
+GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "vips", profile=False, max_side=65535, palette=True)
+BMP = Format("BMP", (".bmp",), rb"BM.{12}.\0\0\0", "bmp", profile=False, palette=True)
 PNM = Format("PNM", (".ppm", ".pgm", ".pnm", ".pbm"), rb"P[1-6]\s", "netpbm", _DEEP, alpha=False, profile=False)
 PFM = Format("PFM", (".pfm",), rb"P[fF]\s", "netpbm", ("float32",), alpha=False, profile=False)
 EXR = Format("EXR", (".exr",), rb"v/1\x01", "exr", ("float16", "float32"), profile=False)
@@ -54,11 +55,12 @@ READ_ONLY_SUFFIXES = (".mpo", ".pbm")
 RAW_SUFFIXES = (".arw", ".cr2", ".cr3", ".dng", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".srw")
 
 
-def sniff(path: Path) -> Format | None:
+def sniff(source: Path | bytes) -> Format | None:
     """The format that a file's first bytes show, whatever its name."""
-    with path.open("rb") as file:
-        start = file.read(64)
-    return next((format for format in FORMATS if re.match(format.signature, start, re.DOTALL)), None)
+    if not isinstance(source, bytes):
+        with source.open("rb") as file:
+            source = file.read(64)
+    return next((format for format in FORMATS if re.match(format.signature, source, re.DOTALL)), None)
 
 
 def can_write(suffix: str) -> bool:

@@ -2,11 +2,36 @@
 
 import re
 import struct
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 _ORIENTATION = 0x0112
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""")
+
+
+Box = tuple[int, int, int, int]
+"""Top, left, bottom and right, of which the last two lie just outside."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The part of an EXR's plane that is shown, and the part that has pixels. Its picture is the box around both."""
+
+    display: Box
+    data: Box
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        shown, stored = self.slices(self.display), self.slices(self.data)
+        return max(shown[0].stop, stored[0].stop), max(shown[1].stop, stored[1].stop)
+
+    def slices(self, box: Box) -> tuple[slice, slice]:
+        """Where a window is in the picture."""
+        top, left = min(self.display[0], self.data[0]), min(self.display[1], self.data[1])
+        return slice(box[0] - top, box[2] - top), slice(box[1] - left, box[3] - left)
 
 
 @dataclass(frozen=True)
@@ -23,6 +48,13 @@ class Metadata:
     """A PNG's text chunks, by keyword."""
     bits: int | None = None
     """The bits that are in use, where 10 or 12 of them were spread over 16."""
+    extra_band: bool = False
+    """Whether the last of two or four channels is known not to be alpha."""
+    windows: Windows | None = None
+    chromaticities: tuple[float, ...] | None = None
+    """An EXR's red, green, blue and white, each as x and y."""
+    glow: Callable[[], np.ndarray] | None = field(default=None, compare=False)
+    """Gives the (H, W) mask of an EXR's pixels that have light and next to no alpha, and so are still premultiplied."""
 
     def upright(self) -> "Metadata":
         """For pixels that have been turned as the file asked, so that no viewer turns them again."""

@@ -1,17 +1,18 @@
 """NumPy's own files, for any dtype and number of channels. None of them is alpha."""
 
-from pathlib import Path
+import io
+from typing import BinaryIO
 
 import numpy as np
 
 from glup.errors import FileError
 from glup.files.formats import Format
-from glup.files.raster import Outgoing, Raster, sliced
+from glup.files.raster import Outgoing, Raster, Source, sliced
 
 
-def open_raster(path: Path, format: Format) -> Raster:
+def open_raster(source: Source, format: Format) -> Raster:
     def load() -> np.ndarray:
-        array = np.load(path, mmap_mode="r")
+        array = np.load(io.BytesIO(source)) if isinstance(source, bytes) else np.load(source, mmap_mode="r")
         while array.ndim > 3 and len(array) == 1:
             array = array[0]
         if array.ndim not in (2, 3) or array.dtype.kind not in "buif":
@@ -23,8 +24,7 @@ def open_raster(path: Path, format: Format) -> Raster:
     return Raster((height, width), sliced(load))
 
 
-def save(path: Path, format: Format, image: Outgoing, quality: int | None) -> None:
+def save(file: BinaryIO, format: Format, image: Outgoing, quality: int | None) -> None:
     shape = image.shape[:2] if image.shape[2] == 1 else image.shape
-    with path.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": image.dtype.str, "fortran_order": False, "shape": shape})
-        file.writelines(strip.data for strip in image.strips)
+    np.lib.format.write_array_header_1_0(file, {"descr": image.dtype.str, "fortran_order": False, "shape": shape})
+    file.writelines(strip.data for strip in image.strips)

@@ -1,12 +1,13 @@
-"""The tags of TIFF files: their EXIF, which libvips neither reads nor writes, and their layout.
+"""The EXIF of TIFF files, which libvips neither reads nor writes.
 
 An EXIF block is itself a TIFF without pixels, so both ways it is a copy of tags from one TIFF directory to another.
+tifffile refuses to write the tag that points at EXIF, and Pillow 13 writes it only along with pixels that it holds
+whole, of at most 8 bits a colour.
 """
 
 import io
 import struct
 from contextlib import suppress
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ _IMMOVABLE = {37500, 40965}
 # For each type, the bytes of a number and the numbers in a value.
 _TYPES = {5: (4, 2), 10: (4, 2), 3: (2, 1), 8: (2, 1)} | dict.fromkeys((1, 2, 6, 7), (1, 1))
 _TYPES |= dict.fromkeys((4, 9, 11, 13), (4, 1)) | dict.fromkeys((12, 16, 17, 18), (8, 1))
-_LONGEST_VALUE = 1 << 15
+_LONGEST_VALUE, _ALL_VALUES = 1 << 15, 1 << 19
 _DAMAGE = (struct.error, KeyError, ValueError, OverflowError, IndexError, OSError)
 
 
@@ -30,30 +31,20 @@ class _Entry(NamedTuple):
     """The value, or where it is."""
 
 
-def read_numbers(path: Path) -> dict[int, int]:
-    """The first number of each tag of the first image, and nothing for a damaged file."""
-    with path.open("rb") as file, suppress(*_DAMAGE):
-        tiff = _Tiff(file)
-        values = {tag: tiff.value(entry) for tag, entry in tiff.directory(tiff.first).items()}
-        return {tag: int(value[0]) for tag, value in values.items() if value is not None}
-    return {}
-
-
-def read_exif(path: Path) -> bytes | None:
+def read_exif(file: BinaryIO) -> bytes | None:
     block = io.BytesIO(b"II*\0" + bytes(4))
-    with path.open("rb") as file, suppress(*_DAMAGE):
+    with suppress(*_DAMAGE):
         if _copy_tags(_Tiff(file), _Tiff(block)):
             return block.getvalue()
     return None
 
 
-def add_exif(path: Path, exif: bytes) -> None:
+def add_exif(file: BinaryIO, exif: bytes) -> None:
     """A damaged block is left out."""
     block = io.BytesIO(b"II*\0" + bytes(4))
     with suppress(*_DAMAGE):
         _copy_tags(_Tiff(io.BytesIO(exif)), _Tiff(block))
-    with path.open("rb+") as file:
-        _copy_tags(_Tiff(block), _Tiff(file))
+    _copy_tags(_Tiff(block), _Tiff(file))
 
 
 def _copy_tags(source: "_Tiff", target: "_Tiff") -> bool:
@@ -78,7 +69,7 @@ class _Tiff:
     """The directories of a TIFF or BigTIFF in either byte order."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+        self._file, self._budget = file, _ALL_VALUES  # Any number of tags may point at one long value.
         file.seek(0)
         start = file.read(4)
         self._order, self.big = {b"II": "<", b"MM": ">"}[start[:2]], b"+" in start
@@ -98,8 +89,9 @@ class _Tiff:
     def value(self, entry: _Entry) -> np.ndarray | None:
         size, numbers = _TYPES.get(entry.type, (0, 0))
         total, data = size * numbers * entry.length, entry.field
-        if not 0 < total <= _LONGEST_VALUE:
+        if not 0 < total <= min(_LONGEST_VALUE, self._budget):
             return None
+        self._budget -= total
         if total > self._width:
             self._file.seek(*struct.unpack(self._order + self._offset, entry.field))
             data = self._file.read(total)

@@ -1,20 +1,22 @@
 """JPEG, PNG, TIFF, WebP, AVIF and GIF, through libvips."""
 
+import io
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyvips
 
 from glup.files import formats
+from glup.files.codecs import palettes
 from glup.files.codecs.vips_feed import feed
 from glup.files.codecs.vips_metadata import read_metadata, with_metadata
-from glup.files.raster import Outgoing, Raster, Spans
+from glup.files.raster import Outgoing, Raster, Source, Spans
 
 # Nothing is computed twice here, and the cache would keep files open and their pixels in memory.
 pyvips.cache_set_max(0)
@@ -27,9 +29,11 @@ _FETCH_BYTES = 1 << 18  # Stays in the cache, and in memory that is already mapp
 _TILE = 256
 _TILED_PIXELS = 64_000_000
 
+read_indices, save_indices = palettes.read_indices, palettes.save_indices
 
-def open_raster(path: Path, format: formats.Format) -> Raster:
-    header = _load(path, format, "error")
+
+def open_raster(source: Source, format: formats.Format) -> Raster:
+    header = _load(source, format, "error")
     image = _in_grey_or_rgb(header).autorot()
 
     def strips(spans: Spans) -> Iterator[np.ndarray]:
@@ -37,26 +41,31 @@ def open_raster(path: Path, format: formats.Format) -> Raster:
             reader = None
             for top, bottom in spans:
                 try:
-                    reader = reader or _Reader(path, format, "warning" if format is formats.JPEG else "error", cleanup)
+                    reader = reader or _Reader(
+                        source, format, "warning" if format is formats.JPEG else "error", cleanup
+                    )
                     rows = reader.fetch(top, bottom)
                 except pyvips.Error as error:
                     if not any(phrase in str(error) for phrase in _HARMLESS):
                         raise
-                    reader = _Reader(path, format, "error", cleanup)
+                    reader = _Reader(source, format, "error", cleanup)
                     rows = reader.fetch(top, bottom)
                 yield rows
 
-    pages = _field(header, "n-pages", 1)
-    return Raster((image.height, image.width), strips, image.bands in (2, 4), read_metadata(image), pages)
+    pages, paletted = _field(header, "n-pages", 1), format.palette and _field(header, "palette", 0) == 1
+    return Raster((image.height, image.width), strips, image.bands in (2, 4), read_metadata(image), pages, paletted)
 
 
-def save(path: Path, format: formats.Format, image: Outgoing, quality: int | None) -> None:
+def save(file: BinaryIO, format: formats.Format, image: Outgoing, quality: int | None) -> None:
     options = _save_options(format, image, quality)
 
     def encode(pixels: pyvips.Image) -> None:
         described = with_metadata(_interpreted(pixels), image.metadata)
-        target = pyvips.Target.new_to_file(os.fsencode(path))
+        in_memory = isinstance(file, io.BytesIO)
+        target = pyvips.Target.new_to_memory() if in_memory else pyvips.Target.new_to_file(os.fsencode(file.name))
         getattr(described, f"{_LIBRARY_NAMES[format.name]}save_target")(target, **options)
+        if in_memory:
+            file.write(target.get("blob"))
 
     first = next(image.strips)
     try:
@@ -65,7 +74,7 @@ def save(path: Path, format: formats.Format, image: Outgoing, quality: int | Non
         else:
             feed(encode, image.shape, image.dtype, chain([first], image.strips))
     except pyvips.Error as error:
-        raise OSError(_save_failure(path, error)) from error
+        raise OSError(_save_failure(file, error)) from error
 
 
 def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
@@ -76,14 +85,23 @@ def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
     return converted.numpy()[..., : pixels.shape[2]]
 
 
+def cmyk_to_srgb(pixels: np.ndarray, profile: bytes | None) -> np.ndarray:
+    """Converts 8-bit or 16-bit inks, and leaves any further channels."""
+    image = pyvips.Image.new_from_array(pixels).copy(interpretation="cmyk")
+    if profile:
+        image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
+    return _in_grey_or_rgb(image).numpy()
+
+
 class _Reader:
     """Fetches rows a little at a time, so that libvips holds no second copy of them."""
 
-    def __init__(self, path: Path, format: formats.Format, fail_on: str, cleanup: ExitStack) -> None:
-        image = _in_grey_or_rgb(_load(path, format, fail_on))
+    def __init__(self, source: Source, format: formats.Format, fail_on: str, cleanup: ExitStack) -> None:
+        image = _in_grey_or_rgb(_load(source, format, fail_on))
         if turned := _field(image, "orientation", 1) != 1:
             image = _unpacked(image, cleanup).autorot()
         self._region = pyvips.Region.new(image)
+        cleanup.callback(delattr, self, "_region")  # That closes the unpacked copy, which Windows can then remove.
         self._width, self._bands, self._dtype = image.width, image.bands, _DTYPES[image.format]
         # A turned image's rows are its file's columns, and only tiles of those are near one another.
         self._columns = min(_TILE, self._width) if turned else self._width
@@ -99,13 +117,14 @@ class _Reader:
         return rows
 
 
-def _load(path: Path, format: formats.Format, fail_on: str) -> pyvips.Image:
+def _load(source: Source, format: formats.Format, fail_on: str) -> pyvips.Image:
     # A source, as a file's name would be searched for options in brackets.
-    source = pyvips.Source.new_from_file(os.fsencode(path))
+    in_memory = isinstance(source, bytes)
+    stream = pyvips.Source.new_from_memory(source) if in_memory else pyvips.Source.new_from_file(os.fsencode(source))
     # Their own limits refuse a TIFF of one large strip, or a PNG with many text chunks.
     options = {"unlimited": True} if format in (formats.TIFF, formats.PNG) else {}
     load = getattr(pyvips.Image, f"{_LIBRARY_NAMES[format.name]}load_source")
-    return load(source, access="sequential", fail_on=fail_on, **options)
+    return load(stream, access="sequential", fail_on=fail_on, **options)
 
 
 def _unpacked(image: pyvips.Image, cleanup: ExitStack) -> pyvips.Image:
@@ -163,12 +182,11 @@ def _save_options(format: formats.Format, image: Outgoing, quality: int | None) 
     return {}
 
 
-def _save_failure(path: Path, error: pyvips.Error) -> str:
+def _save_failure(file: BinaryIO, error: pyvips.Error) -> str:
     """libvips words a full disk differently for each format, so ask the system."""
     try:
-        with path.open("ab", buffering=0) as file:
-            for _ in range(16):
-                file.write(bytes(1 << 16))
+        file.seek(0, os.SEEK_END)
+        file.write(bytes(1 << 20))
     except OSError as cause:
         return str(cause.strerror)
     return " ".join((error.detail or error.message).split())
