@@ -1,16 +1,19 @@
 import hashlib
+from dataclasses import replace
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
+import pyvips
 from editor.scene import BACKGROUND, SUBJECT
 
 from glup.editor import store
 from glup.editor.marks import Marks
-from glup.editor.photo import Photo
+from glup.editor.photo import Photo, read_picture
 from glup.editor.workspace import Document
 from glup.errors import FileError
-from glup.files.images import Picture
+from glup.files.images import Picture, write_image
 
 VERSION_1 = Path(__file__).with_name("edit-v1.json")
 
@@ -52,6 +55,43 @@ def test_an_edit_follows_the_pixels_and_can_be_undone_after_a_restart(tmp_path, 
     history.undo()
     assert history.current.strokes == (SUBJECT,)
     assert not Document(Photo(Picture(scene.photo[::-1]), "a.png"), tmp_path).editor.history.current.strokes
+
+
+def strokes_of(picture, folder):
+    return Document(Photo(picture, "a"), folder).editor.history.current.strokes
+
+
+def save_stroke(picture, folder, stroke):
+    document = Document(Photo(picture, "a"), folder)
+    document.editor.paint(stroke)
+    document.save()
+
+
+@pytest.mark.parametrize("saved_by_pixels_alone", [False, True])
+def test_an_edit_outlasts_a_change_of_decoder(tmp_path, scene, saved_by_pixels_alone):
+    write_image(tmp_path / "a.jpg", scene.photo)
+    write_image(tmp_path / "other.jpg", scene.photo[::-1])
+    picture = read_picture(tmp_path / "a.jpg")
+    rounded_otherwise = replace(picture, pixels=picture.pixels ^ 1)
+
+    save_stroke(Picture(picture.pixels) if saved_by_pixels_alone else picture, tmp_path, SUBJECT)
+    if saved_by_pixels_alone:
+        assert strokes_of(picture, tmp_path) == (SUBJECT,)
+    save_stroke(rounded_otherwise, tmp_path, BACKGROUND)
+
+    assert strokes_of(rounded_otherwise, tmp_path) == strokes_of(picture, tmp_path) == (SUBJECT, BACKGROUND)
+    assert strokes_of(read_picture(tmp_path / "other.jpg"), tmp_path) == ()
+
+
+def test_an_edit_that_was_saved_under_what_libvips_decodes_is_found(tmp_path, scene):
+    deep = scene.photo.astype(np.uint16) * 4
+    (tmp_path / "a.avif").write_bytes(imagecodecs.avif_encode(deep, 50, speed=10, bitspersample=10))
+    shifted, picture = pyvips.Image.new_from_file(tmp_path / "a.avif").numpy(), read_picture(tmp_path / "a.avif")
+
+    save_stroke(Picture(shifted), tmp_path, SUBJECT)
+
+    assert (picture.pixels != shifted).any()
+    assert strokes_of(picture, tmp_path) == (SUBJECT,)
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,16 @@
 
 import json
 import os
+import re
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from glup.editor.filters import chain_of
+from glup.editor.photo import Photo
 from glup.editor.strokes import Edit
 from glup.errors import FileError, InputError
 from glup.files.atomic import replacing
@@ -23,11 +26,25 @@ def default_folder() -> Path:
     return Path.home() / bases.get(sys.platform, ".local/state") / "glup" / "edits"
 
 
-def save(path: Path, edit: Edit, photo_name: str) -> None:
+def find(folder: Path, photo: Photo) -> Path:
+    """The photo's latest saved edit: under its pixels, or under what another decoder made of the same file."""
+    own, found = folder / f"{photo.id}.json", {}
+    for name in filter(None, (photo.id, _noted_id(folder, photo), photo.former_id)):
+        with suppress(OSError):
+            found[name] = (folder / f"{name}.json").stat().st_mtime_ns
+    if not found:
+        return own
+    latest = max(found, key=found.__getitem__)
+    _note_id(folder, photo, latest)
+    return own.with_stem(latest)
+
+
+def save(folder: Path, photo: Photo, edit: Edit) -> None:
     """The photo's name is only for someone who looks through the folder."""
-    document = {"version": FORMAT_VERSION, "photo": photo_name, **edit.model_dump()}
-    with replacing(path) as draft:
+    document = {"version": FORMAT_VERSION, "photo": photo.name, **edit.model_dump()}
+    with replacing(folder / f"{photo.id}.json") as draft:
         draft.write_text(json.dumps(document, separators=(",", ":")), encoding="ascii")
+    _note_id(folder, photo, photo.id)
 
 
 def load(path: Path) -> Edit:
@@ -39,6 +56,21 @@ def load(path: Path) -> Edit:
     except InputError as error:
         aside = path.rename(path.with_suffix(f".{time.strftime('%Y%m%d-%H%M%S')}.unread"))
         raise FileError(f"this photo's saved strokes can't be read: {error}. They are kept as {aside}") from error
+
+
+def _noted_id(folder: Path, photo: Photo) -> str | None:
+    with suppress(OSError, ValueError):
+        if photo.file_digest:
+            noted = (folder / "by-file" / photo.file_digest).read_text("ascii").strip()
+            return noted if re.fullmatch("[0-9a-f]{32}", noted) else None
+    return None
+
+
+def _note_id(folder: Path, photo: Photo, name: str) -> None:
+    """It is a second way to the edit, whose loss is no cause for alarm."""
+    if photo.file_digest and _noted_id(folder, photo) != name:
+        with suppress(FileError), replacing(folder / "by-file" / photo.file_digest) as draft:
+            draft.write_text(name, "ascii")
 
 
 def _parse(contents: bytes) -> Edit:

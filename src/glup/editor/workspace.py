@@ -20,11 +20,11 @@ class Document:
     """An editor whose edit is kept in `folder`. `warning` says why an earlier one couldn't be loaded."""
 
     def __init__(self, photo: Photo, folder: Path) -> None:
-        self._path = folder / f"{photo.id}.json"
+        self._folder = folder
         self._saving = threading.Lock()
         self.warning: str | None = None
         try:
-            self._saved = store.load(self._path)
+            self._saved = store.load(store.find(folder, photo))
         except FileError as error:
             self._saved, self.warning = Edit(), str(error)
         self.editor = Editor(photo, self._saved)
@@ -35,7 +35,7 @@ class Document:
             if edit is self._saved:
                 return
             try:
-                store.save(self._path, edit, self.editor.photo.name)
+                store.save(self._folder, self.editor.photo, edit)
             except FileError as error:
                 raise FileError(f"{error}. The strokes will not outlast this run; export them to keep them") from error
             self._saved = edit
