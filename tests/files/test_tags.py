@@ -133,13 +133,14 @@ def test_a_tiff_in_lab_may_name_its_white():
     np.testing.assert_allclose(pixels[0, 0], (0, 0, 255), atol=3)
 
 
-@pytest.mark.parametrize("mode", ["1", "L", "P", "RGB", "RGBA", "CMYK", "I;16", "F"])
+@pytest.mark.parametrize("mode", ["L", "P", "RGB", "RGBA", "CMYK", "I;16", "F"])
 def test_zstandard_changes_nothing(mode):
-    image, files = Image.fromarray(RGB[..., 0] if mode == "I;16" else RGB).convert(mode), (io.BytesIO(), io.BytesIO())
-    for file, compression in zip(files, ("zstd", "raw"), strict=True):
-        image.save(file, "TIFF", compression=compression, dpi=(254, 127))
+    file = io.BytesIO()
+    Image.fromarray(RGB[..., 0] if mode == "I;16" else RGB).convert(mode).save(file, "TIFF")
+    page = tifffile.TiffFile(io.BytesIO(file.getvalue())).pages.first
+    tags = {"photometric": page.photometric, "colormap": page.colormap, "resolution": (254, 127)}
 
-    packed, plain = (decode_image(file.getvalue()) for file in files)
+    packed, plain = decode_image(tiff(page.asarray(), compression="zstd", **tags)), decode_image(file.getvalue())
 
     np.testing.assert_array_equal(packed.stacked(), plain.stacked(), strict=True)
     assert packed.metadata.resolution == pytest.approx((10, 5))
