@@ -1,0 +1,162 @@
+"""Finds an edit's drift to a fraction of a pixel, by Gauss-Newton steps from coarse to fine."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from glup.errors import InputError
+
+from .pictures import Picture
+from .planes import blurred, grey, pooled, source_of
+from .search import Framing, framings, has_edges, likeness
+from .warping import Mesh, centres, sampled
+
+_NODES = 49
+# Each axis has a constant, a slope and five cosines, and the drift is a sum of their products.
+_TERMS = 7
+_MOST_PIXELS = 400_000
+_LEAST_SIDE = 24
+# Likenesses: above the first no other framing is looked for, and below the second the edit shows another photo.
+_CERTAIN, _RELATED = 14.0, 8.0
+# An edit that lies this close to its photo, in its own pixels, is not resampled.
+_STILL = 0.12
+
+
+class _Level(NamedTuple):
+    photo: np.ndarray
+    edit: np.ndarray
+
+
+class _Fit(NamedTuple):
+    """The (2, terms, terms) coefficients of a drift, and what the images tell about each pair of them."""
+
+    coefficients: np.ndarray
+    information: np.ndarray
+
+
+def align(photo: Picture, edit: Picture, reshaped: float) -> Mesh:
+    """The map from the edit to the photo. `reshaped` is the edit's aspect ratio over the full photo's."""
+    shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
+    if min(shape) < _LEAST_SIDE:
+        return Mesh.identity()
+    levels = _pyramid(photo, edit, shape)
+    rough = [level for level in levels if level.edit.size < 40_000] or levels[:1]
+    if not has_edges(levels[: len(rough) + 1][-1].photo):
+        return Mesh.identity()
+
+    def tried(framing: Framing) -> tuple[float, _Fit]:
+        fit = _refined(_start(framing), rough, steps=4, bendiness=0.05)
+        mesh = _mesh(fit.coefficients)
+        return max(likeness(_moved(level.photo, mesh), level.edit) for level in rough), fit
+
+    score, fit = tried(Framing((1, 1), (0, 0)))
+    for side, count, enough in (48, 3, 3 * _CERTAIN), (112, 6, _CERTAIN):
+        if score < enough:
+            for other, its_fit in map(tried, framings(*rough[-1], reshaped, side, count)):
+                score, fit = (other, its_fit) if other > 1.05 * score else (score, fit)
+
+    fit = _refined(fit.coefficients, levels[len(rough) - 1 :], steps=3, bendiness=1)
+    mesh = _mesh(fit.coefficients)
+    if score < _RELATED and all(likeness(_moved(photo, mesh), edit) < _RELATED for photo, edit in levels[len(rough) :]):
+        raise InputError(
+            "the edit doesn't look like an edit of this photo: their edges match nowhere; "
+            "check that it is the right pair, that neither was turned or mirrored, and that a crop took at most a fifth"
+        )
+    return Mesh.identity() if _distance(fit, shape) < _STILL else mesh
+
+
+def _pyramid(photo: Picture, edit: Picture, shape: tuple[int, int]) -> list[_Level]:
+    """Both images in grey at one size, from a few thousand pixels up."""
+    sides = np.multiply(shape, min(1, np.sqrt(_MOST_PIXELS / np.prod(shape))))
+    halvings = int(max(0, min(np.log2(np.prod(sides) / 2500) / 2, np.log2(min(sides) / _LEAST_SIDE))))
+    height, width = (int(side) >> halvings << halvings for side in sides)
+    levels = [_Level(*(grey(picture.within((height, width)).whole()) for picture in (photo, edit)))]
+    for _ in range(halvings):
+        levels.insert(0, _Level(*(pooled(blurred(plane, 0.7), 2) for plane in levels[0])))
+    return levels
+
+
+def _terms(places: np.ndarray) -> np.ndarray:
+    return np.stack([places**0, places - 0.5, *(np.cos(np.pi * k * places) for k in range(1, _TERMS - 1))], axis=1)
+
+
+def _start(framing: Framing) -> np.ndarray:
+    coefficients, stretch = np.zeros((2, _TERMS, _TERMS)), np.subtract(framing.scale, 1)
+    coefficients[:, 0, 0] = framing.shift + stretch / 2
+    coefficients[0, 1, 0], coefficients[1, 0, 1] = stretch
+    return coefficients
+
+
+def _mesh(coefficients: np.ndarray) -> Mesh:
+    terms = _terms(np.linspace(0, 1, _NODES))
+    return Mesh(Mesh.identity(_NODES).nodes + terms @ coefficients @ terms.T)
+
+
+def _moved(plane: np.ndarray, mesh: Mesh) -> np.ndarray:
+    ys, xs = (centres(range(size), size) for size in plane.shape)
+    return sampled(source_of(plane[None]), mesh.places(ys, xs, plane.shape))[0]
+
+
+def _spreads(bendiness: float) -> np.ndarray:
+    """How large each coefficient is expected to be, in sides of the image."""
+    waves = np.array([0, 1, *range(1, _TERMS - 1)]) ** 2
+    spreads = np.stack([bendiness * 0.001 / (1 + (waves[:, None] + waves) / 6)] * 2)
+    spreads[0, 0, 1] = spreads[1, 1, 0] = 0.004  # A turn or a shear.
+    spreads[:, 0, 0] = spreads[0, 1, 0] = spreads[1, 0, 1] = 0.03
+    return spreads.ravel()
+
+
+def _refined(coefficients: np.ndarray, levels: Sequence[_Level], steps: int, bendiness: float) -> _Fit:
+    stiffness = _spreads(bendiness) ** -2
+    expected = np.where(_start(Framing((2, 2), (0, 0))) != 0, coefficients, 0)
+    for level in levels:
+        edit = _band(level.edit)
+        for _ in range(steps):
+            information, pull = _equations(level.photo, edit, _mesh(coefficients))
+            pull -= stiffness * (coefficients - expected).ravel()
+            step = np.linalg.solve(information + np.diag(stiffness), pull).reshape(coefficients.shape)
+            coefficients = coefficients + step
+            if _distance(_Fit(step, information), edit.shape) < 0.03:
+                break
+    return _Fit(coefficients, information)
+
+
+def _band(plane: np.ndarray) -> np.ndarray:
+    return blurred(plane, 0.8) - blurred(plane, 2.5)
+
+
+def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """The normal equations of one step, from squares of a few pixels.
+
+    Each square has a gain of its own, which takes out the edit's change of light. It weighs by how well the photo
+    explains it, so new content counts for nothing.
+    """
+    side = 4 if edit.size < 20_000 else 8
+    moved = _band(_moved(photo, mesh))
+    slopes = np.gradient(moved)
+    pairs = [(moved, moved), (moved, edit), (edit, edit)]
+    pairs += [(slope, other) for other in (edit, moved, *slopes) for slope in slopes]
+    means = np.stack([pooled(first * second, side) for first, second in pairs])
+    own, shared, other = blurred(means[:3], 0.7 if side == 4 else 0.4).astype(np.float64)
+    gain, fit = shared / (own + 1e-7), shared**2 / (own * other + 1e-12)
+
+    ys, xs = (centres(range(count), size / side) for count, size in zip(own.shape, edit.shape, strict=True))
+    led = mesh.at(np.stack(np.meshgrid(ys, xs, indexing="ij")))
+    inside = (np.abs(led - 0.5) < 0.5 - np.reshape(np.divide(side / 2, edit.shape), (2, 1, 1))).all(axis=0)
+    # About one pixel in twelve is independent of its neighbours.
+    weight = inside * side**2 / 12 * fit**2 / (other * (1.02 - fit) + 1e-7)
+
+    down, across, sizes = _terms(ys), _terms(xs), np.reshape(edit.shape, (2, 1, 1))
+    pulls = weight * gain * (means[3:5] - gain * means[5:7]) * sizes
+    squares = weight * gain**2 * means[7:].reshape(2, 2, *own.shape) * sizes * sizes[:, None]
+    by_row = np.einsum("ijyx,xbd->ijybd", squares, across[:, :, None] * across[:, None])
+    information = np.einsum("ijybd,yac->iabjcd", by_row, down[:, :, None] * down[:, None])
+    return information.reshape(2 * _TERMS**2, -1), (down.T @ pulls @ across).ravel()
+
+
+def _distance(fit: _Fit, shape: tuple[int, ...]) -> float:
+    """The root mean square of a drift in pixels, over the edges that show it."""
+    coefficients = fit.coefficients.ravel()
+    of_one_pixel = fit.information[0, 0] / shape[0] ** 2 + fit.information[_TERMS**2, _TERMS**2] / shape[1] ** 2
+    return float(np.sqrt(max(0, coefficients @ fit.information @ coefficients) / (of_one_pixel + 1e-30)))

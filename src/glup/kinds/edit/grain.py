@@ -1,0 +1,94 @@
+"""Measures a photo's grain, and makes more of it for new content."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .gains import energy
+from .pictures import Picture
+from .planes import blurred, grey
+
+# The side of the square of grain that is repeated, and the columns that repeat after it, for the widest vectors.
+PERIOD, _OVERLAP = 512, 16
+_PATCH, _RIM, _ACROSS = 16, 4, 32
+_TONES = np.linspace(0, 1, 8)
+# In a photo that has no smooth part, what is measured is texture.
+_STRONGEST = 0.04
+
+
+class Grain(NamedTuple):
+    pattern: Any  # (3, PERIOD, PERIOD + some), of unit size.
+    strengths: Any  # At evenly spaced tones from black to white.
+
+    @classmethod
+    def none(cls) -> Grain:
+        return cls(np.zeros((3, PERIOD, PERIOD + _OVERLAP), np.float32), np.zeros(len(_TONES), np.float32))
+
+    @classmethod
+    def lacking(cls, photo: Picture, enlargement: Picture, is_new: Callable[[np.ndarray], np.ndarray]) -> Grain:
+        """The photo's grain that is too fine for the enlargement, or that its new parts have less of.
+
+        `is_new` is asked about places of the enlargement, as (2, n) shares of its sides.
+        """
+        ratio = np.sqrt(np.prod(photo.shape) / np.prod(enlargement.shape))
+        sigma = round(float(np.clip(0.6 * ratio, 1.2, 2.4)), 1)
+        patches, tones = _patches(photo, sigma)
+        if not len(tones):
+            return cls.none()
+        sizes = _sizes(patches)
+        strengths = _strengths(sizes, tones)
+        if ratio < 1.5:
+            own, its_tones = _patches(enlargement, sigma, is_new)
+            if len(its_tones):
+                strengths = np.sqrt(np.maximum(0, strengths**2 - _strengths(_sizes(own), its_tones) ** 2))
+        smooth = sizes <= 1.3 * np.quantile(sizes, 0.1)
+        return cls(_pattern(patches[:, smooth]), np.minimum(strengths, _STRONGEST).astype(np.float32))
+
+
+def _patches(
+    picture: Picture, sigma: float, wanted: Callable[[np.ndarray], np.ndarray] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fine detail of unclipped patches all over a picture, as (3, n, side, side), and their tones."""
+    side = _PATCH + 2 * _RIM
+    if min(picture.shape) < side:
+        return np.empty(0), np.empty(0)
+    ys, xs = (np.linspace(0, size - side, min(_ACROSS, size // _PATCH)).astype(np.int64) for size in picture.shape)
+    corners = np.stack(np.meshgrid(ys, xs, indexing="ij")).reshape(2, -1)
+    squares = np.lib.stride_tricks.sliding_window_view(picture.pixels, (side, side), (0, 1))[*corners]
+    colours = squares.transpose(1, 0, 2, 3)[[0, 1, 2] if squares.shape[1] > 2 else [0, 0, 0]].astype(np.float32)
+    colours /= picture.white
+    tones = grey(colours).mean(axis=(1, 2))
+    chosen = (tones > 0.01) & (np.abs(tones - 1) > 0.01)
+    if wanted:
+        chosen &= wanted((corners + side / 2) / np.reshape(picture.shape, (2, 1)))
+    # Side by side they blur quicker, and the rims hide where they meet.
+    strip = np.ascontiguousarray(colours.transpose(0, 2, 1, 3))
+    detail = strip - blurred(strip.reshape(3, side, -1), sigma, _RIM).reshape(strip.shape)
+    return detail.transpose(0, 2, 1, 3)[:, chosen, _RIM:-_RIM, _RIM:-_RIM], tones[chosen]
+
+
+def _sizes(patches: np.ndarray) -> np.ndarray:
+    return np.sqrt(energy(patches).mean(axis=(1, 2)) / 3)
+
+
+def _strengths(sizes: np.ndarray, tones: np.ndarray) -> np.ndarray:
+    """The smoothest patches hold only grain. A tone whose patches all hold much more than those is textured."""
+
+    def smoothest(sizes: np.ndarray) -> float:
+        return float(np.median(sizes[sizes <= 1.3 * np.quantile(sizes, 0.1)]))
+
+    overall, groups = smoothest(sizes), [sizes[np.abs(tones - tone) < 0.125] for tone in _TONES]
+    found = np.array([smoothest(group) if len(group) >= 16 else overall for group in groups])
+    return np.where(found < 2 * overall, found, overall)
+
+
+def _pattern(patches: np.ndarray) -> np.ndarray:
+    """Noise with the spectrum and the colours of these patches, and none of their shapes."""
+    random, across = np.random.default_rng(0), PERIOD // _PATCH
+    mosaic = patches[:, random.integers(patches.shape[1], size=(across, across))].transpose(0, 1, 3, 2, 4)
+    turns = 2 * np.pi * random.random((PERIOD, PERIOD // 2 + 1), np.float32)
+    pattern = np.fft.irfft2(np.fft.rfft2(mosaic.reshape(3, PERIOD, PERIOD)) * (np.cos(turns) + 1j * np.sin(turns)))
+    return np.concatenate([pattern, pattern[..., :_OVERLAP]], axis=2) / (pattern.std() + np.float32(1e-12))

@@ -1,0 +1,82 @@
+"""The caller's images, read as planes of three colours whatever their dtype, channels and strides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from glup.backends.cpu.shrink import average
+from glup.backends.grid import Grid
+from glup.errors import InputError
+
+from .planes import assembled, window
+
+# The usual values of white in floats and in 16-bit integers.
+_WHITES = 1, 255, 1023, 4095, 16383, 65535
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An (H, W, C) image of grey or colour, with or without alpha, and the value that stands for white in it."""
+
+    pixels: np.ndarray
+    white: float
+
+    @classmethod
+    def of(cls, pixels: np.ndarray, name: str, like: Picture | None = None) -> Picture:
+        """An image that has the dtype of `like`, and values that suit it, shares its white."""
+        if pixels.shape[2] > 4:
+            raise InputError(
+                f"{name} has {pixels.shape[2]} channels; pass a grey or colour image, with or without alpha"
+            )
+        if pixels.dtype.kind != "f" and pixels.dtype not in (np.uint8, np.uint16):
+            raise InputError(f"{name} is {pixels.dtype}, but must be uint8, uint16 or floats; convert it with astype")
+        if pixels.dtype == np.uint8:
+            return cls(pixels, 255)
+        if pixels.dtype.kind == "f" and not (np.isfinite(pixels.min()) and np.isfinite(pixels.max())):
+            raise InputError(f"{name} holds NaN or infinite values; replace them, as numpy.nan_to_num does")
+        step = max(1, min(pixels.shape[:2]) // 256)
+        bright = float(np.quantile(np.abs(pixels[::step, ::step, : _colours(pixels)].astype(np.float64)), 0.99))
+        if like and like.pixels.dtype.kind == pixels.dtype.kind and like.white / 12 < bright < like.white * 4:
+            return cls(pixels, like.white)
+        if pixels.dtype.kind == "f":
+            # HDR values pass their white, and floats are seldom scaled to anything but 1, 255 and 65535.
+            return cls(pixels, 1 if bright <= 16 else 255 if bright <= 512 else max(65535, bright))
+        return cls(pixels, next(white for white in _WHITES[2:] if pixels[..., : _colours(pixels)].max() <= white))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.pixels.shape[0], self.pixels.shape[1]
+
+    @property
+    def has_alpha(self) -> bool:
+        return self.pixels.shape[2] % 2 == 0
+
+    def colours(self, rows: range, columns: range) -> np.ndarray:
+        """A `Source` of three planes, which are equal for a grey image."""
+        planes = self._read(slice(_colours(self.pixels)), rows, columns)
+        return planes if len(planes) == 3 else planes.repeat(3, axis=0)
+
+    def alpha(self, rows: range, columns: range) -> np.ndarray:
+        return self._read(slice(-1, None), rows, columns)
+
+    def within(self, shape: tuple[int, int]) -> Picture:
+        """This image, shrunk by area along any side that is longer than this shape's."""
+        smaller = min(shape[0], self.shape[0]), min(shape[1], self.shape[1])
+        if smaller == self.shape:
+            return self
+        return replace(self, pixels=average(self.pixels, Grid.between(self.shape, smaller)))
+
+    def whole(self) -> np.ndarray:
+        return assembled(self.colours, (3, *self.shape))
+
+    def _read(self, channels: slice, rows: range, columns: range) -> np.ndarray:
+        part = window(self.pixels.transpose(2, 0, 1)[channels], rows, columns)
+        planes = part.astype(np.float32, order="C")
+        planes *= np.float32(1 / self.white)
+        return planes
+
+
+def _colours(pixels: np.ndarray) -> int:
+    return 1 if pixels.shape[2] < 3 else 3

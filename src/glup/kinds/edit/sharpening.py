@@ -1,0 +1,35 @@
+"""Doubles the edit's size with a small network, which keeps new edges and lettering sharp."""
+
+import numpy as np
+
+from .network import trained
+from .planes import Source, blurred, widened
+
+_SIGMA, _BLUR_REACH = 1.2, 3
+
+
+def doubled(source: Source) -> Source:
+    """The source at twice its size. Only the parts that are asked for are worked out."""
+    network = trained("sharpener")
+
+    def read(rows: range, columns: range) -> np.ndarray:
+        halves = [range(span.start // 2, (span.stop + 1) // 2) for span in (rows, columns)]
+        colours = source(*(widened(half, network.reach + _BLUR_REACH) for half in halves))
+        inner = np.s_[:, _BLUR_REACH:-_BLUR_REACH, _BLUR_REACH:-_BLUR_REACH]
+        steps = network(texture(colours)[inner])
+        margin, (height, width) = network.reach + _BLUR_REACH, steps.shape[1:]
+        result = np.empty((3, 2 * height, 2 * width), np.float32)
+        for quarter in range(4):
+            np.add(
+                colours[:, margin:-margin, margin:-margin],
+                steps[quarter::4],
+                out=result[:, quarter // 2 :: 2, quarter % 2 :: 2],
+            )
+        return result[:, rows.start % 2 :, columns.start % 2 :][:, : len(rows), : len(columns)]
+
+    return read
+
+
+def texture(colours: np.ndarray) -> np.ndarray:
+    """All that the network sees. It has no biases, so a flat area stays flat and any range of values suits it."""
+    return colours - blurred(colours, _SIGMA)
