@@ -1,7 +1,7 @@
 """Trains the networks behind `kind="edit"`, on made-up edits of the photos in `$GLUP_DATA/training`.
 
-    python training/edits.py sharpener
-    python training/edits.py judge
+    python -m training.edits sharpener
+    python -m training.edits judge
 
 Each writes to src/glup/kinds/edit/weights. The judge learns on the sharpener's results, so it comes second.
 It needs PyTorch, and the `test` extra.
@@ -24,6 +24,8 @@ from torch.nn import functional
 from glup.kinds.edit import evidence, judging, sharpening, warping
 from glup.kinds.edit.planes import source_of, widened, window
 
+from .fields import log_uniform
+
 WEIGHTS = Path(sharpening.__file__).with_name("weights")
 Random = np.random.Generator
 Image = np.ndarray  # (H, W, 3) floats in 0..1.
@@ -33,11 +35,6 @@ Image = np.ndarray  # (H, W, 3) floats in 0..1.
 def photos() -> list[np.ndarray]:
     paths = sorted(Path(os.environ["GLUP_DATA"], "training").iterdir())
     return [cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) for path in paths]
-
-
-def between(random: Random, low: float, high: float) -> float:
-    """Evenly spread on a logarithmic scale."""
-    return float(low * (high / low) ** random.random())
 
 
 def blur(image: Image, sigma: float) -> Image:
@@ -53,13 +50,13 @@ def waves(random: Random, side: int, knots: int, channels: int = 1) -> Image:
 def cutting(random: Random, side: int) -> Image:
     """A square from a photo, turned, and sometimes with other colours."""
     photo = photos()[random.integers(len(photos()))]
-    span = min(round(side * between(random, 0.8, 1.8)), *photo.shape[:2])
+    span = min(round(side * log_uniform(random, 0.8, 1.8)), *photo.shape[:2])
     top, left = (random.integers(size - span + 1) for size in photo.shape[:2])
     how = cv2.INTER_AREA if span > side else cv2.INTER_CUBIC
     square = cv2.resize(photo[top : top + span, left : left + span], (side, side), interpolation=how)
     square = np.rot90(square, random.integers(4))[:, :: random.choice([1, -1])]
     order = random.permutation(3) if random.random() < 0.3 else np.arange(3)
-    return np.ascontiguousarray(square[..., order] / np.float32(255)) ** between(random, 0.75, 1.35)
+    return np.ascontiguousarray(square[..., order] / np.float32(255)) ** log_uniform(random, 0.75, 1.35)
 
 
 def lettering(random: Random, side: int) -> Image:
@@ -67,12 +64,12 @@ def lettering(random: Random, side: int) -> Image:
     ink = np.zeros((2 * side, 2 * side), np.uint8)
     for _ in range(random.integers(1, 6)):
         start, end = (tuple(random.integers(-side // 4, 2 * side, 2).tolist()) for _ in range(2))
-        size = between(random, 1.2, 9)
+        size = log_uniform(random, 1.2, 9)
         if random.random() < 0.7:
             word = "".join(random.choice(list(string.ascii_letters + string.digits), 8))
-            cv2.putText(ink, word, start, int(random.integers(5)), size, 255, round(size * between(random, 0.8, 3)))
+            cv2.putText(ink, word, start, int(random.integers(5)), size, 255, round(size * log_uniform(random, 0.8, 3)))
         else:
-            cv2.line(ink, start, end, 255, round(between(random, 2, 30)), cv2.LINE_AA)
+            cv2.line(ink, start, end, 255, round(log_uniform(random, 2, 30)), cv2.LINE_AA)
     turn = cv2.getRotationMatrix2D((side, side), random.normal(0, 20) * (random.random() < 0.5), 1)
     ink = cv2.resize(cv2.warpAffine(ink, turn, ink.shape), (side, side), interpolation=cv2.INTER_AREA)
     return ink[..., None] / np.float32(255)
@@ -80,15 +77,17 @@ def lettering(random: Random, side: int) -> Image:
 
 def blobs(random: Random, side: int) -> Image:
     """The coverage of some shapes, with smooth or ragged outlines."""
-    height = waves(random, side, random.integers(3, 9)) + waves(random, side, side // 12) * between(random, 0.005, 0.3)
+    height = waves(random, side, random.integers(3, 9)) + waves(random, side, side // 12) * log_uniform(
+        random, 0.005, 0.3
+    )
     inside = height > np.quantile(height[::4, ::4], random.uniform(0.4, 0.97))
-    return blur(inside.astype(np.float32), between(random, 0.5, 2))
+    return blur(inside.astype(np.float32), log_uniform(random, 0.5, 2))
 
 
 def paint(random: Random, side: int) -> Image:
     """One colour, often dark or light, and perhaps shaded."""
-    colour = random.uniform(-0.1, 1.1) + random.normal(0, between(random, 0.02, 0.3), 3)
-    return (colour.astype(np.float32) + waves(random, side, 3) * between(random, 0.002, 0.1)).clip(0, 1)
+    colour = random.uniform(-0.1, 1.1) + random.normal(0, log_uniform(random, 0.02, 0.3), 3)
+    return (colour.astype(np.float32) + waves(random, side, 3) * log_uniform(random, 0.002, 0.1)).clip(0, 1)
 
 
 def resized(image: Image, side: int, how: int) -> Image:
@@ -105,9 +104,9 @@ def shrunk(random: Random, image: Image, side: int) -> Image:
 def saved(random: Random, image: Image) -> Image:
     """With some noise, as an 8-bit file that is often a JPEG."""
     noise = random.standard_normal((*image.shape[:2], random.choice([1, 3])), np.float32)
-    pixels = np.rint(255 * (image + noise * between(random, 0.0005, 0.01)).clip(0, 1)).astype(np.uint8)
+    pixels = np.rint(255 * (image + noise * log_uniform(random, 0.0005, 0.01)).clip(0, 1)).astype(np.uint8)
     if random.random() < 0.5:
-        order, quality = random.choice([1, -1]), round(100 - between(random, 2, 20))
+        order, quality = random.choice([1, -1]), round(100 - log_uniform(random, 2, 20))
         file = cv2.imencode(".jpg", pixels[..., ::order], [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
         pixels = cv2.imdecode(file, cv2.IMREAD_COLOR)[..., ::order]
     return pixels / np.float32(255)
@@ -164,7 +163,7 @@ def decibels(squared_errors: Tensor, floor: float) -> Tensor:
 def sharpener_examples(random: Random, count: int, side: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The texture of small images, and how far each quarter of a pixel lies from the pixel."""
     for _ in range(count):
-        large = round(side * between(random, 2, 5))
+        large = round(side * log_uniform(random, 2, 5))
         image = cutting(random, large)
         for shape, filling in (blobs, cutting), (lettering, paint):
             if random.random() < 0.2:
@@ -194,7 +193,7 @@ def train_sharpener(random: Random, steps: int = 30_000) -> None:
 def regraded(random: Random, image: Image) -> Image:
     """The same content in another light or colour."""
     side, luma = len(image), image.mean(axis=2, keepdims=True)
-    strength = between(random, 0.2, 1.2)
+    strength = log_uniform(random, 0.2, 1.2)
 
     def some(*shape: int) -> np.ndarray:
         return strength * random.standard_normal(shape, np.float32)
@@ -204,17 +203,17 @@ def regraded(random: Random, image: Image) -> Image:
         return (bent + some(1).clip(-1, 1.2) * bent * (1 - bent) * (2 * bent - 1)) * np.exp(0.2 * some(1))
 
     def local_contrast() -> Image:
-        around = blur(cv2.resize(luma, (64, 64), interpolation=cv2.INTER_AREA), between(random, 1, 10))
+        around = blur(cv2.resize(luma, (64, 64), interpolation=cv2.INTER_AREA), log_uniform(random, 1, 10))
         around = cv2.resize(around, (side, side), interpolation=cv2.INTER_CUBIC)[..., None]
         return image * (0.45 / (np.abs(around) + 0.04)) ** random.uniform(0.2, 0.9)
 
     def equalized() -> Image:
-        levels = cv2.createCLAHE(between(random, 1, 5), (2, 2)).apply(np.uint8(255 * luma))
+        levels = cv2.createCLAHE(log_uniform(random, 1, 5), (2, 2)).apply(np.uint8(255 * luma))
         return image + levels[..., None] / np.float32(255) - luma
 
     def one_object() -> Image:
         alike = np.square(blur(image, 1) - image[tuple(random.integers(side, size=2))]).sum(axis=2, keepdims=True)
-        return image + np.exp(-alike / between(random, 0.01, 0.1)) * (image * 0.4 * some(3) + 0.1 * some(3))
+        return image + np.exp(-alike / log_uniform(random, 0.01, 0.1)) * (image * 0.4 * some(3) + 0.1 * some(3))
 
     changes = [
         curves,
@@ -225,7 +224,7 @@ def regraded(random: Random, image: Image) -> Image:
         lambda: luma + (image - luma) @ (np.exp(0.5 * some(1)) * np.eye(3, dtype=np.float32) + 0.3 * some(3, 3)),
         lambda: image * np.exp(strength * 0.4 * (waves(random, side, random.integers(2, 9)) + 0.3 * some(3))),
         lambda: image + (0.3 + 0.15 * waves(random, side, 3)).clip(0, 0.8) * (paint(random, side) - image),
-        lambda: image * np.exp(blur(blobs(random, side), between(random, 1, 12)) * (0.5 * some(1) + 0.2 * some(3))),
+        lambda: image * np.exp(blur(blobs(random, side), log_uniform(random, 1, 12)) * (0.5 * some(1) + 0.2 * some(3))),
         lambda: (luma.repeat(3, axis=2), image * 0.25, image * 0.5, 1 - image)[random.integers(4)],
     ]
     return changes[random.integers(len(changes))]().clip(0, 1).astype(np.float32)
@@ -244,7 +243,9 @@ def edited(random: Random, side: int, ratio: float) -> tuple[Image, Image, Image
     if random.random() < 0.1:
         photo += lettering(random, side) * (paint(random, side) - photo)
     if random.random() < 0.3:
-        photo = (photo + random.standard_normal((side, side, 1), np.float32) * between(random, 0.003, 0.02)).clip(0, 1)
+        photo = (photo + random.standard_normal((side, side, 1), np.float32) * log_uniform(random, 0.003, 0.02)).clip(
+            0, 1
+        )
     edit = photo
     for _ in range(random.choice(4, p=[0.3, 0.35, 0.25, 0.1])):
         edit = regraded(random, edit)
@@ -256,13 +257,13 @@ def edited(random: Random, side: int, ratio: float) -> tuple[Image, Image, Image
             if random.random() < 0.5
             else cutting(random, side)
         )
-        sigma = ratio * between(random, 1.5, 5)
-        return blur(edit, sigma) + (other - blur(other, sigma)) * between(random, 0.1, 1)
+        sigma = ratio * log_uniform(random, 1.5, 5)
+        return blur(edit, sigma) + (other - blur(other, sigma)) * log_uniform(random, 0.1, 1)
 
     fillings = [
         lambda: cutting(random, side),
         lambda: cutting(random, side),
-        lambda: blur(cutting(random, side), between(random, 1, 8)),
+        lambda: blur(cutting(random, side), log_uniform(random, 1, 8)),
         lambda: paint(random, side),
         lambda: np.roll(edit, np.int32(ratio * random.uniform(1.5, 6, 2) * random.choice([1, -1], 2)), (0, 1)),
         alike,
@@ -279,9 +280,9 @@ def edited(random: Random, side: int, ratio: float) -> tuple[Image, Image, Image
             photo = (photo + cover * (filling() - photo)).clip(0, 1)
         new = np.maximum(new, cover)
     if random.random() < 0.1:
-        cover = blur(blobs(random, side), between(random, 1, 15))
+        cover = blur(blobs(random, side), log_uniform(random, 1, 15))
         others = (
-            blur(edit, ratio * between(random, 0.7, 4)),
+            blur(edit, ratio * log_uniform(random, 0.7, 4)),
             2 * edit - blur(edit, 3 * ratio),
             (edit + fillings[0]()) / 2,
         )
@@ -295,20 +296,20 @@ def edited(random: Random, side: int, ratio: float) -> tuple[Image, Image, Image
 def generated(random: Random, image: Image) -> Image:
     """As a generator draws it again: its edges wander, its faint texture is made up, and its colours are blotchy."""
     side = len(image)
-    image = displaced(random, image, round(side / between(random, 4, 40)), between(random, 0.03, 0.35))
-    fine = image - blur(image, between(random, 0.6, 1.3))
+    image = displaced(random, image, round(side / log_uniform(random, 4, 40)), log_uniform(random, 0.03, 0.35))
+    fine = image - blur(image, log_uniform(random, 0.6, 1.3))
     variance = blur(np.square(fine).mean(axis=2, keepdims=True), 1.5)
-    lost = 1 / (1 + variance / between(random, 0.004, 0.04) ** 2) * random.uniform(0.3, 1)
+    lost = 1 / (1 + variance / log_uniform(random, 0.004, 0.04) ** 2) * random.uniform(0.3, 1)
     noise = blur(random.standard_normal((side, side, 1), np.float32), 0.5)
     noise -= blur(noise, 1.2)
     made_up = noise / noise.std() * np.sqrt(variance * lost * (2 - lost)) * random.uniform(0.3, 1.1)
-    blotches = waves(random, side, side // 8, 3) * between(random, 0.0005, 0.005)
+    blotches = waves(random, side, side // 8, 3) * log_uniform(random, 0.0005, 0.005)
     return image + fine * (random.uniform(-0.4, 0.25) - lost) + made_up + blotches
 
 
 def judge_example(random: Random, side: int, reach: int) -> dict[str, np.ndarray]:
     """All that the judge works from, and one pixel of the full size for each sample."""
-    ratio = between(random, 2, 6) if random.random() < 0.85 else between(random, 1, 2)
+    ratio = log_uniform(random, 2, 6) if random.random() < 0.85 else log_uniform(random, 1, 2)
     large = round(side * ratio)
     photo, truth, new = edited(random, large, ratio)
     edit = shrunk(random, truth, side)

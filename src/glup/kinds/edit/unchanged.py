@@ -16,7 +16,7 @@ _SLIGHT = 5 * _LEVEL
 _NOISE = 2.5 * _LEVEL
 # Below this share of the kept content, areas that look unchanged are where a grade happens to cross zero.
 _LEAST_SHARE = 0.2
-_REACH = 8
+_REACH = 12
 
 
 def settle(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
@@ -41,14 +41,18 @@ def settle(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
     model, news = Model.of(models), models[12].copy()
 
     def tile(rows: range, columns: range) -> None:
-        area, (same, *untint) = np.s_[..., rows.start : rows.stop, columns.start : columns.stop], fields(rows, columns)
-        # Doubts about single samples don't count, but what is clearly new keeps its rim.
-        clear = ramp(blurred(window(news, widened(rows, _REACH), widened(columns, _REACH)), 1), 0.25, 0.5)
-        rim = ramp(blurred(clear, 1.5), 0.03, 0.25)[_REACH:-_REACH, _REACH:-_REACH]
-        model.offset[area] += untint
-        models[area] *= np.maximum(rim, 1 - ramp(same, 0.05, 0.9))
+        area = np.s_[..., rows.start : rows.stop, columns.start : columns.stop]
+        wider, inner = (widened(rows, _REACH), widened(columns, _REACH)), np.s_[..., _REACH:-_REACH, _REACH:-_REACH]
+        [same], untint = np.split(fields(*wider), [1])
+        # Specks that differ by no more than noise don't count, but what is clearly new keeps its rim.
+        share, own, other = (window(planes, *wider) for planes in (news, small, edit))
+        differs = ramp(np.sqrt(blurred(energy(other - own + untint), 1) / 3), 1.5 * _NOISE, 3 * _NOISE)
+        clear = ramp(blurred(share, 1) * np.maximum(differs, ramp(blurred(share, 3), 0.6, 0.9)), 0.25, 0.5)
+        rim = ramp(blurred(clear, 1.5), 0.03, 0.25)[inner]
+        model.offset[area] += untint[inner]
+        models[area] *= np.maximum(rim, 1 - ramp(same[inner], 0.05, 0.9))
 
-    by_tiles(tile, news.shape, (64, 1024))
+    by_tiles(tile, news.shape, (128, 512))
 
 
 def _blocks(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> list[np.ndarray]:

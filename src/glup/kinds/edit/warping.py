@@ -29,8 +29,11 @@ class Places(NamedTuple):
 
     def bounds(self) -> tuple[range, range]:
         """The rows and columns that interpolation reads."""
-        ends = np.unique(np.concatenate([np.flatnonzero(np.diff(self.line)) + step for step in (0, 1)] + [[0, -1]]))
-        before, after = self.lines[:, self.line[ends]], self.lines[:, self.line[ends] + 1]
+        turns = np.flatnonzero(np.diff(self.line))
+        ends = np.concatenate([[0, -1], turns, turns + 1])
+        # The lines are nearly straight, so a few of their columns tell.
+        lines = np.concatenate([self.lines[..., ::16], self.lines[..., -1:]], axis=2)
+        before, after = lines[:, self.line[ends]], lines[:, self.line[ends] + 1]
         rows, columns = (
             range(math.floor(axis.min()) - _MARGIN + 1, math.floor(axis.max()) + _MARGIN + 1)
             for axis in before + self.share[ends, None] * (after - before)
