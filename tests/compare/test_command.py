@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -63,6 +65,31 @@ def test_table_is_printed_and_warnings_go_to_standard_error(compare, capsys):
     assert [line.split()[1] for line in printed.out.splitlines()] == ["method", "full", "refined", "bilinear"]
     assert "warning: photo.png: the operator changes with scale" in printed.err
     assert 'data-cause="scale"' in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_table_is_printed_when_the_disk_has_no_room_for_the_report(compare, capsys, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    assert compare("ops.py:darken", "photo.png", "-o", "report.html", *QUICK) == 1
+
+    printed = capsys.readouterr()
+    assert "bilinear" in printed.out
+    assert "report.html" in printed.err.splitlines()[-1]
+    assert not list(Path().glob("*.html"))
+
+
+def test_report_names_its_methods_and_stays_light_with_many_trials(compare):
+    write_image("noise.png", np.random.default_rng(0).integers(0, 256, (400, 600, 3), np.uint8))
+    sizes = []
+    for ratios in "4,5,6", "4,5,6,7,8,9,10,11,12":
+        assert compare("ops.py:darken", "noise.png", "-o", "report.html", *QUICK[:2], "--ratio", ratios) == 0
+        sizes.append(Path("report.html").stat().st_size)
+
+    assert sizes[1] < 1.5 * sizes[0]
+    own, others = Path("report.html").read_text(encoding="utf-8").split("Others, for comparison")
+    assert "default, which carries" in own and "a plain enlargement" in others
 
 
 def test_folder_is_averaged_with_its_own_side_images_and_survives_a_bad_file(compare, capsys, photo):

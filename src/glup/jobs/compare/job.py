@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 
-from glup.errors import GlupError
+from glup.errors import FileError, GlupError
 from glup.files.atomic import replacing
 from glup.files.images import ImageFile
 from glup.jobs.compare.diagnosis import diagnose
@@ -18,7 +18,7 @@ from glup.jobs.job import Advance
 from glup.jobs.listing import Partners, find_inputs
 from glup.operators import Operator
 
-# Each input's pictures add some ten megabytes to the page.
+# Each input's pictures add a few megabytes to the page.
 PICTURED_INPUTS = 4
 
 
@@ -38,7 +38,7 @@ class CompareJob:
         return self.chosen_sampling or self.operator.sampling
 
     def __call__(self, advance: Advance) -> tuple[Comparison, list[str]]:
-        """The figures, and why each input that is missing from them failed. Raises if they all did."""
+        """The figures, and a line for each input that failed, or for the report. Raises if all the inputs did."""
         output = self.report or Path("report.html")
         places = find_inputs(self.sources, output)
         partners = {name: Partners(path, output) for name, path in self.sides.items()}
@@ -65,10 +65,14 @@ class CompareJob:
 
         settings = {name: str(value) for name, value in self.operator.settings.items()}
         comparison = Comparison(self.operator.name, settings, self.sampling, inputs)
+        problems = [f"{names[source]} is left out: {error}" for source, error in failures.items()]
         if self.report:
-            with replacing(self.report) as draft:
-                draft.write_bytes(render(comparison, galleries))
-        return comparison, [f"{names[source]} is left out: {error}" for source, error in failures.items()]
+            try:
+                with replacing(self.report) as draft:
+                    draft.write_bytes(render(comparison, galleries))
+            except FileError as error:
+                problems.append(str(error))
+        return comparison, problems
 
     def _study(
         self, source: Path, name: str, side_paths: Mapping[str, Path], pictured: bool, step: Callable[[], object]
@@ -79,12 +83,12 @@ class CompareJob:
         experiment = Experiment(self.operator, photo.pixels, sides, self.sampling)
         experiment.warm_up(max(self.ratios))
 
-        trials, photographer = [], None
-        for ratio, method in product(self.ratios, self.methods):
+        trials, photographer, pairs = [], None, list(product(self.ratios, self.methods))
+        for ratio, method in pairs:
             trial, result, squared_error = experiment.trial(method, ratio)
             trials.append(trial)
             if pictured:
-                photographer = photographer or Photographer(photo, experiment.reference, squared_error)
+                photographer = photographer or Photographer(photo, experiment.reference, squared_error, len(pairs))
                 photographer.add(method, ratio, result, squared_error)
             step()
         probes = [experiment.probe(ratio) for ratio in self.ratios]

@@ -18,6 +18,8 @@ DETAIL_SHAPE = (320, 512)
 LARGEST_ERROR = 0.125
 ERROR_RAMP = ((0, 0, 8), (72, 18, 110), (178, 48, 92), (243, 120, 28), (252, 250, 170))
 
+# With more trials than this, each one's pictures are smaller, so that the page stays light.
+_ROOMY_TRIALS = 6
 # An image up to this size is kept whole, as a reduced copy and a detail would be no smaller.
 _EXACT_PIXELS = 320_000
 _ERROR_STEPS = 32
@@ -49,8 +51,9 @@ class Gallery:
 class Photographer:
     """Fills a gallery, whose detail lies where `squared_error` is largest."""
 
-    def __init__(self, photo: Picture, reference: Reference, squared_error: np.ndarray) -> None:
-        self._box, self._span = _worst_box(squared_error), reference.span
+    def __init__(self, photo: Picture, reference: Reference, squared_error: np.ndarray, trials: int) -> None:
+        self._scale = min(1, _ROOMY_TRIALS / trials) ** 0.5
+        self._box, self._span = _worst_box(squared_error, self._scale), reference.span
         # A matte or a depth map is not in the photo's colour space.
         self._profile = photo.profile if reference.pixels.shape == photo.pixels.shape else None
         self.gallery = Gallery(
@@ -61,16 +64,16 @@ class Photographer:
         )
 
     def add(self, method: str, ratio: float, result: np.ndarray, squared_error: np.ndarray) -> None:
-        whole, detail = self._views(squared_error, LONGEST_ERROR_SIDE)
+        whole, detail = self._views(squared_error, LONGEST_ERROR_SIDE * self._scale)
         error = Shot(None if whole is None else _url(_heat(whole), quality=55), _url(_heat(detail)))
         shot = self._shot(result, self._span, self._profile)
         self.gallery.trials.append({"method": method, "ratio": ratio, "result": shot, "error": error})
 
     def _shot(self, image: np.ndarray, span: tuple[float, float], profile: bytes | None) -> Shot:
-        whole, detail = self._views(_visible(image, span), LONGEST_SIDE)
-        return Shot(None if whole is None else _url(whole, profile, quality=80), _url(detail, profile))
+        whole, detail = self._views(_visible(image, span), LONGEST_SIDE * self._scale**0.5)
+        return Shot(None if whole is None else _url(whole, profile, quality=75), _url(detail, profile))
 
-    def _views(self, image: np.ndarray, longest: int) -> tuple[np.ndarray | None, np.ndarray]:
+    def _views(self, image: np.ndarray, longest: float) -> tuple[np.ndarray | None, np.ndarray]:
         top, left, height, width = self._box
         if (height, width) == image.shape[:2]:
             return None, image
@@ -80,11 +83,11 @@ class Photographer:
         return whole, image[top : top + height, left : left + width]
 
 
-def _worst_box(squared_error: np.ndarray) -> tuple[int, int, int, int]:
+def _worst_box(squared_error: np.ndarray, scale: float) -> tuple[int, int, int, int]:
     shape, step = np.array(squared_error.shape), 16
-    if squared_error.size <= _EXACT_PIXELS and shape.max() <= _WEBP_SIDE:
+    if squared_error.size <= _EXACT_PIXELS * scale**2 and shape.max() <= _WEBP_SIDE:
         return 0, 0, int(shape[0]), int(shape[1])
-    size = np.minimum(DETAIL_SHAPE, shape)
+    size = np.minimum(np.multiply(DETAIL_SHAPE, scale).astype(int), shape)
     sums = ndimage.uniform_filter(block_sums(squared_error, step), np.maximum(1, size // step), mode="constant")
     centre = step * np.array(np.unravel_index(sums.argmax(), sums.shape))
     top, left = (centre - size // 2).clip(0, shape - size).tolist()

@@ -21,6 +21,19 @@ _LINES = {
     "jbu": ("#a06a4a", "2 4"),
     "bilinear": ("#8a8f98", "2 4"),
 }
+_OWN = {
+    "refined": "glup's default, which carries the photo's detail into the result",
+    "glu": "guided linear upsampling as in Song et al. 2023, where each pixel blends two samples",
+    "glu-exhaustive": "guided linear upsampling with every pair of samples tried",
+    "gnu": "guided nearest upsampling, where each pixel copies the sample nearest in colour",
+}
+_BASELINES = {
+    "guided-filter": "the fast guided filter of He and Sun 2015",
+    "bgu": "bilateral guided upsampling, Chen et al. 2016",
+    "bgu-fast": "the quicker, local form of bilateral guided upsampling",
+    "jbu": "joint bilateral upsampling, Kopf et al. 2007",
+    "bilinear": "a plain enlargement, which ignores the photo",
+}
 
 
 def render(comparison: Comparison, galleries: Sequence[pictures.Gallery]) -> bytes:
@@ -42,6 +55,7 @@ def render(comparison: Comparison, galleries: Sequence[pictures.Gallery]) -> byt
         plots={score: plot.lay_out(means, score) for score in ("psnr", "ssim")},
         frame=plot,
         lines=_LINES,
+        families={"glup's methods": _OWN, "Others, for comparison": _BASELINES},
         pictures=pictures,
     )
     # A file's name may hold bytes that are not UTF-8.

@@ -190,7 +190,7 @@ function singleOut(method) {
   }
 }
 
-for (const entry of byId("legend").children) {
+for (const entry of byId("legend").querySelectorAll("li")) {
   entry.onpointerenter = entry.onfocus = () => singleOut(entry.dataset.method);
   entry.onpointerleave = entry.onblur = () => singleOut(null);
 }
