@@ -30,8 +30,8 @@ def matte_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1
     front, front_parts = _patchwork(random, photos, shape, zoom)
     if random.random() < 0.3:
         back = blurred(back, zoom * log_uniform(random, 0.4, 3))
-    if random.random() < 0.12:  # Camouflage.
-        front += (np.float32(cv2.mean(back)[:3]) - np.float32(cv2.mean(front)[:3])) * random.uniform(0.5, 1)
+    if random.random() < 0.22:  # Camouflage.
+        front += (np.float32(cv2.mean(back)[:3]) - np.float32(cv2.mean(front)[:3])) * random.uniform(0.7, 1)
     front = _rounded_off(random, front, solid, zoom)
     if random.random() < 0.3:
         back = lit(back, _shadow(random, solid, zoom))
@@ -52,11 +52,11 @@ def matte_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1
         veil = shapes.body(random, shape, zoom) if random.random() < 0.7 else np.ones_like(cover)
         clearness = random.uniform(0.15, 0.85) + ramp(random, shape) * max(0, random.normal(0, 0.004)) / zoom
         alpha, front = cover * (1 - veil * clearness.clip(0, 1)), mixed(front, blurred(front, 8 * zoom), veil)
-    front, back = front.clip(0, 1), back.clip(0, 1)
+    front, back, alpha = front.clip(0, 1), back.clip(0, 1), alpha.clip(0, 1)
     # Light mixes linearly, but mattes are mostly drawn as if the stored values did.
     photo = np.sqrt(mixed(front**2, back**2, 1 - alpha)) if random.random() < 0.25 else mixed(back, front, alpha)
     parts = back_parts + cover * (front_parts - back_parts)
-    return MatteScene(photographed(random, photo, zoom > 1.4), alpha.clip(0, 1), cover.clip(0, 1), parts)
+    return MatteScene(photographed(random, photo, zoom > 1.4), alpha, cover.clip(0, 1), parts)
 
 
 def depth_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1) -> DepthScene:
@@ -147,9 +147,13 @@ def _rounded_off(random: Generator, look: np.ndarray, cover: np.ndarray, zoom: f
         rim = (2 - 2 * blurred(cover, zoom * log_uniform(random, 0.6, 7))).clip(0, 1)
         light = random.normal(-0.25, 0.3) + 0.3 * field(random, cover.shape, 50 * zoom)
         look = lit(look, np.exp(rim * light))
-    if random.random() < 0.15:
+    if random.random() < 0.25:
         inside = blurred(cover, zoom * log_uniform(random, 1, 6)) + 0.08 * field(random, cover.shape, 40 * zoom)
         trim = ((0.82 - inside) * 20).clip(0, 1) * (8 * field(random, cover.shape, 60 * zoom)).clip(0, 1)
+        if random.random() < 0.5:  # A line or a panel that runs beside the edge, as a window does.
+            trim = ((inside - random.uniform(0.65, 0.9)) * 20).clip(0, 1) * (
+                1 - trim if random.random() < 0.5 else trim
+            )
         look = mixed(look, look * 0.3 + 0.7 * random.random() ** 2, trim)
     return look
 

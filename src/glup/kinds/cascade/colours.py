@@ -1,0 +1,55 @@
+"""The guide at each size of the cascade, and as the three planes that the networks know."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from glup.backends.cpu import shrink
+from glup.backends.grid import Axis
+
+Shape = tuple[int, ...]
+
+# Smaller copies than this are kept as floats, so that rounding doesn't add up in a dark photo.
+_FLOAT_PIXELS = 1 << 20
+
+
+def shrunk(image: np.ndarray, shape: Shape, shift: Sequence[float] = (0, 0)) -> np.ndarray:
+    """An (H, W, C) image's means over cells, which lie early by `shift` of the image's sides."""
+    if image.shape[:2] == shape and not any(shift):
+        return image
+    if image.shape[0] * image.shape[1] <= _FLOAT_PIXELS:
+        image = image.astype(np.float32, copy=False)
+    return shrink.resample(image, *map(_cell_taps, image.shape, shape, shift))
+
+
+def exposure(guide: np.ndarray) -> float:
+    """The factor that takes a guide's highlights to about 1, whatever its dtype and however dark it is."""
+    step = max(1, math.isqrt(guide.shape[0] * guide.shape[1] >> 14))
+    values = np.abs(_without_alpha(guide[::step, ::step]), dtype=np.float32)
+    return 0.85 / max(float(np.quantile(values, 0.99)), 0.02 * float(values.max()), 1e-30)
+
+
+def as_planes(image: np.ndarray, factor: float, out: np.ndarray | None = None) -> np.ndarray:
+    """An (H, W, C) image as (3, H, W) floats. Alpha darkens the colours, so that its edges show too."""
+    out = np.empty((3, *image.shape[:2]), np.float32) if out is None else out
+    np.multiply(_without_alpha(image).transpose(2, 0, 1), np.float32(factor), out=out, casting="same_kind")
+    if image.dtype != np.uint8:
+        np.clip(out, -2, 2, out=out)
+    return out
+
+
+def _without_alpha(image: np.ndarray) -> np.ndarray:
+    return image[..., : 3 if image.shape[2] > 2 else 1]
+
+
+def _cell_taps(pixels: int, cells: int, shift: float) -> shrink.Taps:
+    if not shift:
+        return shrink.area_taps(Axis(pixels, cells))
+    borders = ((np.arange(cells + 1) / cells - shift) * pixels).clip(0, pixels)
+    starts = np.minimum(borders[:-1], pixels - 1)
+    stops = np.maximum(borders[1:], starts + 1)
+    first = starts.astype(np.int64)
+    length = np.ceil(stops).astype(np.int64) - first
+    edges = (first[:, None] + np.arange(length.max() + 1)).clip(starts[:, None], stops[:, None])
+    return shrink.Taps(first, length, np.diff(edges) / (stops - starts)[:, None])

@@ -1,0 +1,141 @@
+"""Redraws a small mask's edges from the photo."""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from glup.backends.cpu.planes import blur, enlarge
+from glup.errors import InputError
+
+from .cascade.colours import Shape, shrunk
+from .cascade.evidence import Window
+from .cascade.network import shipped
+from .cascade.steps import COARSE, FINE, LAST, LONGEST_STEP, Kind, Place, Start, redraw, sizes
+from .values import as_plane, full_scale, is_grey, sparse
+
+# A network's faults grow with the picture, not with its mask's pixels, so they are mended at one size.
+COARSE_PIXELS = 360 * 360
+WORKING_PIXELS = 2_000_000
+# A cubic resize takes probabilities this far past 0 and 1.
+_OVERSHOOT = 0.3
+_FAINT = 0.01
+
+
+def upsample_mask(
+    guide: np.ndarray, small: np.ndarray, *, dtype: DTypeLike | None = None, out: np.ndarray | None = None
+) -> np.ndarray:
+    """The (H, W) mask for an (H, W, C) guide, from a mask of any size that covers the same view.
+
+    It has the small mask's dtype and its value for opaque. With `dtype` it spans that type's range instead, or 0..1
+    for floats, which is how a mask of bools gets soft edges.
+    """
+    small = _opacity(np.atleast_3d(small))
+    opaque, full = _opaque_value(small), guide.shape[:2]
+    result = as_plane(out, full, small.dtype if dtype is None else np.dtype(dtype))
+    scale = np.float32(opaque if dtype is None else full_scale(result.dtype))
+    rounding = np.float32(0.5 * (result.dtype.kind in "iu"))
+
+    def write(place: Place, planes: np.ndarray) -> None:
+        result[place] = planes[0] > 0.5 if result.dtype.kind == "b" else _snapped(planes[0]) * scale + rounding
+
+    coarse = coarse_size(full)
+    stages = sizes(coarse, full, WORKING_PIXELS)
+    alpha = _unit_plane(small, opaque, [shape for stage, shape in stages if stage != LAST][-1])
+    if alpha.min() < alpha.max():
+        redraw(MASK, shipped("mask"), guide, start_from(alpha, coarse), stages, write)
+    elif dtype is None and 0 < alpha[0, 0] < 1:
+        result[...] = small[0, 0, 0]
+    else:
+        write(np.s_[:, :], alpha[None, :1, :1])
+    return result
+
+
+def looks_like_mask(small: np.ndarray) -> bool:
+    """Whether an image has one channel in effect, and is mostly clear or opaque, with some of each."""
+    try:
+        values = _opacity(sparse(np.atleast_3d(small)))
+        alpha = values / _opaque_value(values)
+    except InputError:
+        return False
+    clear, opaque = np.mean(alpha < 0.06), np.mean(alpha > 0.94)
+    return bool(min(clear, opaque) > 0.002 and clear + opaque > 0.7)
+
+
+def coarse_size(full: Shape) -> Shape:
+    scale = min(1 / LONGEST_STEP, math.sqrt(COARSE_PIXELS / math.prod(full)))
+    return tuple(max(1, round(side * scale)) for side in full)
+
+
+def start_from(alpha: np.ndarray, coarse: Shape) -> Start:
+    value = enlarge(shrunk(alpha[..., None], tuple(map(min, alpha.shape, coarse)))[None, ..., 0], coarse)
+    return Start(np.concatenate([value, np.zeros_like(value)]), alpha, (0, 1))
+
+
+def _opacity(small: np.ndarray) -> np.ndarray:
+    """A view of the one channel that holds the mask."""
+    channels = small.shape[2]
+    if channels > 4:
+        raise InputError(
+            f"the mask has {channels} channels, but needs one; pass the channel of the class that you want"
+        )
+    if channels in (2, 4):
+        # An alpha that is even says nothing, unless the image is a cut-out of nothing or of everything.
+        alpha = small[..., -1:]
+        if alpha.min() < alpha.max() or not alpha.any() or (channels == 4 and not is_grey(small)):
+            return alpha
+    if channels > 2 and not is_grey(small):
+        raise InputError("the mask is a colour picture; pass a grey mask, or a cut-out with an alpha channel")
+    return small[..., 1:2] if channels > 2 else small[..., :1]
+
+
+def _opaque_value(mask: np.ndarray) -> float:
+    low, high = float(mask.min()), float(mask.max())
+    if not math.isfinite(high - low):
+        raise InputError("the mask holds NaN or infinity; replace them, as with numpy.nan_to_num")
+    if mask.dtype.kind == "f":
+        if low >= -_OVERSHOOT and high <= 1 + _OVERSHOOT:
+            return 1
+        # Ringing stays near an edge, but most of a background's logits are below 0.
+        if low >= -255 * _OVERSHOOT and 128 <= high <= 255 * (1 + _OVERSHOOT) and np.mean(sparse(mask) < -2) < 0.25:
+            return 255
+    elif low >= 0 and high <= 65535:
+        if mask.dtype.kind == "b" or (0 < high < 32 and np.isin(sparse(mask), (0, high)).all()):
+            return max(1, high)  # The number of a class.
+        if mask.dtype.itemsize == 1:
+            return full_scale(mask.dtype)
+        return 255 if high == 255 or (high < 255 and mask.dtype != np.uint16) else min(65535, full_scale(mask.dtype))
+    raise InputError(
+        f"the mask's values run from {low:.3g} to {high:.3g}, not from 0 to 1; "
+        "if they are logits, pass their sigmoid, 1 / (1 + exp(-logits))"
+    )
+
+
+def _unit_plane(mask: np.ndarray, opaque: float, largest: Shape) -> np.ndarray:
+    """The mask in 0..1. One that is already enlarged is first shrunk in its own dtype, to spare memory."""
+    shape = tuple(map(min, mask.shape, largest))
+    return np.divide(shrunk(mask, shape)[..., 0], opaque, dtype=np.float32).clip(0, 1)
+
+
+def _snapped(alpha: np.ndarray) -> np.ndarray:
+    """What is within `_FAINT` of clear or opaque becomes so. Beyond twice that, nothing changes."""
+    return np.maximum(np.minimum(alpha, 2 * (alpha - _FAINT)), 2 * (alpha + _FAINT) - 1).clip(0, 1)
+
+
+def _gain(estimate: np.ndarray, stage: str) -> np.ndarray:
+    """It is 0 where all is clear, or all is opaque, for as far as the stage may move an edge."""
+    near = blur(estimate[:1], [1] * {COARSE: 25, FINE: 7, LAST: 3}[stage])
+    near *= 1 - near
+    return np.clip(40 * near, 0, 0.25, out=near)
+
+
+MASK = Kind(
+    windows={
+        COARSE: (Window(2, 1), Window(3, 3), Window(3, 8)),
+        FINE: (Window(1, 2), Window(2, 4)),
+        LAST: (Window(1, 2),),
+    },
+    gain=_gain,
+    unit=0.25,
+    bounded=True,
+)

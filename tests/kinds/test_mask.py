@@ -1,0 +1,138 @@
+"""Masks are redrawn from the photo, whatever form they come in."""
+
+import tracemalloc
+
+import cv2
+import numpy as np
+import pytest
+from kinds.made_up import enlarged, far_from_edges, mean_error, photo_of, shrunk, star
+
+from glup.errors import InputError
+from glup.kinds import mask
+from glup.kinds.mask import looks_like_mask, upsample_mask
+
+TRUTH = star()
+PHOTO = photo_of(TRUTH)
+SMALL = shrunk(TRUTH, 6)
+BYTES = np.uint8(255 * SMALL + 0.5)
+FAULTS = {
+    "shrunk": SMALL,
+    "thresholded": np.float32(SMALL > 0.5),
+    "blurred and out of place": np.roll(cv2.GaussianBlur(shrunk(TRUTH, 3), (0, 0), 1.5), 1, axis=1),
+    "already enlarged": enlarged(SMALL, TRUTH.shape),
+    "already enlarged in blocks": enlarged(np.float32(SMALL > 0.5), TRUTH.shape, cv2.INTER_NEAREST_EXACT),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_edge_has_under_half_the_error_of_a_resize(fault):
+    small = FAULTS[fault]
+
+    assert mean_error(upsample_mask(PHOTO, small), TRUTH) < 0.5 * mean_error(enlarged(small, TRUTH.shape), TRUTH)
+
+
+def test_large_photo_takes_its_last_step_as_well(monkeypatch):
+    monkeypatch.setattr(mask, "WORKING_PIXELS", TRUTH.size / 4)
+
+    assert mean_error(upsample_mask(PHOTO, SMALL), TRUTH) < 0.4 * mean_error(enlarged(SMALL, TRUTH.shape), TRUTH)
+
+
+@pytest.mark.parametrize("form", ["clean", "hazy", "jpeg"])
+def test_away_from_edges_it_is_exactly_clear_or_opaque(form):
+    jpeg = cv2.imencode(".jpg", np.dstack([BYTES] * 3), [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
+    small = {"clean": SMALL, "hazy": 0.015 + 0.97 * SMALL, "jpeg": cv2.imdecode(jpeg, cv2.IMREAD_COLOR)}[form]
+    far = far_from_edges(TRUTH, 8)
+
+    assert np.array_equal(upsample_mask(PHOTO, small, dtype=np.float32)[far], TRUTH[far])
+
+
+@pytest.mark.parametrize("opacity", [0.3, 0.5, 0.7])
+def test_veil_stays_translucent(opacity):
+    truth = star(300, 400)
+    truth[:, 200:] *= opacity
+    veil = far_from_edges(truth, 8) & (truth == np.float32(opacity))
+
+    result = upsample_mask(photo_of(truth), shrunk(truth, 4))
+
+    assert mean_error(result[veil], opacity) < 0.08
+
+
+@pytest.mark.parametrize(
+    ("small", "opaque"),
+    [
+        (BYTES.astype(np.uint16) * 257, 65535),
+        (BYTES.astype(np.int64), 255),
+        (BYTES / 255, 1),
+        (np.float16(BYTES / 255), 1),
+        (np.float32(BYTES), 255),
+        (np.dstack([BYTES] * 3), 255),
+        (np.dstack([shrunk(PHOTO, 6), BYTES]), 255),
+        (np.dstack([BYTES, np.full_like(BYTES, 255)]), 255),
+        (np.asfortranarray(BYTES), 255),
+    ],
+    ids=["16-bit", "int64", "float64", "float16", "floats to 255", "RGB", "cut-out", "opaque alpha", "strided"],
+)
+def test_every_form_gives_the_same_channel_in_its_own_type(small, opaque):
+    result = upsample_mask(PHOTO, small)
+
+    assert (result.shape, result.dtype) == (TRUTH.shape, small.dtype)
+    assert np.abs(result / opaque - upsample_mask(PHOTO, BYTES) / 255).max() < 0.02
+
+
+def test_bools_stay_bools_unless_a_type_is_given():
+    soft = upsample_mask(PHOTO, SMALL > 0.5, dtype=np.uint8)
+
+    assert np.array_equal(upsample_mask(PHOTO, SMALL > 0.5), soft > 127)
+    assert len(np.unique(soft)) > 100
+
+
+@pytest.mark.parametrize("guide", [PHOTO / np.float32(255), PHOTO.astype(np.uint16) * 257, np.float32(PHOTO) * 40])
+def test_photos_type_and_exposure_are_no_matter(guide):
+    assert np.abs(upsample_mask(guide, SMALL) - upsample_mask(PHOTO, SMALL)).max() < 0.02
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 37), (41, 2), (17, 19)])
+@pytest.mark.parametrize("cells", [(1, 2), (5, 3), (50, 50)])
+def test_any_sizes_and_a_flat_grey_photo_give_a_mask(shape, cells):
+    result = upsample_mask(np.zeros((*shape, 1), np.uint8), np.random.default_rng(0).random(cells))
+
+    assert result.shape == shape
+    assert ((result >= 0) & (result <= 1)).all()
+
+
+@pytest.mark.parametrize("level", [0, 77, 255])
+def test_even_mask_stays_even(level):
+    assert (upsample_mask(PHOTO, np.full((9, 9), level, np.uint8)) == level).all()
+
+
+@pytest.mark.parametrize(
+    ("small", "words"),
+    [
+        (20 * SMALL - 10, "sigmoid"),
+        (np.where(SMALL > 0.5, np.nan, SMALL), "NaN"),
+        (shrunk(PHOTO, 6), "colour picture"),
+        (np.dstack([SMALL] * 21), "21 channels"),
+    ],
+)
+def test_what_is_no_mask_is_named(small, words):
+    with pytest.raises(InputError, match=words):
+        upsample_mask(PHOTO, small)
+
+
+def test_masks_are_told_from_photos_and_depth():
+    ramp = np.linspace(0, 1, SMALL.size).reshape(SMALL.shape)
+
+    assert [looks_like_mask(image) for image in (BYTES, PHOTO, PHOTO[..., 0], ramp)] == [True, False, False, False]
+
+
+def test_memory_beside_the_result_is_bounded():
+    alpha = np.uint8(255 * star(600, 800))
+    photo = enlarged(photo_of(alpha / 255), (4500, 6000))
+    tracemalloc.start()
+    try:
+        result = upsample_mask(photo, shrunk(alpha, 3))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+    assert peak - result.nbytes < 150e6

@@ -1,0 +1,198 @@
+"""Trains a cascade's networks one after another, each on what those before it make of made-up scenes."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from glup.errors import GlupError
+from glup.kinds.cascade import evidence
+from glup.kinds.cascade.colours import Shape, shrunk
+from glup.kinds.cascade.evidence import COLOURS, GAIN, PLAIN, PROPOSALS, SOFT, VALUE, Window
+from glup.kinds.cascade.network import WEIGHTS, Network, networks_in
+from glup.kinds.cascade.steps import STAGES, Kind, Start, steps
+from glup.kinds.cascade.tiles import Tile
+from training.fields import blurred
+from training.muon import Muon
+from training.photos import Photos
+from training.unet import UNet
+
+POOL, CHECKPOINT_STEPS = 4000, 250
+
+
+class Problem(NamedTuple):
+    guide: np.ndarray
+    truth: np.ndarray
+    start: Start
+    stages: Sequence[tuple[str, Shape]]
+
+
+class Course(NamedTuple):
+    """How one stage's network is built and trained."""
+
+    design: str
+    steps: int
+    batch: int
+    side: int  # Of a patch, and a multiple of 16.
+    patches: int  # The most that one step of one problem gives.
+    uses: float  # How often a patch is drawn, on average.
+
+
+class Subject(NamedTuple):
+    name: str
+    kind: Kind
+    courses: Mapping[str, Course]
+    problems: Callable[[Generator, Photos, str], Iterator[Problem]]
+    loss: Callable[
+        [torch.Tensor, torch.Tensor, torch.Tensor, str], torch.Tensor
+    ]  # From errors after and before, and units.
+
+
+class Example(NamedTuple):
+    patch: np.ndarray
+    truth: np.ndarray
+    windows: tuple[Window, ...]
+    facts: Sequence[float]
+
+
+def examples(
+    random: Generator, subject: Subject, photos: Photos, stage: str, networks: Mapping[str, Network]
+) -> Iterator[Example]:
+    """Patches without end, mostly from edges. To pick them by their error would teach a network to doubt too much."""
+    course = subject.courses[stage]
+    for problem in subject.problems(random, photos, stage):
+        for step in steps(subject.kind, networks, problem.guide, problem.start, problem.stages):
+            if step.stage != stage:
+                continue
+            truth = shrunk(problem.truth[..., None], step.shape)[..., 0]
+            [estimate] = step.enlarged(step.estimate[:1], Tile(*map(range, step.shape)))
+            odds = sum(np.abs(plane - blurred(plane, 2)) for plane in (estimate, truth)).ravel().astype(float)
+            odds += 0.15 * odds.mean() + 1e-9
+            count = np.clip(round(0.5 * truth.size / course.side**2), 1, course.patches)
+            for centre in random.choice(truth.size, count, p=odds / odds.sum()):
+                corner = np.subtract(divmod(centre, step.shape[1]), random.integers(8, course.side - 8, 2))
+                corner = np.maximum(np.minimum(corner, np.subtract(step.shape, course.side - 1)), 0) // 2 * 2
+                tile = Tile(*(range(first, first + course.side) for first in corner.tolist()))
+                own = truth.take(tile.rows, 0, mode="clip").take(tile.columns, 1, mode="clip")
+                yield Example(step.patch(tile), own, step.windows, step.facts)
+
+
+def batch_of(random: Generator, kind: Kind, chosen: Sequence[Example]) -> list[torch.Tensor]:
+    """The evidence, value, gain and truth of examples that are turned, recoloured and perhaps negated anew."""
+    planes, rest = [], []
+    for patch, truth, windows, facts in chosen:
+        down, across = random.choice([-1, 1], 2)
+        order = random.permutation(3)
+        patch = patch[[*COLOURS + order, *SOFT + order, *range(VALUE, len(patch))], ::down, ::across]
+        truth = truth[::down, ::across]
+        if random.random() < 0.5:
+            patch, truth = patch.transpose(0, 2, 1), truth.T
+        patch = np.ascontiguousarray(patch)
+        patch[:VALUE] *= random.uniform(0.4, 1.15)
+        if not kind.bounded and random.random() < 0.5:
+            patch[[VALUE, PLAIN]] *= -1
+            truth = -truth
+        margin = evidence.margin_for(windows)
+        planes.append(evidence.gather(patch, windows, kind.unit, kind.bounded, facts).transpose(1, 2, 0))
+        rest.append([*patch[[VALUE, GAIN], margin:-margin, margin:-margin], truth])
+    stacked = np.empty((len(planes), *planes[0].shape), np.float32)
+    return [
+        torch.from_numpy(np.stack(planes, out=stacked)).permute(0, 3, 1, 2),
+        *torch.from_numpy(np.array(rest)).unbind(1),
+    ]
+
+
+def loss_of(subject: Subject, stage: str, model: UNet, batch: Sequence[torch.Tensor]) -> torch.Tensor:
+    planes, value, gain, truth = batch
+    shares, change, doubt = model(planes).permute(0, 2, 3, 1).split([PROPOSALS, 1, 1], 3)
+    result = value + gain * (change[..., 0] + (shares * planes.permute(0, 2, 3, 1)[..., :PROPOSALS]).sum(3))
+    if subject.kind.bounded:
+        # Past a limit, a pixel that belongs there is right. Any other is still drawn back, or it would be stuck.
+        beyond = ((result < 0) & (truth < 0.004)) | ((result > 1) & (truth > 0.996))
+        result = torch.where(beyond, truth, result)
+    error, unit = result - truth, gain.clamp(min=subject.kind.unit)
+    misjudged = doubt[..., 0] - (error.detach().abs() / unit).clamp(max=3)
+    return subject.loss(error, value - truth, unit, stage) + 0.1 * misjudged.square().mean()
+
+
+def train(
+    subject: Subject, stage: str, photos: Photos, arrays: dict[str, np.ndarray], options: argparse.Namespace
+) -> None:
+    """Adds the stage's weights to `arrays`, and keeps the file of weights and a checkpoint up to date."""
+    course = subject.courses[stage]
+    total = max(1, round(course.steps * options.length))
+    torch.manual_seed(options.seed)
+    model = UNet(evidence.plane_count(subject.kind.windows[stage]), course.design)
+    hidden = [layer.weight for layer in model.layers[:-1]]
+    others = [model.layers[-1].weight, *(layer.bias for layer in model.layers)]
+    optimizers = [Muon(hidden, options.rate), torch.optim.Adam(others, options.rate, betas=(0.9, 0.99))]
+    parts, checkpoint, first = [model, *optimizers], options.checkpoints / f"{subject.name}-{stage}.pt", 0
+    if checkpoint.exists():
+        first, *states = torch.load(checkpoint)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+    networks: dict[str, Network] = {}
+
+    def publish() -> None:
+        arrays.update(model.arrays(stage))
+        networks.update(networks_in(arrays))
+        np.savez_compressed(draft := options.checkpoints / "draft.npz", **arrays)
+        options.output.write_bytes(draft.read_bytes())
+
+    publish()
+    random = np.random.default_rng([options.seed, STAGES.index(stage), first])
+    source, pool, losses = examples(random, subject, photos, stage, networks), [], []
+    began = time.monotonic()
+    for step in range(first, total):
+        progress = min(1, max((step + 1) / total, (time.monotonic() - began) / (60 * options.minutes)))
+        made = (step - first + min(40, total)) * course.batch / course.uses
+        while len(pool) < made:
+            pool.append(next(source))
+            if len(pool) > POOL:
+                pool[-POOL - 1] = None
+        chosen = [pool[number] for number in random.integers(max(0, len(pool) - POOL), len(pool), course.batch)]
+        loss = loss_of(subject, stage, model, batch_of(random, subject.kind, chosen))
+        model.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 1, error_if_nonfinite=True)
+        for optimizer, share in zip(optimizers, (1, 0.4), strict=True):
+            optimizer.param_groups[0]["lr"] = (
+                share * options.rate * min((step - first + 1) / 50, 1, (1.01 - progress) / 0.7)
+            )
+            optimizer.step()
+        losses.append(loss.item())
+        if (step + 1) % CHECKPOINT_STEPS == 0 or progress == 1:
+            torch.save([step + 1, *(part.state_dict() for part in parts)], checkpoint.with_suffix(".draft"))
+            checkpoint.with_suffix(".draft").replace(checkpoint)
+            publish()
+            mean, minutes = np.mean(losses[-CHECKPOINT_STEPS:]), time.process_time() / 60
+            print(f"{stage} {step + 1}/{total}: loss {mean:.4f} after {minutes:.1f} CPU minutes", flush=True)
+        if progress == 1:
+            break
+
+
+def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=f"Trains the {subject.name} networks on made-up scenes.")
+    parser.add_argument("photos", type=Path, help="a folder of any photos")
+    parser.add_argument("-o", "--output", type=Path, default=WEIGHTS / f"{subject.name}.npz")
+    parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"), help="a run resumes from these")
+    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="the output keeps its others")
+    parser.add_argument("--length", type=float, default=1, help="a factor on the number of steps")
+    parser.add_argument("--minutes", type=float, default=np.inf, help="hurries each stage to its end in this time")
+    parser.add_argument("--rate", type=float, default=3e-3, help="the highest learning rate")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args(arguments)
+    try:
+        photos = Photos(options.photos)
+    except GlupError as error:
+        parser.error(str(error))
+    torch.set_flush_denormal(True)
+    options.checkpoints.mkdir(parents=True, exist_ok=True)
+    arrays = dict(np.load(options.output)) if options.output.exists() else {}
+    for stage in options.stages:
+        train(subject, stage, photos, arrays, options)
