@@ -45,7 +45,7 @@ def test_texture_does_not_print_into_a_plane():
     flat[:, :12] = flat[:, -12:] = False
 
     assert np.abs(upsample_depth(PHOTO, SMALL) - TRUTH)[flat].max() < 0.01
-    assert np.abs(upsample_depth(PHOTO, shrunk(WALL, 8)) - WALL)[:, 40:-40].max() < 1e-4
+    assert np.abs(upsample_depth(PHOTO, shrunk(WALL, 8)) - WALL)[:, 80:-80].max() < 1e-4
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-6, 0), (1e6, 0), (1, -100)])

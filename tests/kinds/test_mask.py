@@ -54,7 +54,8 @@ def test_veil_stays_translucent(opacity):
 
     result = upsample_mask(photo_of(truth), shrunk(truth, 4))
 
-    assert mean_error(result[veil], opacity) < 0.08
+    assert np.abs(result[veil] - opacity).max() < 0.03
+    assert mean_error(result, truth) < 0.6 * mean_error(enlarged(shrunk(truth, 4), truth.shape), truth)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from glup.backends.cpu.planes import blur, enlarge
+from glup.backends.cpu.planes import blur, enlarge, enlarged_part
 from glup.errors import InputError
 
 from .cascade.colours import Shape, shrunk
@@ -13,6 +13,7 @@ from .cascade.evidence import Window
 from .cascade.network import shipped
 from .cascade.steps import COARSE, FINE, LAST, LONGEST_STEP, Kind, Place, Start, redraw, sizes
 from .values import as_plane, full_scale, is_grey, sparse
+from .veils import veil_opacity
 
 # A network's faults grow with the picture, not with its mask's pixels, so they are mended at one size.
 COARSE_PIXELS = 360 * 360
@@ -36,13 +37,20 @@ def upsample_mask(
     scale = np.float32(opaque if dtype is None else full_scale(result.dtype))
     rounding = np.float32(0.5 * (result.dtype.kind in "iu"))
 
-    def write(place: Place, planes: np.ndarray) -> None:
-        result[place] = planes[0] > 0.5 if result.dtype.kind == "b" else _snapped(planes[0]) * scale + rounding
-
     coarse = coarse_size(full)
     stages = sizes(coarse, full, WORKING_PIXELS)
     alpha = _unit_plane(small, opaque, [shape for stage, shape in stages if stage != LAST][-1])
-    if alpha.min() < alpha.max():
+    veil = None if alpha.min() == alpha.max() else veil_opacity(_within(alpha, coarse))
+    if veil is not None:
+        alpha = np.minimum(alpha / enlarge(veil[None], alpha.shape)[0], 1)
+
+    def write(place: Place, planes: np.ndarray) -> None:
+        values = _snapped(planes[0])
+        if veil is not None:
+            values = values * enlarged_part(veil[None], full, place)[0]
+        result[place] = values > 0.5 if result.dtype.kind == "b" else values * scale + rounding
+
+    if veil is not None or alpha.min() < alpha.max():
         redraw(MASK, shipped("mask"), guide, start_from(alpha, coarse), stages, write)
     elif dtype is None and 0 < alpha[0, 0] < 1:
         result[...] = small[0, 0, 0]
@@ -68,8 +76,12 @@ def coarse_size(full: Shape) -> Shape:
 
 
 def start_from(alpha: np.ndarray, coarse: Shape) -> Start:
-    value = enlarge(shrunk(alpha[..., None], tuple(map(min, alpha.shape, coarse)))[None, ..., 0], coarse)
+    value = enlarge(_within(alpha, coarse)[None], coarse)
     return Start(np.concatenate([value, np.zeros_like(value)]), alpha, (0, 1))
+
+
+def _within(plane: np.ndarray, largest: Shape) -> np.ndarray:
+    return shrunk(plane[..., None], tuple(map(min, plane.shape, largest)))[..., 0]
 
 
 def _opacity(small: np.ndarray) -> np.ndarray:
@@ -113,8 +125,7 @@ def _opaque_value(mask: np.ndarray) -> float:
 
 def _unit_plane(mask: np.ndarray, opaque: float, largest: Shape) -> np.ndarray:
     """The mask in 0..1. One that is already enlarged is first shrunk in its own dtype, to spare memory."""
-    shape = tuple(map(min, mask.shape, largest))
-    return np.divide(shrunk(mask, shape)[..., 0], opaque, dtype=np.float32).clip(0, 1)
+    return np.divide(_within(mask[..., 0], largest), opaque, dtype=np.float32).clip(0, 1)
 
 
 def _snapped(alpha: np.ndarray) -> np.ndarray:

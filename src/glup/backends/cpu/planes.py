@@ -56,6 +56,15 @@ def enlarge(planes: np.ndarray, shape: tuple[int, ...], cubic: bool = False) -> 
     return _in_bands(planes, rows, columns)
 
 
+def enlarged_part(planes: np.ndarray, shape: Sequence[int], place: Sequence[slice], cubic: bool = False) -> np.ndarray:
+    """These rows and columns of the enlarged planes, which may be of any dtype."""
+    (rows, row_taps), (columns, column_taps) = (
+        interpolation(old, new, cubic).window(range(new)[part])
+        for old, new, part in zip(planes.shape[1:], shape, place, strict=True)
+    )
+    return resample(np.ascontiguousarray(planes[:, rows, columns], np.float32), row_taps, column_taps)
+
+
 def blur(planes: np.ndarray, weights: Sequence[float]) -> np.ndarray:
     """Along both axes, with an odd number of weights of any sum."""
     steps = np.arange(len(weights), dtype=np.int32)[:, None] - len(weights) // 2
