@@ -1,6 +1,6 @@
 """The editor's speed in Chromium, its mattes' error, and the choice of its solver.
 
-python benchmarks/editor.py [browser] [quality] [solvers]
+python benchmarks/editor.py [browser] [strokes] [quality] [solvers]
 """
 
 import os
@@ -64,20 +64,20 @@ addEventListener("frame", ({ detail }) => {
 """
 
 
-def browser() -> None:
+def browser(only_strokes: bool = False) -> None:
     expect.set_options(timeout=300_000)
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        for _ in range(2):  # The first run fills the caches of compiled code.
+        for _ in range(1 if only_strokes else 2):  # The first run fills the caches of compiled code.
             page = chromium.new_page(viewport=WINDOW)
             page.set_default_timeout(300_000)
             page.add_init_script(STOPWATCH)
-            rows = use_editor(page)
+            rows = use_editor(page, only_strokes)
             page.close()
     print_table(["On 13.4 megapixels", ""], [*map(list, rows.items())])
 
 
-def use_editor(page: Page) -> dict[str, str]:
+def use_editor(page: Page, only_strokes: bool) -> dict[str, str]:
     rows, start = {}, time.time()
     with running_editor() as (address, pid):
         page.goto(address)
@@ -92,10 +92,12 @@ def use_editor(page: Page) -> dict[str, str]:
             page.locator("#size").fill("8")
             rows[f"{mode}: pointer move to changed picture"] = drag(page, ON_SUBJECT)
             rows[f"{mode}: last stroke to full detail"] = f"{settle(page):.1f} s"
-            if mode == "Cut out":
-                page.keyboard.press("9")
-                rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(page, DOWN_THE_SIDE, "right")
-                page.keyboard.press("0")
+            page.keyboard.press("9")
+            button = "right" if mode == "Cut out" else "left"
+            rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(page, DOWN_THE_SIDE, button)
+            page.keyboard.press("0")
+        if only_strokes:
+            return rows
 
         page.get_by_text("Filters", exact=True).click()
         for name in ("smooth", "detail", "unsharp", "dehaze"):
@@ -119,7 +121,7 @@ def use_editor(page: Page) -> dict[str, str]:
 
 @contextmanager
 def running_editor() -> Iterator[tuple[str, int]]:
-    command = [Path(sys.executable).with_name("glup"), "edit", data_folder() / PHOTO, "--no-browser", "--port", "0"]
+    command = [sys.executable, "-m", "glup", "edit", data_folder() / PHOTO, "--no-browser", "--port", "0"]
     with tempfile.TemporaryDirectory() as state:
         environment = os.environ | {"XDG_STATE_HOME": state}
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
@@ -194,6 +196,6 @@ def solvers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"browser": browser, "quality": quality, "solvers": solvers}
+    parts = {"browser": browser, "strokes": lambda: browser(only_strokes=True), "quality": quality, "solvers": solvers}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -88,6 +88,15 @@ def shown_at(page, place):
     return np.array(page.evaluate(script, on_page(place))[:3])
 
 
+def drop(page, name, contents):
+    script = """([name, contents]) => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([Uint8Array.from(atob(contents), (c) => c.charCodeAt(0))], name));
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    }"""
+    page.evaluate(script, [name, base64.b64encode(contents).decode()])
+
+
 def export(page, name):
     page.get_by_role("button", name="Export").click()
     with page.expect_download() as download:
@@ -220,6 +229,29 @@ def test_recolour_and_filters_reach_the_picture_and_the_export(page, scene):
     assert abs(shown_at(page, (380, 230)) - scene.photo[230, 380]).max() <= 4
 
 
+def test_the_first_colour_stroke_after_a_background_stroke_recolours_only_its_own_thing(page, scene):
+    page.keyboard.press("b")
+    drag(page, ON_WALL)
+    page.get_by_text("Recolour", exact=True).click()
+    drag(page, ON_STAR)
+    settle(page)
+    assert abs(shown_at(page, (380, 230)) - scene.photo[230, 380]).max() > 20
+    assert abs(shown_at(page, (400, 560)) - scene.photo[560, 400]).max() <= 4
+
+    page.get_by_label("Fill the whole photo").check()
+    settle(page)
+    assert shown_at(page, (400, 560)).argmax() == 0
+
+
+def test_a_dropped_mask_starts_the_cutout_and_outlasts_a_reload(page, scene):
+    drop(page, "small.png", encode_image(np.uint8(255 * scene.alpha[2::5, 2::5])))
+    expect(page.locator("#hint")).to_contain_text("whatever it got wrong")
+    page.reload()
+    expect(page.locator("#hint")).to_contain_text("whatever it got wrong")
+
+    assert abs(read_image(export(page, "matte.png")).pixels / 65535 - scene.alpha).mean() < 0.01
+
+
 def test_strokes_painted_while_the_server_is_down_arrive_after_its_restart(page, server, serve, photo):
     drag(page, ON_STAR)
     settle(page)
@@ -247,20 +279,12 @@ def test_a_second_tab_takes_over_and_can_be_taken_back_from(page, server):
 
 
 def test_without_a_photo_it_offers_the_sample_and_takes_a_dropped_file(tab, serve, scene):
-    def drop(name, contents):
-        script = """([name, contents]) => {
-            const dataTransfer = new DataTransfer();
-            dataTransfer.items.add(new File([Uint8Array.from(atob(contents), (c) => c.charCodeAt(0))], name));
-            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-        }"""
-        tab.evaluate(script, [name, base64.b64encode(contents).decode()])
-
     tab.goto(serve().address)
-    drop("<b>notes.txt", b"words")
+    drop(tab, "<b>notes.txt", b"words")
     expect(tab.get_by_role("alert")).to_contain_text("Can't read <b>notes.txt")
     tab.get_by_role("button", name="Try the sample").click()
     expect(tab.locator("#name")).to_have_text("dandelions.jpg")
-    drop("<i>star.png", encode_image(scene.photo))
+    drop(tab, "<i>star.png", encode_image(scene.photo))
     expect(tab.locator("#name")).to_have_text("<i>star.png")
 
     trimap = np.select([scene.alpha == 0, scene.alpha == 1], [0, 255], 128).astype(np.uint8)

@@ -153,6 +153,7 @@ def test_a_stroke_that_was_cut_off_survives_a_restart(serve, server, editor):
 
 def test_the_command_prints_its_address_refuses_a_busy_port_and_stops_cleanly(tmp_path, scene, client):
     write_image(tmp_path / "scene.png", scene.photo)
+    write_image(tmp_path / "mask.png", scene.alpha[::8, ::8].round().astype("uint8") * 255)
     command = [
         sys.executable,
         "-c",
@@ -162,12 +163,14 @@ def test_the_command_prints_its_address_refuses_a_busy_port_and_stops_cleanly(tm
         "--no-browser",
     ]
     options = {"env": os.environ | {"XDG_STATE_HOME": str(tmp_path)}, "text": True, "stderr": subprocess.PIPE}
-    with subprocess.Popen([*command, "--port", "0"], stdout=subprocess.PIPE, **options) as process:
+    with subprocess.Popen(
+        [*command, "--port", "0", "--mask", tmp_path / "mask.png"], stdout=subprocess.PIPE, **options
+    ) as process:
         try:
             address = process.stdout.readline().strip()
             assert client.get(address).status_code == 200
             with open_socket(address) as socket:
-                next_of(socket, "edit")
+                assert [stroke["tool"] for stroke in next_of(socket, "edit")["strokes"]] == ["mask"]
                 paint(socket, SUBJECT)
                 assert next_of(socket, "edit")["saved"] == "subject"
             second = subprocess.run([*command, "--port", str(httpx.URL(address).port)], timeout=60, **options)

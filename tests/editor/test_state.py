@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from editor.scene import BACKGROUND, HEIGHT, ON_STAR, ON_WALL, SUBJECT, WHOLE, WIDTH, stroke
+from scipy import ndimage
 
 import glup
 from glup.editor import exports, matte
@@ -10,6 +11,7 @@ from glup.editor.state import Editor
 from glup.editor.viewport import Viewport
 from glup.errors import InputError
 from glup.files.images import Picture, decode_image, read_image
+from glup.kinds.mask import upsample_mask
 from glup.operators import load_operator
 from glup.operators.pixels import LUMA
 
@@ -168,6 +170,92 @@ def test_recolouring_keeps_the_luma_and_what_was_marked_to_keep(editor, scene):
     assert abs(editor.view(WHOLE, "edited").colours - edited).max() <= 1
 
 
+def test_one_colour_stroke_fills_its_own_thing_and_nothing_else(editor, scene):
+    editor.paint(stroke("green", "inside", *ON_STAR, layer="recolour", colour="#50a050"))
+    preview, edited = editor.view(WHOLE, "edited").colours, exports.edited(editor).pixels
+    wall = ~ndimage.maximum_filter(scene.alpha > 0, 31)
+
+    assert (edited.argmax(axis=2) == 1)[scene.alpha == 1].mean() > 0.99
+    np.testing.assert_array_equal(edited[wall], scene.photo[wall])
+    assert abs(preview - edited.astype(int)).mean() < 1
+
+    editor.set_spread(True)
+    assert (editor.view(WHOLE, "edited").colours.argmax(axis=2) == 1).all()
+
+
+def test_a_finer_colour_stroke_reaches_less_far(editor, scene):
+    editor.paint(stroke("green", "inside", (100, 100), radius=3, layer="recolour", colour="#50a050"))
+    changed = (exports.edited(editor).pixels != scene.photo).any(axis=2)
+
+    assert changed[80:120, 80:120].all()
+    assert not changed[230:].any() and not changed[:, 230:].any()
+
+
+@pytest.fixture
+def faulty_mask(scene):
+    """It lacks the star's top, and has a patch of the wall."""
+    mask = scene.alpha.copy()
+    mask[:220], mask[400:520, 620:740] = 0, 1
+    return np.uint8(np.rint(255 * mask.reshape(150, 4, 200, 4).mean(axis=(1, 3))))
+
+
+def test_a_mask_is_the_cutout_until_strokes_correct_it_where_they_are(editor, scene, faulty_mask):
+    editor.start_from(faulty_mask)
+    redrawn = upsample_mask(scene.photo, faulty_mask)
+    np.testing.assert_array_equal(editor.view(WHOLE).matte, redrawn)
+    np.testing.assert_array_equal(exports.cutout(editor).alpha, redrawn)
+
+    editor.paint(stroke("top", "inside", (340, 190), (420, 190)))
+    editor.paint(stroke("patch", "outside", (680, 460)))
+    preview, alpha = editor.view(WHOLE).matte, exports.cutout(editor).alpha
+
+    fault = abs(redrawn / 255 - scene.alpha).mean()
+    assert abs(preview / 255 - scene.alpha).mean() < 0.25 * fault
+    assert abs(alpha / 255 - scene.alpha).mean() < 0.1 * fault
+    np.testing.assert_array_equal(alpha[300:, :580], redrawn[300:, :580])
+
+
+def test_a_correction_that_went_too_far_is_pushed_back(editor, faulty_mask):
+    editor.start_from(faulty_mask)
+    editor.paint(stroke("far", "inside", (60, 120), radius=25))
+    beyond = np.s_[60:180, 150:170]
+    assert editor.view(WHOLE).matte[beyond].mean() > 200
+
+    editor.paint(stroke("back", "outside", (130, 120), radius=25))
+    assert editor.view(WHOLE).matte[beyond].mean() < 50
+
+
+def test_a_mask_replaces_the_last_one_and_can_be_undone(editor, faulty_mask):
+    for mask in (faulty_mask, faulty_mask, 255 - faulty_mask):
+        editor.start_from(mask)
+    assert (len(editor.history.current.strokes), editor.view(WHOLE).matte[300, 380]) == (1, 0)
+    editor.history.undo()
+    assert editor.view(WHOLE).matte[300, 380] == 255
+    editor.history.undo()
+    assert editor.view(WHOLE).matte is None
+
+
+@pytest.mark.parametrize("opaque", [True, np.uint8(1), np.int64(15), np.uint16(65535), np.float32(1)], ids=repr)
+def test_a_mask_of_any_type_is_opaque_on_its_subject(editor, faulty_mask, opaque):
+    editor.start_from((faulty_mask > 127) * opaque)
+
+    assert editor.view(WHOLE).matte[[300, 580], 380].tolist() == [255, 0]
+
+
+def test_a_photo_is_refused_as_a_mask(editor, scene):
+    with pytest.raises(InputError, match=r"can't start from other\.jpg: .*colour"):
+        editor.start_from(scene.photo[::4, ::4], "other.jpg")
+
+
+def test_a_matte_does_not_depend_on_the_steps_that_led_to_it(painted, scene):
+    painted.view(WHOLE)
+    for change in (stroke("low", "outside", (400, 570)), stroke("rub", "erase", (740, 300), radius=40)):
+        painted.paint(change)
+        stepwise = painted.view(WHOLE).matte
+
+    np.testing.assert_array_equal(stepwise, Editor(painted.photo, painted.history.current).view(WHOLE).matte)
+
+
 def test_a_colour_stroke_may_cover_the_whole_photo(editor):
     editor.paint(stroke("grey", "inside", (400, 300), radius=900, layer="recolour", colour="#808080"))
 
@@ -177,6 +265,7 @@ def test_a_colour_stroke_may_cover_the_whole_photo(editor):
 def test_a_grey_photo_takes_each_colour_up_to_its_edges(scene):
     # Colorization leaks through a soft edge, so this star has a hard one.
     editor = Editor(Photo(Picture(np.where(scene.alpha > 0.5, 170, 90).astype(np.uint8)), "grey.png"))
+    editor.set_spread(True)
     editor.paint(stroke("red", "inside", *ON_STAR, layer="recolour", colour="#a06060"))
     editor.paint(stroke("blue", "inside", *ON_WALL, layer="recolour", colour="#5050a0"))
     edited = exports.edited(editor).pixels.astype(int)

@@ -29,6 +29,7 @@ def test_a_file_of_version_1_loads(tmp_path, encoding):
     assert [stroke.colour for stroke in edit.on("recolour")] == ["#50a050"]
     assert edit.filters == {"dehaze": {"strength": 0.5}}
     assert edit.hardness == 0.25
+    assert edit.spread
 
 
 @pytest.mark.parametrize(

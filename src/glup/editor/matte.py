@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from glup.backends.cpu.threads import run_bands
 from glup.editor.kernels import blend, solver
@@ -39,11 +40,11 @@ Interrupted = Callable[[], bool]
 class Matte:
     """`alpha` is the float result at `level` of the pyramid. `earlier` is the last matte that was finished."""
 
-    def __init__(self, pyramid: Pyramid, marks: Marks, cover: np.ndarray, earlier: "Matte | None" = None) -> None:
-        self._pyramid, self._marks, self._cover = pyramid, marks, cover
+    def __init__(self, pyramid: Pyramid, marks: Marks, coarse: np.ndarray, earlier: "Matte | None" = None) -> None:
+        self._pyramid, self._marks, self._cover = pyramid, marks, marks.coarse_cover()
         self.strokes = marks.strokes
         self.level = 0
-        self.alpha = self._coarse = solve_coarse(pyramid, cover)
+        self.alpha = self._coarse = coarse
         self._preview: Still = Enlargement(quantized(self.alpha, np.uint8), pyramid.plans)
         self._earlier = (earlier._preview, self._change_from(earlier)) if earlier else None
 
@@ -59,7 +60,7 @@ class Matte:
             return
         cover = self._marks.cover(pyramid.shapes[level])
         unknown = estimate_trimap(alpha, cover, float(np.interp(self._cover.sum(axis=2).mean(), (0, 1), HAZE)))
-        solve_tiles(pyramid.image(level), pyramid.photo.white, cover, unknown, alpha, interrupted)
+        self._solve(level, cover, unknown, alpha, interrupted)
         del cover, unknown
         if interrupted():
             return
@@ -73,17 +74,24 @@ class Matte:
 
     def show(self, viewport: Viewport) -> np.ndarray:
         """In 8 bits. Where the strokes changed little, the earlier matte's detail stays until this one has its own."""
-        earlier, view = self._earlier, self._preview.show(viewport)
+        earlier, view = self._earlier, self._own_view(viewport)
         if earlier is None:
             return view
         finished, change = earlier
         return blend.mix(finished.show(viewport), view, change.show(viewport))
 
+    def _own_view(self, viewport: Viewport) -> np.ndarray:
+        return self._preview.show(viewport)
+
+    def _solve(
+        self, level: int, cover: np.ndarray, unknown: np.ndarray, alpha: np.ndarray, interrupted: Interrupted
+    ) -> None:
+        solve_tiles(self._pyramid.image(level), self._pyramid.photo.white, cover, unknown, alpha, interrupted)
+
     def _change_from(self, earlier: "Matte") -> Still:
         change = abs(self._coarse - earlier._coarse) / NOTICEABLE + (self._cover != earlier._cover).any(axis=2)
         # The upsampled matte draws on a cell's neighbours too.
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(change, 1), (3, 3))
-        return Still(quantized(windows.max(axis=(2, 3)), np.uint8), self._pyramid.photo.shape)
+        return Still(quantized(ndimage.maximum_filter(change, 3), np.uint8), self._pyramid.photo.shape)
 
 
 def hardened(matte: np.ndarray, hardness: float) -> np.ndarray:
@@ -91,13 +99,6 @@ def hardened(matte: np.ndarray, hardness: float) -> np.ndarray:
     if not hardness:
         return matte
     return quantized((change_depth(matte, np.float32) - 0.5) / (1 - 0.95 * hardness) + 0.5, matte.dtype)
-
-
-def solve_coarse(pyramid: Pyramid, cover: np.ndarray) -> np.ndarray:
-    band, numbers = pyramid.laplacian
-    alpha = np.zeros(numbers.shape, np.float32)
-    solver.solve_pixels(band.copy(), np.zeros(len(band)), numbers, (0, 0, *alpha.shape), cover, alpha, 1e-9)
-    return alpha.clip(0, 1)
 
 
 def solve_tiles(
@@ -113,7 +114,7 @@ def solve_tiles(
                     return
                 numbers = solver.number_unknowns(unknown, box)
                 band, pull = solver.assemble(image, white, alpha, numbers, box)
-                solver.solve_pixels(band, pull, numbers, box, cover, alpha, STAY)
+                solver.solve_pixels(band, pull, numbers, box, cover, alpha, STAY, 0)
 
         run_bands(solve, len(boxes))
     alpha.clip(0, 1, out=alpha)

@@ -47,6 +47,11 @@ class SetHardness(Numbered):
     done: bool
 
 
+class SetSpread(Numbered):
+    type: Literal["spread"]
+    spread: bool
+
+
 class Clear(Numbered):
     type: Literal["clear"]
     layer: Layer
@@ -68,7 +73,7 @@ class Shown(Record):
     type: Literal["shown"]
 
 
-Message = Paint | SetFilters | SetHardness | Clear | Step | Look | Shown
+Message = Paint | SetFilters | SetHardness | SetSpread | Clear | Step | Look | Shown
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 

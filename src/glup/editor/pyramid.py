@@ -27,7 +27,7 @@ class Pyramid:
 
     def __init__(self, photo: Photo) -> None:
         self.photo = photo
-        self.plans = Plans(photo.pixels, COARSE_PIXELS)
+        self.plans = Plans(photo.pixels, COARSE_PIXELS, rough=True)
         coarse = Grid.within(photo.shape, COARSE_PIXELS).small_shape
         ratio = max(photo.shape[0] / coarse[0], photo.shape[1] / coarse[1])
         steps = max(1, round(math.log2(ratio)))

@@ -18,6 +18,7 @@ from glup.editor.session import Session
 from glup.editor.workspace import Document, Workspace
 from glup.errors import FileError, GlupError, InputError
 from glup.files.images import Picture
+from glup.kinds.mask import looks_like_mask
 from glup.sample import SAMPLE
 
 # Named here, as `mimetypes` reads a registry that is wrong about .js on many Windows computers.
@@ -44,6 +45,8 @@ class Routes:
         app.post("/photo", status_code=204)(self.open_upload)
         app.post("/sample", status_code=204)(self.open_sample)
         app.post("/trimap", status_code=204)(self.import_trimap)
+        app.post("/mask", status_code=204)(self.import_mask)
+        app.post("/dropped", status_code=204)(self.open_dropped)
         app.get("/export/{name}")(self.download)
         app.get("/{name:path}")(page_file)
         for error in (GlupError, OSError, MemoryError, ClientDisconnect):
@@ -74,9 +77,19 @@ class Routes:
         document = self._document()
         picture = await _uploaded_picture(request, name)
         document.editor.paint(await asyncio.to_thread(document.editor.read_trimap, picture.stacked(), name))
-        await asyncio.to_thread(document.save)
-        if self._session:
-            await self._session.commit()
+        await self._commit(document)
+
+    async def import_mask(self, request: Request, name: str = "the mask") -> None:
+        document = self._document()
+        await self._start_from(document, await _uploaded_picture(request, name), name)
+
+    async def open_dropped(self, request: Request, name: str = "photo") -> None:
+        """A grey file that is mostly black and white is a mask for the open photo, and any other is a new photo."""
+        picture, document = await _uploaded_picture(request, name), self._workspace.document
+        if document and picture.alpha is None and looks_like_mask(picture.pixels):
+            await self._start_from(document, picture, name)
+        else:
+            await self._open(picture, name)
 
     async def download(self, name: str) -> Response:
         if name not in EXPORTS:
@@ -86,6 +99,13 @@ class Routes:
         if self._session:
             self._session.redraw()  # The export may have refined the edit.
         return Response(contents, headers=headers, media_type="application/octet-stream")
+
+    async def _start_from(self, document: Document, picture: Picture, name: str) -> None:
+        await asyncio.to_thread(document.editor.start_from, picture.stacked(), name)
+        await self._commit(document)
+
+    async def _commit(self, document: Document) -> None:
+        await (self._session.commit() if self._session else asyncio.to_thread(document.save))
 
     async def _open(self, picture: Picture, name: str) -> None:
         photo = await asyncio.to_thread(Photo, picture, name)

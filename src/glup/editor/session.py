@@ -2,10 +2,11 @@
 
 import asyncio
 from contextlib import suppress
+from typing import Any
 
 from glup.editor import messages
 from glup.editor.line import Line
-from glup.editor.messages import Clear, Look, Message, Paint, SetFilters, SetHardness, Shown, Step
+from glup.editor.messages import Clear, Look, Message, Paint, SetFilters, SetHardness, SetSpread, Shown, Step
 from glup.editor.screen import Screen
 from glup.editor.strokes import Mark
 from glup.editor.workspace import Document, Workspace
@@ -65,13 +66,15 @@ class Session:
                 self._editor.set_filters(filters, gesture)
             case SetHardness(hardness=hardness, gesture=gesture):
                 self._editor.set_hardness(hardness, gesture)
+            case SetSpread(spread=spread):
+                self._editor.set_spread(spread)
             case Clear(layer=layer):
                 self._editor.clear(layer)
             case Step(type="undo"):
                 self._editor.history.undo()
             case Step(type="redo"):
                 self._editor.history.redo()
-        if isinstance(message, Clear | Step) or message.done:
+        if isinstance(message, Clear | SetSpread | Step) or message.done:
             await self.commit(message.stroke.id if isinstance(message, Paint) else None)
 
     async def _send_edit(self, saved: str | None = None) -> None:
@@ -81,11 +84,17 @@ class Session:
         self._sent = {stroke.id: stroke for stroke in edit.strokes}
         await self._line.send(
             "edit",
-            strokes=[stroke.id if sent.get(stroke.id) is stroke else stroke.model_dump() for stroke in edit.strokes],
+            strokes=[stroke.id if sent.get(stroke.id) is stroke else _for_page(stroke) for stroke in edit.strokes],
             filters=edit.filters,
             hardness=edit.hardness,
+            spread=edit.spread,
             canUndo=history.can_undo,
             canRedo=history.can_redo,
             saved=saved,
             number=self._number,
         )
+
+
+def _for_page(stroke: Mark) -> dict[str, Any]:
+    """The page draws no ink for a mask."""
+    return stroke.model_dump(exclude={"png"} if stroke.tool == "mask" else None)

@@ -1,21 +1,22 @@
 """The editing logic: a photo, what has been done to it, and how that looks."""
 
+import hashlib
 import threading
 from dataclasses import dataclass
 
 import numpy as np
 
 from glup.editor import filters
+from glup.editor.correction import redrawn
 from glup.editor.history import History
 from glup.editor.kernels import blend
-from glup.editor.kernels.raster import draw_line
 from glup.editor.layer import Solution, StrokeLayer
-from glup.editor.marks import Marks, stencil_of
+from glup.editor.marks import stencil_of
 from glup.editor.matte import Matte, hardened
 from glup.editor.photo import Photo
 from glup.editor.pyramid import Pyramid
 from glup.editor.stills import Still
-from glup.editor.strokes import Edit, Filters, Layer, Mark, Side, Stencil
+from glup.editor.strokes import Edit, Filters, Layer, Mark, Side, Stencil, Stroke
 from glup.editor.tint import Tint
 from glup.editor.viewport import Subject, Viewport
 from glup.errors import InputError, describe
@@ -83,6 +84,18 @@ class Editor:
             raise InputError(f"{name} marks nothing; paint the subject white in it, and the background black")
         return stencil_of(trimap == BACKGROUND, trimap == FOREGROUND)
 
+    def start_from(self, small: np.ndarray, name: str = "the mask") -> None:
+        """Redraws a model's mask of any size, for the strokes to correct. The same mask again changes nothing."""
+        id = hashlib.sha256(small.tobytes()).hexdigest()[:32]
+        if not any(stroke.id == id for stroke in self.history.current.strokes):
+            try:
+                self.paint(redrawn(self.photo, small, id))
+            except InputError as error:
+                raise InputError(f"can't start from {name}: {error}") from error
+
+    def set_spread(self, spread: bool) -> None:
+        self.history.record(self.history.current.model_copy(update={"spread": spread}))
+
     def set_filters(self, settings: Filters, gesture: str | None = None) -> None:
         filters.chain_of(settings)
         self.history.record(self.history.current.model_copy(update={"filters": settings}), gesture)
@@ -96,10 +109,13 @@ class Editor:
     def prepare(self, viewport: Viewport) -> None:
         """Fits the plan, builds the Laplacian and loads the kernels, so that the first stroke needn't wait."""
         with self._solving:
-            marks = Marks((1, 1))
-            draw_line(marks.labels, np.ones((1, 3)), 1)
-            cover = np.tile(marks.cover((1, 1)), (*self._pyramid.shapes[0], 1))
-            Matte(self._pyramid, marks, cover).show(viewport)
+            dab = Stroke(id="dab", layer="recolour", tool="inside", points=((0.5, 0.5, 1),))
+            trial = StrokeLayer(self._pyramid, coloured=True).solve((dab,), spread=False)
+            if trial.tint and trial.matte:
+                recoloured(
+                    self._filters.original.show(viewport), trial.tint.colours.show(viewport), trial.matte.show(viewport)
+                )
+            _ = self._pyramid.laplacian
             self.is_prepared = True
 
     def result(self) -> Result:
@@ -107,7 +123,8 @@ class Editor:
         with self._solving:
             version, edit = self.history.version, self.history.current
             filtered = self._filters.apply(edit.filters)
-            recolour, cutout = self._recolour.solve(edit.on("recolour")), self._cutout.solve(edit.on("cutout"))
+            recolour = self._recolour.solve(edit.on("recolour"), edit.spread)
+            cutout = self._cutout.solve(edit.on("cutout"))
             return Result(version, filtered, recolour, cutout, edit.hardness)
 
     def refine(self, *, cutout: bool = True) -> bool:

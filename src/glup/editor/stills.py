@@ -1,11 +1,24 @@
 """Images of the whole photo that are worked out only as far as they are on screen."""
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 import glup
+from glup.backends.grid import Axis, Grid
 from glup.editor.viewport import Shape, Viewport, shrink
+
+# The cells beside a view whose samples its pixels may use.
+_MARGIN = 2
+
+
+class Part(NamedTuple):
+    """A plan for some cells of the small image, and the part of its result that is in view."""
+
+    plan: "glup.Plan"
+    cells: tuple[slice, ...]
+    shown: tuple[slice, ...]
 
 
 class Still:
@@ -30,10 +43,14 @@ class Still:
 
 
 class Plans:
-    """For one small image: the photo's plan, and that of the photo as it fits the window. Each is fitted once."""
+    """For one small image: the photo's plan, and that of the photo as it fits the window. Each is fitted once.
 
-    def __init__(self, pixels: np.ndarray, max_pixels: int) -> None:
-        self._pixels, self._max_pixels = pixels, max_pixels
+    `rough` results are only previews, so a zoomed view of them may come from a plan of just that part of the photo.
+    """
+
+    def __init__(self, pixels: np.ndarray, max_pixels: int, rough: bool = False) -> None:
+        self._pixels, self._max_pixels, self.rough = pixels, max_pixels, rough
+        self.around = lru_cache(maxsize=1)(self._fit_around)
         # One for the window and one for the page's overview.
         self.at_size = lru_cache(maxsize=2)(self._fit_at)
 
@@ -45,6 +62,23 @@ class Plans:
         if size == self._pixels.shape[:2]:
             return self.full
         return glup.fit(shrink(self._pixels, size), size=self.full.small.shape[:2], sampling="area")
+
+    def _fit_around(self, viewport: Viewport) -> Part:
+        grid = Grid.between(self.full.shape, self.full.small.shape)
+        sides = zip((grid.rows, grid.columns), viewport.box[:2], viewport.box[2:], viewport.size, strict=True)
+        cells, pixels, shown, size = zip(*(_around(*side) for side in sides), strict=True)
+        small = tuple(span.stop - span.start for span in cells)
+        return Part(glup.fit(shrink(self._pixels[pixels], size), size=small, sampling="area"), cells, shown)
+
+
+def _around(axis: Axis, start: int, stop: int, length: int) -> tuple[slice, slice, slice, int]:
+    """The cells around a view, their pixels, and on the screen the view's place among them and their length."""
+    cells = slice(max(0, int(axis.cell[start]) - _MARGIN), min(axis.cells, int(axis.cell[stop - 1]) + 1 + _MARGIN))
+    first, last, scale = int(axis.start[cells.start]), int(axis.start[cells.stop]), length / (stop - start)
+    # The margins are whole pixels of the screen, so that the view's own lie exactly where they should.
+    before, after = int((start - first) * scale), int((last - stop) * scale)
+    pixels = slice(start - round(before / scale), stop + round(after / scale))
+    return cells, pixels, slice(before, before + length), before + length + after
 
 
 class Enlargement(Still):
@@ -62,6 +96,14 @@ class Enlargement(Still):
         sides = zip(self._image.shape, viewport.size, self._shape, strict=False)
         if viewport.box == (0, 0, *self._shape) and all(small <= side <= full for small, side, full in sides):
             image, box = self._plans.at_size(viewport.size).apply(self._image), (0, 0, *viewport.size)
+        elif self._plans.rough and all(
+            2 * small / full <= side / span <= 1
+            for small, side, full, span in zip(
+                self._image.shape, viewport.size, self._shape, (bottom - top, right - left), strict=False
+            )
+        ):
+            part = self._plans.around(viewport)
+            return np.ascontiguousarray(part.plan.apply(self._image[part.cells])[part.shown])
         else:
             image, box = self._plans.full._apply_rows(self._image, top, bottom), (0, left, bottom - top, right)
         return Viewport(box=box, size=viewport.size).show(image, image.shape[:2])

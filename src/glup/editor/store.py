@@ -86,4 +86,7 @@ def _parse(contents: bytes) -> Edit:
     except ValidationError:
         raise InputError("the file is damaged") from None
     chain_of(edit.filters)
+    if "spread" not in document and edit.on("recolour"):
+        # It was painted when colours always spread.
+        return edit.model_copy(update={"spread": True})
     return edit

@@ -45,7 +45,16 @@ class Stencil(Record):
     png: str
 
 
-Mark = Annotated[Stroke | Stencil, Field(discriminator="tool")]
+class Mask(Record):
+    """The matte that the cut-out's strokes correct, as a PNG in base64 of the photo's size. It counts as one stroke."""
+
+    id: Name
+    layer: Literal["cutout"] = "cutout"
+    tool: Literal["mask"] = "mask"
+    png: str
+
+
+Mark = Annotated[Stroke | Stencil | Mask, Field(discriminator="tool")]
 
 
 class Edit(Record):
@@ -53,13 +62,19 @@ class Edit(Record):
     filters: Filters = {}
     hardness: Share = 0
     """Of the cut-out's edge: 0 leaves the matte as it was solved."""
+    spread: bool = False
+    """Whether colours spread over all that isn't marked to keep, or stay near their strokes."""
 
     def on(self, layer: Layer) -> tuple[Mark, ...]:
         return tuple(stroke for stroke in self.strokes if stroke.layer == layer)
 
     def with_stroke(self, stroke: Mark) -> "Edit":
-        """Adds a stroke, or replaces the one of its id: one that is still growing, or is sent again, counts once."""
-        strokes = {old.id: old for old in self.strokes} | {stroke.id: stroke}
+        """Adds a stroke, or replaces the one of its id: one that is still growing, or is sent again, counts once.
+
+        A mask replaces any other mask.
+        """
+        kept = [old for old in self.strokes if not old.tool == stroke.tool == "mask"]
+        strokes = {old.id: old for old in kept} | {stroke.id: stroke}
         return self.model_copy(update={"strokes": tuple(strokes.values())})
 
     def without(self, layer: Layer) -> "Edit":

@@ -3,7 +3,7 @@
 import numpy as np
 
 import glup
-from glup.editor.marks import Marks
+from glup.editor.marks import INSIDE, Marks
 from glup.editor.matte import Interrupted
 from glup.editor.pyramid import Pyramid
 from glup.editor.stills import Enlargement, Still
@@ -14,13 +14,16 @@ from glup.operators.operator import ratio_between
 
 
 class Tint:
-    """`colours` is the photo in 8 bits, as `colorize` paints it. `cover` is that of the marks at the coarsest level."""
+    """`colours` is the photo in 8 bits, as `colorize` paints it, or until then the nearest stroke's colour.
 
-    def __init__(self, pyramid: Pyramid, marks: Marks, cover: np.ndarray) -> None:
+    `cover` is that of the marks at the coarsest level, and `left` is from `reaches`.
+    """
+
+    def __init__(self, pyramid: Pyramid, marks: Marks, cover: np.ndarray, left: np.ndarray) -> None:
         self._pyramid, self._marks = pyramid, marks
         self._inside, self._strokes = cover[..., 1], _colouring(marks)
-        scribbles = marks.scribbles(pyramid.shapes[0])
-        self.colours: Still = Enlargement(_colorize(pyramid.plans.full, scribbles), pyramid.plans)
+        nearest = marks.palette()[INSIDE + left[1:].argmax(axis=0), :3]
+        self.colours: Still = Enlargement(np.ascontiguousarray(nearest), pyramid.plans)
         self.steps_left = 1
 
     def still_fits(self, cover: np.ndarray) -> bool:

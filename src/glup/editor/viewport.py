@@ -3,11 +3,11 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-import pyvips
 from pydantic import Field, model_validator
 
 from glup.backends.cpu.shrink import average
 from glup.backends.grid import Grid
+from glup.editor.kernels.resize import interpolate
 from glup.editor.limits import MAX_VIEW_PIXELS
 from glup.editor.strokes import Record
 from glup.files.conversion import change_depth
@@ -46,21 +46,14 @@ class Viewport(Record):
         return self._interpolate(change_depth(image, np.uint8), shape)
 
     def _interpolate(self, image: np.ndarray, shape: Shape) -> np.ndarray:
-        top, left, bottom, right = self.box
-        height, width = self.size
-        # The view's pixels in one of the photo's, and in one of the image's.
-        down, across = height / (bottom - top), width / (right - left)
-        zoom_y, zoom_x = down * shape[0] / image.shape[0], across * shape[1] / image.shape[1]
-        view = pyvips.Image.new_from_array(image).affine(
-            (zoom_x, 0, 0, zoom_y),
-            oarea=(0, 0, width, height),
-            idx=0.5,
-            idy=0.5,
-            odx=-left * across - 0.5,
-            ody=-top * down - 0.5,
-            extend="copy",
+        ys, xs = (
+            ((start + (np.arange(count) + 0.5) * (stop - start) / count) * own / whole - 0.5).clip(0, own - 1)
+            for start, stop, count, own, whole in zip(
+                self.box[:2], self.box[2:], self.size, image.shape[:2], shape, strict=True
+            )
         )
-        return view.numpy().reshape(height, width, *image.shape[2:])
+        planes = np.require(np.atleast_3d(image), requirements=("C", "W"))
+        return interpolate(planes, ys, xs).reshape(*self.size, *image.shape[2:])
 
 
 def shrink(image: np.ndarray, shape: Shape) -> np.ndarray:

@@ -11,12 +11,16 @@ def recolour(photo: np.ndarray, tint: np.ndarray, share: np.ndarray, white: floa
     scale = np.float32(white / 255)
     for y in range(photo.shape[0]):
         for x in range(photo.shape[1]):
+            if not share[y, x]:
+                for channel in range(3):
+                    out[y, x, channel] = photo[y, x, channel]
+                continue
             red = tint[y, x, 0] * scale - photo[y, x, 0]
             green = tint[y, x, 1] * scale - photo[y, x, 1]
             blue = tint[y, x, 2] * scale - photo[y, x, 2]
             luma = 0.299 * red + 0.587 * green + 0.114 * blue
             for channel, change in enumerate((red, green, blue)):
-                value = photo[y, x, channel] + (change - luma) * share[y, x] / 255
+                value = photo[y, x, channel] + (change - luma) * (share[y, x] * (1 / 255))
                 out[y, x, channel] = min(max(value + 0.5, 0), white)
 
 
@@ -28,3 +32,13 @@ def mix(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:
         for x in range(first.shape[1]):
             out[y, x] = (first[y, x] * (255 - share[y, x]) + second[y, x] * np.int64(share[y, x]) + 127) // 255
     return out
+
+
+@kernel
+def correct(mask: np.ndarray, zone: np.ndarray, cover: np.ndarray, alpha: np.ndarray) -> None:
+    """Gives the float `alpha` the values of `mask` outside `zone`, both of 8 bits, and paints the strokes on."""
+    for y in range(alpha.shape[0]):
+        for x in range(alpha.shape[1]):
+            own = mask[y, x] / 255
+            value = own + zone[y, x] / 255 * (alpha[y, x] - own)
+            alpha[y, x] = min(max(value, cover[y, x, 1]), 1 - cover[y, x, 0])

@@ -124,9 +124,9 @@ def assemble(image: np.ndarray, white: float, alpha: np.ndarray, numbers: np.nda
 
 
 @kernel
-def _factorise(band: np.ndarray) -> None:
+def _factorise(band: np.ndarray, start: int) -> None:
     count, width = band.shape
-    for j in range(count):
+    for j in range(start, count):
         column = band[j]
         k = max(0, j - width + 1)
         # Four earlier columns at a time, which saves three loads and stores in four.
@@ -152,9 +152,12 @@ def _factorise(band: np.ndarray) -> None:
 
 
 @kernel
-def solve_band(band: np.ndarray, values: np.ndarray) -> None:
-    """Solves a positive definite system in place: `band` becomes its factor and `values` the solution."""
-    _factorise(band)
+def solve_band(band: np.ndarray, values: np.ndarray, start: int = 0) -> None:
+    """Solves a positive definite system in place: `band` becomes its factor and `values` the solution.
+
+    The columns before `start` are those of the factor already.
+    """
+    _factorise(band, start)
     count, width = band.shape
     for j in range(count):
         values[j] /= band[j, 0]
@@ -170,20 +173,29 @@ def solve_band(band: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def solve_pixels(
-    band: np.ndarray, pull: np.ndarray, numbers: np.ndarray, box: Box, cover: np.ndarray, alpha: np.ndarray, stay: float
+    band: np.ndarray,
+    pull: np.ndarray,
+    numbers: np.ndarray,
+    box: Box,
+    cover: np.ndarray,
+    alpha: np.ndarray,
+    stay: float,
+    start: int = 0,
 ) -> None:
     """Solves for the numbered pixels of `alpha`, and uses up `band` and `pull`.
 
     `cover` holds each pixel's shares under outside and inside strokes, and `stay` pulls it toward its present value.
+    `start` is as for `solve_band`.
     """
     top, left, bottom, right = box
     for y in range(top, bottom):
         for x in range(left, right):
             row = numbers[y - top, x - left]
-            if row >= 0:
+            if row >= start:
                 band[row, 0] += stay + STROKE_WEIGHT * (cover[y, x, 0] + cover[y, x, 1])
+            if row >= 0:
                 pull[row] += stay * alpha[y, x] + STROKE_WEIGHT * cover[y, x, 1]
-    solve_band(band, pull)
+    solve_band(band, pull, start)
     for y in range(top, bottom):
         for x in range(left, right):
             row = numbers[y - top, x - left]

@@ -3,6 +3,7 @@
 import { $, stamp } from "./dom.js";
 
 const TITLES = { unsharp: "Unsharp mask" };
+const LABELS = { kappa: "Edge softness", sigma: "Contrast limit", floor: "Calm skies" };
 const sentence = (name) => name[0].toUpperCase() + name.slice(1).replace(/[-_]/g, " ");
 
 /** A slider's scale is bent so that the default is at its middle, however lopsided the range. */
@@ -13,7 +14,7 @@ class Slider {
     this.bend = share > 0 && share < 0.5 ? Math.log(share) / Math.log(0.5) : 1;
     this.element = stamp("#slider");
     this.element.title = `${sentence(this.help)}. Double-click to reset.`;
-    $("span", this.element).textContent = sentence(this.name);
+    $("span", this.element).textContent = LABELS[this.name] ?? sentence(this.name);
     this.input = $("input", this.element);
     this.input.oninput = () => this.#show(this.low + (this.high - this.low) * this.input.value ** this.bend);
     this.input.ondblclick = () => {

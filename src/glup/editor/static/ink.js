@@ -65,7 +65,7 @@ export class Ink {
 
 function drawLine(context, stroke, start) {
   context.globalCompositeOperation = stroke.tool === "erase" ? "destination-out" : "source-over";
-  context.strokeStyle = inkColour(stroke);
+  context.strokeStyle = stroke.layer === "recolour" && stroke.tool === "outside" ? stripes(context) : inkColour(stroke);
   context.lineCap = "round";
   for (let i = start; i < stroke.points.length; i++) {
     const [[fromX, fromY], [x, y, radius]] = [stroke.points[Math.max(i - 1, 0)], stroke.points[i]];
@@ -75,6 +75,18 @@ function drawLine(context, stroke, start) {
     context.lineTo(x + 0.01, y); // A line of no length would not be drawn.
     context.stroke();
   }
+}
+
+/** Light and dark in turn, at one size on the screen, so that a stroke that keeps a colour shows on any. */
+function stripes(context) {
+  const tile = new OffscreenCanvas(1, 2).getContext("2d");
+  tile.fillStyle = theme.getPropertyValue("--keep");
+  tile.fillRect(0, 0, 1, 1);
+  tile.fillStyle = "#000000";
+  tile.fillRect(0, 1, 1, 1);
+  const pattern = context.createPattern(tile.canvas, "repeat");
+  pattern.setTransform(new DOMMatrix().rotate(-45).scale((4 * devicePixelRatio) / context.getTransform().a));
+  return pattern;
 }
 
 /** A stencil's labels in the colours of the strokes that they stand for. */

@@ -41,7 +41,7 @@ const connection = new Connection({
     picture.take(frame);
     status.set({ preparing: "", ...(!frame.overview && { shown: frame.number, stepsLeft: frame.stepsLeft }) });
     if (!showsOriginal) lacks = frame.lacks;
-    showHint(chosen("mode"), lacks, Object.keys(edit.filters).length);
+    showHint(chosen("mode"), lacks, edit);
     drawPicture();
     $("#picture").dispatchEvent(new CustomEvent("frame", { detail: frame }));
   },
@@ -93,13 +93,16 @@ function opened({ photo: described }) {
 
 function edited(message) {
   const known = new Map(edit.strokes.map((stroke) => [stroke.id, stroke]));
+  const hasNewMask = message.strokes.some((stroke) => stroke.tool === "mask" && !known.has(stroke.id));
   edit = { ...message, strokes: message.strokes.map((stroke) => known.get(stroke) ?? stroke) };
   if (message.saved) outbox.remove(message.saved);
   // An answer to an earlier change must not pull a slider back from under the pointer.
   if (message.number >= lastAdjustment) {
     filterPanel.show(edit.filters);
     $("#hardness").value = edit.hardness;
+    $("#spread").checked = edit.spread;
   }
+  if (hasNewMask) choose("mode", "cutout");
   refresh();
 }
 
@@ -121,7 +124,9 @@ function visibleStrokes() {
   if (!photo || showsOriginal) return [];
   const settled = $("#show-strokes").checked ? [...edit.strokes, ...outbox.strokes] : [];
   const strokes = pointer.stroke ? [...settled, pointer.stroke] : settled;
-  return [...new Map(strokes.map((stroke) => [stroke.id, stroke])).values()].filter(({ layer }) => layer === chosen("mode"));
+  return [...new Map(strokes.map((stroke) => [stroke.id, stroke])).values()].filter(
+    ({ layer, tool }) => layer === chosen("mode") && tool !== "mask",
+  );
 }
 
 /** Brings the page in line with its controls, and tells the server if it now looks at something else. */
@@ -131,11 +136,11 @@ function refresh() {
   $('[data-command="undo"]').disabled = !(online && edit.canUndo);
   $('[data-command="redo"]').disabled = !(online && edit.canRedo);
   $('[data-command="clear"]').disabled = !(online && edit.strokes.some(({ layer }) => layer === mode));
-  $("#filters").inert = $("#hardness").disabled = !online;
+  $("#filters").inert = $("#hardness").disabled = $("#spread").disabled = !online;
   $("#hardness-value").textContent = `${Math.round($("#hardness").value * 100)}%`;
   $("#scale").textContent = `${Math.round(camera.scale * 100)}%`;
   brush.show();
-  showHint(mode, lacks, Object.keys(edit.filters).length);
+  showHint(mode, lacks, edit);
   drawPicture();
   drawInk();
   if (!photo) return;
@@ -181,6 +186,7 @@ const commands = {
   fit: () => camera.fit(),
   open: () => $("#photo-file").click(),
   sample: () => sendFile("sample"),
+  importMask: () => $("#mask-file").click(),
   importTrimap: () => $("#trimap-file").click(),
   export: () => $("#export").showModal(),
   help: () => $("#help").showModal(),
@@ -193,6 +199,12 @@ listenToExports(() => photo.name);
 addEventListener("input", refresh);
 $("#hardness").oninput = $("#hardness").onchange = ({ type, target }) =>
   adjust({ type: "hardness", hardness: +target.value }, type === "change");
+$("#spread").onchange = ({ target }) => {
+  change({ type: "spread", spread: target.checked });
+  lastAdjustment = connection.number;
+};
+// A tool means something else in each mode, so none carries over.
+for (const mode of $$('[name="mode"]')) mode.onchange = () => choose("tool", "inside");
 $("#backdrop").oninput = () => choose("view", "colour");
 $("#original").onpointerdown = () => hold("original", true);
 $("#original").onpointerup = $("#original").onpointerleave = () => hold("original", false);

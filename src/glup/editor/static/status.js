@@ -12,7 +12,7 @@ const HINTS = {
   },
   recolour: {
     inside: "Pick a colour, and paint a stroke over what should take it.",
-    outside: "Add more colours, or paint “Keep as it is” (B) on what should not change.",
+    outside: "Paint on where the colour fell short, and “Keep as it is” (B) where it went too far.",
   },
 };
 
@@ -55,8 +55,11 @@ export class Status {
 }
 
 /** `lacks` names the kind of stroke that each layer is still without. */
-export function showHint(mode, lacks, hasFilters) {
-  const hint = mode === "filters" ? !hasFilters && "Switch a filter on, or move one of its sliders." : HINTS[mode][lacks[mode]];
+export function showHint(mode, lacks, { filters, strokes }) {
+  const own = strokes.filter(({ layer }) => layer === mode);
+  let hint = HINTS[mode]?.[lacks[mode]];
+  if (mode === "filters" && !Object.keys(filters).length) hint = "Switch a filter on, or move one of its sliders.";
+  if (own.length === 1 && own[0].tool === "mask") hint = "This is the mask’s cut-out. Paint Subject (F) or Background (B) on whatever it got wrong.";
   $("#hint").hidden = !hint;
   if (hint) $("#hint").textContent = hint;
 }

@@ -1,4 +1,4 @@
-// Files in and out: opening a photo, importing a trimap, and exports.
+// Files in and out: opening a photo, importing a mask or a trimap, and exports.
 
 import { $, $$, capitalised } from "./dom.js";
 import { notify, withdraw } from "./notices.js";
@@ -26,14 +26,14 @@ export async function upload(route, file) {
 
 /** Calls `send(route, file)` for each file that is chosen, dropped or pasted. */
 export function listenToFiles(send) {
-  for (const route of ["photo", "trimap"]) {
+  for (const route of ["photo", "mask", "trimap"]) {
     const input = $(`#${route}-file`);
     input.onchange = () => {
       if (input.files.length) send(route, input.files[0]);
       input.value = "";
     };
   }
-  const open = ({ files }) => files.length && send("photo", files[0]);
+  const open = ({ files }) => files.length && send("dropped", files[0]);
   addEventListener("paste", (event) => open(event.clipboardData));
   for (const type of ["dragover", "dragleave", "drop"]) {
     addEventListener(type, (event) => {
