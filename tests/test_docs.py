@@ -31,7 +31,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         exec(compile(example, page.name, "exec"), names)
 
 
-@pytest.mark.parametrize("name", ["fit", "upsample", "accelerate", "stream"])
+@pytest.mark.parametrize("name", ["fit", "upsample", "accelerate", "stream", "cutout", "run"])
 def test_docstring_example_runs(name):
     [example] = doctest.DocTestFinder().find(getattr(glup, name), globs={})
 

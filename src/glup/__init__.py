@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.accelerate import accelerate
+    from .api.cutout import cutout
+    from .api.given import upsample
     from .api.plan import Plan, fit, load
     from .api.stream import stream
-    from .api.upsample import upsample
     from .errors import GlupError
+    from .operators.run import run
 
-__all__ = ["GlupError", "Plan", "accelerate", "fit", "load", "stream", "upsample"]
+__all__ = ["GlupError", "Plan", "accelerate", "cutout", "fit", "load", "run", "stream", "upsample"]
 __version__ = "0.1.0"
 
 _HOMES = {
     "GlupError": "errors",
     "Plan": "api.plan",
     "accelerate": "api.accelerate",
+    "cutout": "api.cutout",
     "fit": "api.plan",
     "load": "api.plan",
+    "run": "operators.run",
     "stream": "api.stream",
-    "upsample": "api.upsample",
+    "upsample": "api.given",
 }
 
 

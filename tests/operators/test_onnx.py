@@ -195,3 +195,82 @@ def test_resizing_matches_opencv_and_does_not_alias():
     stripes = np.tile([0.0, 1.0], (8, 45))[..., None]
 
     assert np.abs(resized(stripes, (8, 10))[:, 1:-1] - 0.5).max() < 0.02
+
+
+BLUR = (
+    "<float[3,1,5,5] w = {"
+    + ",".join(["0.04"] * 75)
+    + "}> { t = Conv<group=3, pads=[2,2,2,2]>(x, w) y = Conv<group=3, pads=[2,2,2,2]>(t, w) }"
+)
+
+
+@pytest.mark.parametrize("size", ["H,W", "37,50"])
+def test_a_networks_zero_padding_leaves_no_frame(size, model):
+    graph, flat = f"(float[1,3,{size}] x) => (float[1,3,{size}] y) {BLUR}", np.full_like(IMAGE, 200)
+
+    assert np.array_equal(model(graph, result="image")(flat), flat)
+    assert model(graph, result="image", margin=0)(flat)[0, 0, 0] < 100
+
+
+@pytest.mark.parametrize("name", ["sci-medium", "iat-exposure"])
+@pytest.mark.parametrize("colour", [(20, 30, 40), (200, 150, 90)])
+def test_a_real_network_keeps_a_flat_photo_flat(name, colour, data):
+    result = glup.run(data / f"models/{name}.onnx", np.full((400, 600, 3), colour, np.uint8), result="image")
+
+    assert np.ptp(result, axis=(0, 1)).max() <= 1
+
+
+SCORES = "(float[1,3,H,W] x) => (float[1,2,H,W] y) <int64[2] pair = {0, 1}> { y = Gather<axis=1>(x, pair) }"
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"channel": 0}, UNIT[..., 0]),
+        ({"result": "matte"}, UNIT[..., 1]),
+        ({"result": "matte", "channel": 0}, UNIT[..., 0]),
+        ({"result": "sigmoid"}, np.exp(UNIT[..., 1]) / np.exp(UNIT[..., :2]).sum(axis=2)),
+    ],
+)
+def test_one_of_two_channels_is_chosen(settings, expected, model):
+    np.testing.assert_allclose(model(SCORES, **settings)(UNIT), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("graph", "advice"), [(SCORES, "channel=N"), (IDENTITY, "result=image")])
+def test_a_raw_output_that_is_something_else_gets_advice(graph, advice, model, tmp_path, capsys):
+    model(graph)
+    cv2.imwrite(str(tmp_path / "in.png"), IMAGE)
+
+    for settings in [], ["--set", "result=raw"]:
+        with pytest.raises(SystemExit, match="0"):
+            main(
+                [
+                    "run",
+                    *(str(tmp_path / name) for name in ("m.onnx", "in.png")),
+                    "-o",
+                    str(tmp_path / "out.png"),
+                    *settings,
+                ]
+            )
+        assert (f"--set {advice}" in capsys.readouterr().err) == (not settings)
+
+
+@pytest.mark.parametrize(
+    ("graph", "settings", "message"),
+    [
+        (IDENTITY, {}, "by channel=N"),
+        (SCORES, {"std": 0.01}, "result=sigmoid"),
+        (SCORES, {"channel": 2}, "has only 2"),
+    ],
+)
+def test_an_output_that_is_no_matte_is_not_cut_out(graph, settings, message, model, tmp_path):
+    model(graph)
+
+    with pytest.raises(glup.GlupError, match=message):
+        glup.run(tmp_path / "m.onnx", IMAGE, cutout=True, **settings)
+
+
+def test_an_input_keeps_a_name_that_a_setting_has_too(model):
+    graph = "(float[1,3,H,W] x, float size) => (float[1,3,H,W] y) { y = Mul(x, size) }"
+
+    np.testing.assert_allclose(model(graph, size=2)(IMAGE), 2 * UNIT)

@@ -177,3 +177,13 @@ except ImportError as error:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert '".[torch]"' in done.stdout, done.stderr
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_a_module_exports_and_torchscript_says_so():
+    images, model = torch.rand(1, 3, 32, 48), glup.torch.Accelerated(torch.nn.Conv2d(3, 1, 1), ratio=4)
+
+    assert torch.equal(torch.export.export(model, (images,)).module()(images), model(images))
+    for convert in lambda: torch.jit.trace(model, images), lambda: torch.jit.script(model):
+        with pytest.raises(glup.GlupError, match=r"use torch\.export\.export or torch\.compile"):
+            convert()

@@ -1,10 +1,10 @@
 """Checks the options that callers pass."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -18,6 +18,21 @@ WINDOWS = (3, 5, 7, 9)
 DEVICES = ("cpu", "cuda")
 
 Clip = tuple[float | None, float | None] | bool | None
+Kind = Literal["mask", "depth", "edit"]
+
+
+class FitKeywords(TypedDict, total=False):
+    """The options of `fit`, for the signatures of the calls that pass them on."""
+
+    ratio: float | None
+    size: tuple[int, int] | None
+    max_pixels: int | None
+    method: str
+    sampling: str
+    optimize: bool
+    window: int
+    threshold: float
+    iterations: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +70,7 @@ class FitOptions:
         _check_number("iterations", self.iterations, Integral, 0, "3 is usually enough")
 
     @classmethod
-    def named(cls, options: dict[str, Any]) -> "FitOptions":
+    def named(cls, options: Mapping[str, Any]) -> "FitOptions":
         for name in options:
             if name not in cls.__dataclass_fields__:
                 raise InputTypeError(f"there is no option {name!r}; choose from {', '.join(cls.__dataclass_fields__)}")
@@ -82,6 +97,22 @@ class FitOptions:
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if not np.isscalar(value) or value not in choices:
         raise InputError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}")
+
+
+def check_budget(name: str, value: Any, options: FitOptions) -> None:
+    """For `seconds` or `fps`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(
+            f"{name} is {value!r}, but must be a number above 0; the lowest ratio that keeps to it is used"
+        )
+    for other in "ratio", "size", "max_pixels":
+        if getattr(options, other) is not None:
+            raise InputError(f"{name} and {other} each set the small image's size; give only one of them")
+
+
+def check_share(repair: Any) -> None:
+    if isinstance(repair, bool) or not isinstance(repair, Real) or not 0 <= float(repair) <= 1:
+        raise InputError(f"repair is {repair!r}, but must be from 0 to 1; 0.2 runs a fifth of the pixels at full size")
 
 
 def result_bounds(clip: Clip, target: np.ndarray) -> tuple[float, float]:

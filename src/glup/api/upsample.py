@@ -1,4 +1,4 @@
-"""`upsample`: one shot, for a small result that another tool made."""
+"""The general method in one shot, for a target that covers the guide's whole view."""
 
 import numpy as np
 
@@ -25,31 +25,7 @@ def upsample(
     out: np.ndarray | None = None,
     device: str = "cpu",
 ) -> ImageLike:
-    """Brings a small mask, depth map or edit to the guide's size, with the guide's edges.
-
-    Parameters
-    ----------
-    guide : array or Pillow image
-        (H, W) or (H, W, C), with 1 to 4 channels of uint8, uint16 or floats.
-    small_target : array or Pillow image
-        Of any size and aspect, as long as it covers the same view.
-    small_guide : array or Pillow image, optional
-        The image that the other tool saw, in the guide's units. By default it is the guide,
-        area-resized, unless the target shows that the tool resized in another way.
-    method : str
-        As in `fit`.
-    labels, clip, out
-        As in `Plan.apply`.
-    device : {"cpu", "cuda"}
-        Where the work is done. "cuda" also takes arrays that are on the GPU, and then leaves the result there.
-
-    Examples
-    --------
-    >>> import glup, numpy as np
-    >>> photo, mask = np.zeros((480, 640, 3), np.uint8), np.ones((32, 32), np.float32)
-    >>> glup.upsample(photo, mask).shape
-    (480, 640)
-    """
+    """The part of `glup.upsample` that the other back ends match. That describes the arguments."""
     check_choice("method", method, METHODS)
     check_choice("device", device, DEVICES)
     if device == "cuda":

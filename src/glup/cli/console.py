@@ -17,8 +17,10 @@ def say(message: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
+    from glup.jobs.job import Note
+
     for warning in warnings:
-        say(f"warning: {warning}")
+        say(f"{'note' if isinstance(warning, Note) else 'warning'}: {warning}")
 
 
 @contextmanager

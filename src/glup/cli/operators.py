@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _OUTSIDE = """Your own:
   file.py:function, module:function    takes an array, and returns one of the same height and width
   model.onnx                           runs on ONNX Runtime
+  hf:OWNER/NAME[/FILE]                 an ONNX model from Hugging Face
   "cmd:PROGRAM ARGS {in} {out}"        any program that reads and writes an image file
 `glup operators OPERATOR` lists the parameters of one of these."""
 

@@ -18,6 +18,15 @@ from glup.jobs.cluster import on_cluster
 from glup.jobs.job import Job
 
 
+def output_or_default(output: str | None, inputs: Sequence[Path], lifts: str | None) -> str:
+    """A cut-out of one file may go without a name, and gets one in the current folder."""
+    if output is not None:
+        return output
+    if lifts != "--cutout" or len(inputs) > 1 or not inputs[0].is_file():
+        raise InputError("Missing option '--output' / '-o'; name the file or folder to write")
+    return f"{inputs[0].stem}-cutout{'.mov' if is_video(inputs[0]) else '.png'}"
+
+
 @dataclass(frozen=True)
 class Outputs:
     path: Path
@@ -61,10 +70,12 @@ class Outputs:
     def run_many(self, jobs: Sequence[Job], failures: Mapping[Path, str]) -> None:
         """`failures` are the inputs for which no job could be made."""
         runner = on_cluster(self.scheduler, say) if self.scheduler else on_threads(self.threads)
+        said: set[str] = set()
         with progress_bar(str(self.path)) as advance:
 
             def report(job: Job, outcome: Outcome, done: int, total: int) -> None:
-                warn(outcome.warnings)
+                warn(line for line in outcome.warnings if line not in said)
+                said.update(outcome.warnings)
                 advance(done, total)
                 if not sys.stderr.isatty():
                     say(f"[{done}/{total}] {f'failed on {job.source}' if outcome.failure else f'wrote {job.output}'}")

@@ -17,8 +17,11 @@ if TYPE_CHECKING:
 def run(
     spec: given.OperatorSpec,
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Images, folders or videos.")],
-    output: given.Output,
+    output: given.Output = None,
     ratio: given.Ratio = None,
+    seconds: given.Seconds = None,
+    fps: given.Fps = None,
+    repair: given.Repair = 0,
     method: given.Method = "refined",
     sampling: given.Sampling = None,
     no_optimize: given.NoOptimize = False,
@@ -27,6 +30,8 @@ def run(
     cutout: Annotated[
         bool, typer.Option("--cutout", help="Write a matte's foreground, with the matte as alpha.")
     ] = False,
+    background: given.Background = None,
+    kind: given.Kind = None,
     device: given.Device = "cpu",
     strips: given.Strips = None,
     quality: given.Quality = None,
@@ -44,24 +49,46 @@ def run(
     steady: video.Steady = None,
 ) -> None:
     """Run an operator small, and write its result at full size."""
-    from glup.cli.outputs import Outputs
+    from glup.cli.outputs import Outputs, output_or_default
+    from glup.jobs.cutouts import checked_background
     from glup.jobs.job import Job
     from glup.jobs.listing import Partners, find_inputs, is_image, name_outputs, pair, same_kind_suffix
     from glup.jobs.options import Options, VideoOptions
     from glup.jobs.recipes import OperatorRecipe
     from glup.jobs.run import RunJob
 
-    recipe = OperatorRecipe(spec, tuple(sorted(given.assignments(settings, "--set").items())))
+    if background is not None and over is not None:
+        raise InputError("--over is another name for --background; give one of them")
+    lifts = "--background" if background is not None else "--cutout" if cutout else "--over" if over else None
+    general = {"--method": method != "refined", "--device": device != "cpu", "--repair": repair}
+    given.check_kind(kind, None, general, {str(lifts): lifts and (None, "mask")})
+    sizing = [flag for flag, value in {"--ratio": ratio, "--seconds": seconds, "--fps": fps}.items() if value]
+    if len(sizing) > 1:
+        raise InputError(f"{' and '.join(sizing)} each set the small image's size; give only one of them")
+    if device != "cpu" and (seconds or fps or repair):
+        raise InputError(f"{'--repair' if repair else sizing[0]} works on the CPU; leave out --device")
+    cutout, background = lifts == "--cutout", checked_background(background)
+    values = tuple(sorted(given.assignments(settings, "--set").items()))
+    recipe = OperatorRecipe(spec, values, matte=bool(lifts) or kind == "mask")
     side_paths = given.side_paths(sides)
-    options = Options(ratio, method, sampling, not no_optimize, device, strips, quality, max_gigapixels * 1e9)
+    limit, seconds_each = max_gigapixels * 1e9, 1 / fps if fps else seconds
+    options = Options(
+        ratio, method, sampling, not no_optimize, device, strips, quality, limit, kind, background, seconds_each, repair
+    )
     encoder_options = given.assignments(codec_options, "--codec-option")
     video_options = VideoOptions(codec, encoder_options, start, end, over, ignore_damage, steady)
+    output = output_or_default(output, inputs, lifts)
     outputs = Outputs.choose(output, len(inputs) > 1 or inputs[0].is_dir(), format, jobs, scheduler, force)
     operator = recipe.load()
     sources = find_inputs(inputs, outputs.path, lambda path: is_image(path) or (is_video(path) and path.is_file()))
     if not any(map(is_video, sources)):
         video.refuse(video_options, outputs.video_suffix)
+        if fps:
+            raise InputError("--fps is for video, and no input is one; give --seconds")
         operator.match_sides(side_paths)
+    elif seconds or repair:
+        remedy = "give --fps" if seconds else "its tiles would flicker, so leave it out"
+        raise InputError(f"--{'seconds' if seconds else 'repair'} is for images, and an input is a clip; {remedy}")
 
     def image_job(source: Path, output: Path, sides: dict[str, Path]) -> Job:
         return RunJob(source, output, sides, options, recipe, cutout)
@@ -75,7 +102,7 @@ def run(
         if is_video(source):
             return outputs.video_suffix or clip_suffix(source, cutout)
         # JPEG would spoil a matte or class ids, and lose a cut-out's alpha.
-        needs_png = cutout or operator.matte or operator.labels
+        needs_png = not background and (cutout or operator.matte or operator.labels or kind in ("mask", "depth"))
         return outputs.image_suffix or (".png" if needs_png else same_kind_suffix(source))
 
     first = inputs[0]

@@ -1,4 +1,4 @@
-"""The video side of `glup run`: its options, its progress bar, and Ctrl-C."""
+"""The video side of `glup run` and `glup upsample`: its options, its progress bar, and Ctrl-C."""
 
 import signal
 import threading
@@ -16,7 +16,7 @@ from glup.files.video.times import parse_time
 
 if TYPE_CHECKING:
     from glup.jobs.options import VideoOptions
-    from glup.jobs.video.job import VideoJob
+    from glup.jobs.video.job import ClipJob
 
 
 def _time(text: str) -> Fraction:
@@ -47,7 +47,7 @@ Steady = Annotated[
     typer.Option(
         "--steady/--no-steady",
         show_default=False,
-        help="Video: average sensor noise out of still parts. [default: for mattes and smooth]",
+        help="Video: average sensor noise out of still parts. [default: for mattes, depth and smooth]",
     ),
 ]
 
@@ -62,7 +62,7 @@ def refuse(options: "VideoOptions", suffix: str | None) -> None:
         raise InputError(f"{flags[0]} is for video, and no input is one; leave it out")
 
 
-def run_clip(job: "VideoJob") -> None:
+def run_clip(job: "ClipJob") -> None:
     """Runs one clip in the foreground."""
     from glup.jobs.video.job import Stopped
 

@@ -1,5 +1,6 @@
 """Many jobs into one folder. A job that fails doesn't stop the rest, and one that is up to date is not run."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -112,7 +113,9 @@ def explain(error: BaseException) -> str:
         return "out of memory; try --strips, or a larger --ratio"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return " ".join(str(error).splitlines()) if isinstance(error, GlupError) else one_line(error)
+    if not isinstance(error, GlupError):
+        return one_line(error)
+    return re.sub(r'\bkind="(\w+)"', r"--kind \1", " ".join(str(error).splitlines()))
 
 
 def _identity(path: Path) -> tuple[int, int] | Path | None:

@@ -13,6 +13,10 @@ Advance = Callable[[float, float], None]
 """Is told how much of a job is done, and of what total."""
 
 
+class Note(str):
+    """Among a job's warnings, a line that only informs."""
+
+
 def no_progress(done: float, total: float) -> None:
     """The `Advance` of a job that nobody watches."""
 
@@ -28,7 +32,12 @@ class Job(ABC):
     @property
     def inputs(self) -> tuple[Path, ...]:
         """Every file that the output depends on."""
-        return self.source, *self.partners.values()
+        picture = self.options.background
+        return (
+            self.source,
+            *self.partners.values(),
+            *([Path(picture)] if picture and Path(picture).is_absolute() else []),
+        )
 
     @property
     def recipe(self) -> str:

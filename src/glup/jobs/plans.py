@@ -58,7 +58,7 @@ def apply_file(plan_path: Path, edited: Path, output: Path, labels: bool, qualit
         alpha, metadata = _from_attachments(plan.attachments, plan.shape)
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         raise FileError(f"{plan_path} is damaged: its photo's metadata can't be read; fit the photo again") from error
-    target = Target(file.read(), Picture(small, None, metadata), labels)
+    target = Target(file.read_indices() if labels else file.read(), Picture(small, None, metadata), labels)
     picture = target.picture(plan.apply(target.array, labels=labels), Picture(small, alpha, metadata))
     return page_warnings(file) + write_strips(output, [picture], plan.shape[0], target.array, quality)
 

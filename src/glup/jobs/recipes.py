@@ -1,6 +1,5 @@
 """An operator as the user named it, in a form that can be sent to another machine and compared between runs."""
 
-import shlex
 import sys
 import threading
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import Any
 
 from glup.jobs.journal import stamp
 from glup.operators import Operator, load_operator
+from glup.operators.adapters.command import split
 
 _one_at_a_time = threading.RLock()
 
@@ -22,6 +22,8 @@ class OperatorRecipe:
     settings: tuple[tuple[str, str], ...] = ()
     folder: Path = field(default_factory=Path.cwd, repr=False)
     """Where the user typed it, which its relative paths start from."""
+    matte: bool = False
+    """Whether its result is wanted as one."""
 
     def load(self) -> Operator:
         """The operator, loaded once for as long as its files stay the same."""
@@ -33,7 +35,7 @@ class OperatorRecipe:
         words = [self.spec, self.spec.rpartition(":")[0], *(value for _, value in self.settings)]
         if self.spec.startswith("cmd:"):
             with suppress(ValueError):
-                words += shlex.split(self.spec.removeprefix("cmd:"))
+                words += split(self.spec.removeprefix("cmd:"))
         elif module := sys.modules.get(self.spec.rpartition(":")[0]):
             words.append(getattr(module, "__file__", None) or "")
         paths = []
@@ -52,7 +54,7 @@ class OperatorRecipe:
 
 @lru_cache(maxsize=4)
 def _load(recipe: OperatorRecipe, stamps: object) -> Operator:
-    operator = load_operator(recipe.spec, dict(recipe.settings))
+    operator = load_operator(recipe.spec, dict(recipe.settings), recipe.matte)
 
     def in_turn(*arguments: Any, **keywords: Any) -> Any:
         with recipe.turn():

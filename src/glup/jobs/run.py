@@ -1,25 +1,29 @@
 """One operator on one image file."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
-from typing import Any
+from contextlib import nullcontext
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import glup
 from glup.errors import InputError
-from glup.files import formats
 from glup.files.atomic import check_writable
-from glup.files.conversion import change_depth
 from glup.files.images import ImageFile, Picture, check_size, write_strips
+from glup.jobs.cutouts import check_holds_alpha, lifted, read_background
 from glup.jobs.guides import GuideFile
 from glup.jobs.job import Advance, OperatorJob, no_progress
 from glup.jobs.options import Options
-from glup.jobs.results import channels, map_picture, page_warnings, result_picture
+from glup.jobs.recipes import OperatorRecipe
+from glup.jobs.results import map_picture, page_warnings, result_picture
 from glup.jobs.strips import STRIP_PIXELS, Passes, with_neighbours
 from glup.jobs.targets import looks_turned
-from glup.operators import Operator, cut_out
-from glup.operators.operator import Resampler, ratio_between
+from glup.operators import Operator
+from glup.operators.operator import ratio_between
+
+if TYPE_CHECKING:
+    from glup.api.budget import Budget
 
 # The rows beyond a strip that its foreground colours are estimated with.
 _CUTOUT_MARGIN = 64
@@ -31,24 +35,53 @@ Piece = tuple[Picture, np.ndarray]
 class RunJob(OperatorJob):
     def __call__(self, advance: Advance = no_progress) -> list[str]:
         check_writable(self.output, self.inputs)
-        if self.cutout and not formats.output_format(self.output).alpha:
-            raise InputError(f"{self.output} can't hold the alpha of --cutout; write a .png, .tif or .webp")
-        operator = self.operator.load()
+        if self.cutout:
+            check_holds_alpha(self.output)
+        background = read_background(self.options.background)
+        operator, lifts = self.operator.load(), self.cutout or background is not None
+        options = self.options.for_operator(operator, lifts)
         guide = GuideFile(self.source, self.options.pixel_limit)
         check_size(self.output, guide.shape)
         sides = {name: self._open_side(name, guide) for name in operator.match_sides(self.partners)}
-        fitting = self.options.fitting(guide.shape, operator.size, operator.sampling)
-        if self.options.in_strips(guide.shape):
+        fitting = options.fitting(guide.shape, operator)
+        if options.in_strips(guide.shape):
             small, target, pieces = _in_strips(operator, guide, sides, fitting, advance)
-            sample = small if self.cutout else target
+            sample, advice = small if lifts else target, operator.advise(target, small)
         else:
-            sample, pieces = None, [_in_memory(operator, guide, sides, fitting, self.options)]
-        if self.cutout:
-            pictures = self._cut_out(pieces)
+            photo, result, advice = self._in_memory(operator, guide, sides, fitting, options)
+            sample, pieces = None, [(photo, result)]
+        if lifts:
+            pictures = _lifted(operator, pieces, background)
         else:
-            dress = map_picture if operator.matte or operator.labels else result_picture
-            pictures = (dress(result, photo) for photo, result in pieces)
-        return page_warnings(guide) + write_strips(self.output, pictures, guide.shape[0], sample, self.options.quality)
+            is_map = operator.matte or operator.labels or options.kind in ("mask", "depth")
+            pictures = ((map_picture if is_map else result_picture)(result, photo) for photo, result in pieces)
+        return (
+            page_warnings(guide) + advice + write_strips(self.output, pictures, guide.shape[0], sample, options.quality)
+        )
+
+    def _in_memory(
+        self,
+        operator: Operator,
+        guide: ImageFile,
+        sides: Mapping[str, ImageFile],
+        fitting: dict[str, Any],
+        options: Options,
+    ) -> tuple[Picture, np.ndarray, list[str]]:
+        """The photo, the result and any warnings."""
+        photo = guide.read()
+        side_arrays = {name: side.read().stacked() for name, side in sides.items()}
+        if options.device != "cpu":
+            result = operator.run(photo.pixels, _GpuPlan(photo.pixels, fitting), side_arrays)
+            return photo, result, operator.advise(result, photo.pixels)
+        from glup.api.kinds import fit_options  # After the read, which hides the import of Numba.
+        from glup.api.work import Work
+        from glup.operators.run import carry_out
+
+        given = fit_options(options.kind, fitting | {"optimize": options.optimize})
+        budget = _budget_for(self.operator, options)
+        work = Work(given, options.kind, budget, options.repair, operator.labels, soft=True)
+        with self.operator.turn() if budget else nullcontext():  # A wait for its turn would count as its time.
+            return photo, *carry_out(operator, photo.pixels, side_arrays, work)
 
     def _open_side(self, name: str, guide: ImageFile) -> ImageFile:
         side = ImageFile(self.partners[name], self.options.pixel_limit)
@@ -60,33 +93,29 @@ class RunJob(OperatorJob):
             )
         return side
 
-    def _cut_out(self, pieces: Iterable[Piece]) -> Iterator[Picture]:
-        for before, (photo, matte), after in with_neighbours(pieces):
-            if channels(matte) != 1:
-                raise InputError(f"--cutout needs a matte, but {self.operator.spec} gave {channels(matte)} channels")
-            above = [(before[0].pixels[-_CUTOUT_MARGIN:], before[1][-_CUTOUT_MARGIN:])] if before else []
-            below = [(after[0].pixels[:_CUTOUT_MARGIN], after[1][:_CUTOUT_MARGIN])] if after else []
-            colours, mattes = map(_joined, zip(*above, (photo.pixels, matte), *below, strict=True))
-            top = len(above[0][1]) if above else 0
-            with self.operator.turn():
-                cut = cut_out(colours, mattes)[top : top + len(matte)]
-            alpha = cut[..., 3]
-            if photo.alpha is not None:
-                alpha = np.minimum(alpha, change_depth(photo.alpha, alpha.dtype))
-            yield Picture(cut[..., :3], alpha, photo.metadata)
+
+def _lifted(operator: Operator, pieces: Iterable[Piece], background: Any) -> Iterator[Picture]:
+    from glup.operators.run import as_matte
+
+    for before, (photo, matte), after in with_neighbours(pieces):
+        above = [_rows(before, slice(-_CUTOUT_MARGIN, None))] if before else []
+        below = [_rows(after, slice(_CUTOUT_MARGIN))] if after else []
+        colours, mattes = map(_joined, zip(*above, (photo.stacked(), as_matte(matte, operator)), *below, strict=True))
+        top = len(above[0][1]) if above else 0
+        yield lifted(colours, mattes, background, photo.metadata, slice(top, top + len(matte)))
 
 
-def _in_memory(
-    operator: Operator, guide: ImageFile, sides: Mapping[str, ImageFile], fitting: dict[str, Any], options: Options
-) -> Piece:
-    photo = guide.read()
-    side_arrays = {name: side.read().stacked() for name, side in sides.items()}
-    plan: Resampler = (
-        glup.fit(photo.pixels, optimize=options.optimize, **fitting)
-        if options.device == "cpu"
-        else _GpuPlan(photo.pixels, fitting)
-    )
-    return photo, operator.run(photo.pixels, plan, side_arrays)
+def _rows(piece: Piece, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    photo, result = piece
+    return Picture(photo.pixels[rows], None if photo.alpha is None else photo.alpha[rows]).stacked(), result[rows]
+
+
+@lru_cache(maxsize=4)
+def _budget_for(recipe: OperatorRecipe, options: Options) -> "Budget | None":
+    """A folder's images share one, and so what it has learned."""
+    from glup.api.budget import Budget
+
+    return Budget(options.seconds, not options.kind, options.repair) if options.seconds else None
 
 
 def _in_strips(

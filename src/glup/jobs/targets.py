@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from glup.files.conversion import change_depth
-from glup.files.images import ImageFile, Picture
+from glup.files.images import Picture
 from glup.jobs.results import channels, map_picture, result_picture
 
 
 class Target:
     """`array` is what to upsample, and `picture` makes what to save of the result."""
 
-    def __init__(self, target: Picture, small: Picture, labels: bool) -> None:
+    def __init__(self, target: Picture, small: Picture, labels: bool, has_holes: bool = False) -> None:
         """`small` is the guide at the target's size."""
-        self._labels, self._profile = labels, target.profile
+        self._labels, self._profile, self._palette = labels, target.profile, target.palette
         self._has_alpha = target.alpha is not None and not _is_inherited(target.alpha, small.alpha)
         self.array = target.stacked() if self._has_alpha else target.pixels
-        is_photo = not labels and channels(target.pixels) == channels(small.pixels) == 3
+        is_photo = not labels and not has_holes and channels(target.pixels) == channels(small.pixels) == 3
         if is_photo and (target.pixels.dtype, small.pixels.dtype) == (np.uint8, np.uint16):
             # An editor that saves 8 bits shouldn't cost the photo its depth.
             self.array = change_depth(self.array, np.uint16)
@@ -27,7 +27,7 @@ class Target:
     def picture(self, result: np.ndarray, guide: Picture) -> Picture:
         pixels, alpha = (result[..., :-1], result[..., -1]) if self._has_alpha else (result, None)
         if self._labels:
-            return replace(map_picture(pixels, guide), alpha=alpha)
+            return replace(map_picture(pixels, guide), alpha=alpha, palette=self._palette)
         # Most tools drop the profile and keep the numbers, so a target without one is in its guide's colours.
         metadata = replace(guide.metadata, profile=self._profile or guide.profile, bits=self._bits)
         return result_picture(pixels, replace(guide, metadata=metadata), alpha)
@@ -37,15 +37,6 @@ def looks_turned(shape: tuple[int, ...], target_shape: tuple[int, ...]) -> bool:
     """Whether the target has the shape of the guide on its side, as when a tool ignored the photo's orientation."""
     aspect, target_aspect = (math.log(width / height) for height, width, *_ in (shape, target_shape))
     return abs(aspect) > 0.05 and abs(aspect + target_aspect) < min(0.2, abs(aspect) / 2)
-
-
-def turned_warnings(guide: ImageFile, target: ImageFile) -> list[str]:
-    if not looks_turned(guide.shape, target.shape):
-        return []
-    return [
-        f"{target.name} is {target.size_text} but {guide.name} is {guide.size_text} when upright, so it "
-        "looks turned by 90°; if the tool that made it ignored the photo's orientation, rotate it first"
-    ]
 
 
 def _is_inherited(alpha: np.ndarray, guide_alpha: np.ndarray | None) -> bool:

@@ -62,6 +62,12 @@ class Operator:
     """Whether the result holds class ids, which must not be blended."""
     size: tuple[int, int] | None = None
     """The height and width that the operator works at, if it has only one: the best size for the small image."""
+    short_side: int | None = None
+    """In place of `size`, for one that works at any aspect."""
+    network: bool = False
+    """Whether its masks are a network's, whose edges a cut-out redraws."""
+    advise: Callable[[np.ndarray, np.ndarray], list[str]] = lambda result, image: []
+    """Warnings about settings that a result suggests. The two may be any same part of the result and the image."""
     restore: Callable[..., np.ndarray] | None = None
     """`restore(result, image, **sides)` puts back what is known exactly at full size. It works on any span of rows."""
     other_names: Callable[[str], Parameter] | None = None
@@ -74,9 +80,12 @@ class Operator:
         sides = self.read_sides(image, sides or {})
         if plan is None:
             return self(image, 1, sides)
-        ratio = ratio_between(image.shape, plan.small.shape)
-        target = self(plan.small, ratio, self.shrink_sides(image, sides, plan.downsample))
-        return self.finish(plan.apply(target, labels=self.labels), image, sides)
+        return self.finish(plan.apply(self.run_small(image, plan, sides), labels=self.labels), image, sides)
+
+    def run_small(self, image: np.ndarray, plan: Resampler, sides: Sides) -> np.ndarray:
+        """The target for a plan of `image`, with sides from `read_sides`."""
+        small = plan.small
+        return self(small, ratio_between(image.shape, small.shape), self.shrink_sides(image, sides, plan.downsample))
 
     def __call__(self, image: np.ndarray, ratio: float = 1, sides: Sides | None = None) -> np.ndarray:
         """The target for an image that was shrunk by `ratio`, with sides from `read_sides` or `shrink_sides`."""
@@ -91,6 +100,25 @@ class Operator:
         except (Exception, SystemExit) as error:
             raise OperatorError(f"{self.name} failed with {one_line(error)}") from error
         return self._checked(result, image)
+
+    def fitting(
+        self,
+        shape: tuple[int, ...],
+        ratio: float | None,
+        sampling: str | None,
+        kind: str | None = None,
+        sized: bool = True,
+    ) -> dict[str, Any]:
+        """The small image's size and sampling as `fit` takes them: the user's, or else those that suit the operator.
+
+        Without `sized`, a budget will choose the size.
+        """
+        drawn_on = any(side.required for side in self.sides)  # Its marks are shrunk to suit its own sampling.
+        arguments: dict[str, Any] = {"sampling": sampling or ("area" if kind and not drawn_on else self.sampling)}
+        size = with_short_side(shape, self.short_side) if self.short_side else self.size
+        if ratio is not None:
+            return arguments | {"ratio": ratio}
+        return arguments | ({"size": tuple(map(min, size, shape))} if size and sized else {})
 
     def configured(self, settings: Mapping[str, Any]) -> "Operator":
         """This operator with some settings changed. They may be text or numbers."""
@@ -165,6 +193,11 @@ class Operator:
 def ratio_between(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> float:
     """The one ratio that an operator scales its lengths by, where the two axes' ratios differ."""
     return (shape[0] * shape[1] / (small_shape[0] * small_shape[1])) ** 0.5
+
+
+def with_short_side(shape: tuple[int, ...], side: int) -> tuple[int, int]:
+    scale = side / min(shape[:2])
+    return round(shape[0] * scale), round(shape[1] * scale)
 
 
 def one_line(error: BaseException) -> str:

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.autograd.forward_ad import unpack_dual
 
 from glup.api.devices import check_on_grid
+from glup.api.kinds import KINDS
 from glup.api.options import FitOptions, check_choice
 from glup.errors import InputError, InputTypeError
 
@@ -73,6 +74,13 @@ def check_guide(guide: Any) -> None:
         raise InputError(
             f"the guide has shape {tuple(guide.shape)}, so {guide.shape[1]} channels, but may have 1 to 4; {remedy}"
         )
+
+
+def check_kind(kind: Any, method: str, labels: Any, rest_is_default: bool) -> None:
+    if kind not in KINDS:
+        check_choice("kind", kind, KINDS)
+    if method != "refined" or labels or not rest_is_default:
+        raise InputError(f"the kind {kind} has a method of its own; leave out method, labels, clip and small_guide")
 
 
 def as_labels(labels: Any) -> bool:

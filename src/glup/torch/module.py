@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-from torch import Tensor, nn
+from torch import Tensor, jit, nn
 from torch.utils._pytree import tree_map_only
 
 from glup.api.accelerate import check_operator
 from glup.api.options import Clip
-from glup.errors import OperatorError
+from glup.errors import InputError, OperatorError
 
 from .checks import GridOptions, as_bounds, as_labels, check_guide
 from .plan import Plan
 from .upsampling import upsample
+
+_NO_TORCHSCRIPT = "TorchScript can't hold glup's operators, which are Python; use torch.export.export or torch.compile"
 
 
 class Accelerated(nn.Module):
@@ -58,7 +60,12 @@ class Accelerated(nn.Module):
             ratio=ratio, size=size, max_pixels=max_pixels, method=method, sampling=sampling, optimize=False
         )
 
+    def __prepare_scriptable__(self) -> None:
+        raise InputError(_NO_TORCHSCRIPT)
+
     def forward(self, images: Tensor, *arguments: Any, **keywords: Any) -> Any:
+        if jit.is_tracing():
+            raise InputError(_NO_TORCHSCRIPT)
         check_guide(images)
         plan, upsampled = Plan(images, self._options), []
         small = plan.small

@@ -1,4 +1,4 @@
-"""An operator on a clip. This package is private."""
+"""Jobs on clips. This package is private."""
 
 from glup.errors import require
 

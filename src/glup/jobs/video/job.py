@@ -1,16 +1,18 @@
-"""One operator on one clip: frames are read, go through the pipeline, and are written as they come."""
+"""A job on one clip: frames are read, go through the pipeline, and are written as they come."""
 
 import threading
-from collections.abc import Callable, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 from glup.errors import FileError, GlupError, InputError
 from glup.files.video.codecs import ALPHA_REMEDY, Encoding
 from glup.files.video.reader import Clip, Frame
 from glup.files.video.writer import Destination, Writer
-from glup.jobs.job import Advance, OperatorJob, no_progress
+from glup.jobs.job import Advance, Job, OperatorJob, no_progress
 from glup.jobs.options import VideoOptions
 from glup.jobs.video.pipeline import Pipeline
 
@@ -19,19 +21,26 @@ class Stopped(GlupError):
     """The job was told to stop before the clip's end."""
 
 
-@dataclass(frozen=True)
-class VideoJob(OperatorJob):
-    video: VideoOptions = field(default_factory=VideoOptions)
+class Results(Protocol):
+    """What becomes of a clip's frames."""
 
-    @property
-    def inputs(self) -> tuple[Path, ...]:
-        backdrop = [self.operator.folder / self.video.over] if self.video.over else []
-        return *super().inputs, *backdrop
+    gives_matte: bool
+
+    def results(self) -> Generator[Frame, None, None]: ...
+
+
+class ClipJob(Job):
+    """A job whose source is a clip."""
+
+    cutout: bool
+    video: VideoOptions
+
+    @abstractmethod
+    def _pipeline(self, clip: Clip, destination: Destination, warn: Callable[[str], object]) -> Results: ...
 
     def __call__(self, advance: Advance = no_progress) -> list[str]:
         warnings: list[str] = []
-        with self.operator.turn():  # It may keep state, so no other file comes between a clip's frames.
-            self.run(lambda done, total: advance(done, total or done + 1), warnings.append, threading.Event())
+        self.run(lambda done, total: advance(done, total or done + 1), warnings.append, threading.Event())
         return warnings
 
     def run(
@@ -44,7 +53,7 @@ class VideoJob(OperatorJob):
         except FileError as error:
             raise Stopped("stopped before the first frame") if stop.is_set() else error from None
         with clip:
-            pipeline = Pipeline(self, video, clip, destination, warn)
+            pipeline = self._pipeline(clip, destination, warn)
             writer = Writer(destination, clip, pipeline.gives_matte, warn)
             try:
                 with writer.writing() as write, closing(pipeline.results()) as results:
@@ -63,8 +72,25 @@ class VideoJob(OperatorJob):
         if self.cutout and self.video.over is not None:
             raise InputError("--cutout keeps the matte as alpha and --over fills it in; give one of them")
         if self.cutout and not destination.keeps_alpha:
-            raise InputError(f"{self.output} can't hold the alpha of --cutout; {ALPHA_REMEDY}, or give --over")
+            raise InputError(f"{self.output} can't hold the alpha of --cutout; {ALPHA_REMEDY}, or give --background")
         return destination
+
+
+@dataclass(frozen=True)
+class VideoJob(OperatorJob, ClipJob):
+    video: VideoOptions = field(default_factory=VideoOptions)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        backdrop = [self.operator.folder / self.video.over] if self.video.over else []
+        return *super().inputs, *backdrop
+
+    def __call__(self, advance: Advance = no_progress) -> list[str]:
+        with self.operator.turn():  # It may keep state, so no other file comes between a clip's frames.
+            return super().__call__(advance)
+
+    def _pipeline(self, clip: Clip, destination: Destination, warn: Callable[[str], object]) -> Results:
+        return Pipeline(self, self.video, clip, destination, warn)
 
 
 def _write_all(

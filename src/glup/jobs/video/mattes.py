@@ -4,23 +4,56 @@ Soft pixels still hold some of the old background. It is taken out as in Forte a
 Colour Estimation" (2021), whose two blurred colour fields are made here at the small size.
 """
 
-import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyvips
 
+from glup.api.cutout import COLOUR_EXAMPLES, lift, parse_colour
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
 from glup.errors import InputError
-from glup.files.codecs.vips import to_srgb
 from glup.files.conversion import change_depth, white
-from glup.files.images import read_image
 from glup.files.video.pixels import HLG, PQ
+from glup.files.video.reader import Clip, Frame
+from glup.jobs.cutouts import picture_in_srgb
 from glup.operators.pixels import as_rgb, unit_colours
 
-COLOURS = {"black": "000", "white": "fff", "grey": "888", "gray": "888", "red": "f00", "green": "0f0", "blue": "00f"}
+# The colour fields of a matte that has no small copy have a sample for each square of this side.
+_CELL = 8
 BT709_TO_BT2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]], np.float32)
+
+
+class Lifter:
+    """Makes a clip's frames into cut-outs, or lays their subjects over a background."""
+
+    def __init__(self, clip: Clip, background: str | None) -> None:
+        self._blurs, self._backdrop = background == "blur", None
+        if background is not None and not self._blurs:
+            upright = read_backdrop(background, clip.orientation.upright(clip.first_pixels), clip.colour.transfer)
+            self._backdrop = np.ascontiguousarray(clip.orientation.stored(upright))
+
+    def matted(self, source: Frame, matte: np.ndarray, fields: np.ndarray | None = None) -> Frame:
+        matte = np.ascontiguousarray(change_depth(matte, source.pixels.dtype))
+        alpha = matte if source.alpha is None else np.minimum(matte, source.alpha)
+        if self._blurs:
+            return replace(source, pixels=lift(source.pixels, alpha, "blur"), alpha=None)
+        if fields is None:
+            step = max(1, min(_CELL, min(matte.shape) // 64))
+            cells = (slice(step // 2, None, step),) * 2
+            fields = colour_fields(source.pixels[cells], matte[cells])
+        if source.alpha is None and self._backdrop is not None:
+            return replace(source, pixels=foreground(source.pixels, matte, fields, self._backdrop))
+        return self.laid(source, foreground(source.pixels, matte, fields, None), alpha)
+
+    def laid(self, source: Frame, pixels: np.ndarray, alpha: np.ndarray) -> Frame:
+        """For colours that are already the subject's own."""
+        if self._blurs:
+            return self.matted(source, alpha)
+        if self._backdrop is None:
+            return replace(source, pixels=pixels, alpha=alpha)
+        return replace(source, pixels=laid_over(pixels, alpha, self._backdrop), alpha=None)
 
 
 def colour_fields(small: np.ndarray, matte: np.ndarray) -> np.ndarray:
@@ -44,7 +77,6 @@ def foreground(frame: np.ndarray, matte: np.ndarray, fields: np.ndarray, over: n
 
 
 def laid_over(pixels: np.ndarray, alpha: np.ndarray, over: np.ndarray) -> np.ndarray:
-    """For colours that are already the subject's own."""
     below = unit_colours(over)
     return change_depth(below + unit_colours(alpha) * (unit_colours(pixels) - below), over.dtype)
 
@@ -53,29 +85,17 @@ def read_backdrop(text: str, frame: np.ndarray, transfer: int) -> np.ndarray:
     """`--over`, a colour or a picture, as an image like the frame, coded for the clip's transfer function."""
     if Path(text).is_file():
         colours = _covering(Path(text), frame.shape)
+    elif levels := parse_colour(text):
+        colours = np.array([[levels]], np.float32) / 255
     else:
-        colours = np.array([[_parse_colour(text)]], np.float32) / 255
+        raise InputError(f"--over {text} is neither a file nor a colour; write one as {COLOUR_EXAMPLES}")
     colours = _as_hdr(colours, transfer) if transfer in (PQ, HLG) else colours
     return np.broadcast_to(change_depth(colours, frame.dtype), frame.shape).copy()
 
 
-def _parse_colour(text: str) -> list[int]:
-    digits = COLOURS.get(text.lower(), text.removeprefix("#"))
-    if re.fullmatch(r"[0-9a-fA-F]{3}", digits):
-        digits = "".join(2 * digit for digit in digits)
-    if re.fullmatch(r"[0-9a-fA-F]{6}", digits):
-        return list(bytes.fromhex(digits))
-    if re.fullmatch(r"[0-9]{1,3}(, ?[0-9]{1,3}){2}", text) and max(levels := list(map(int, text.split(",")))) < 256:
-        return levels
-    raise InputError(f"--over {text} is neither a file nor a colour; write one as #00b140, 0,177,64 or green")
-
-
 def _covering(path: Path, shape: tuple[int, ...]) -> np.ndarray:
     """The picture in sRGB from 0 to 1, scaled to cover the frame and cropped about its centre."""
-    picture = read_image(path)
-    pixels = np.atleast_3d(change_depth(picture.pixels, np.uint16))[..., :3]
-    pixels = to_srgb(pixels, picture.profile) if picture.profile else pixels
-    image = pyvips.Image.new_from_array(as_rgb(unit_colours(pixels)))
+    image = pyvips.Image.new_from_array(as_rgb(unit_colours(picture_in_srgb(path))))
     image = image.resize(max(shape[0] / image.height, shape[1] / image.width))
     return image.gravity("centre", shape[1], shape[0], extend="copy").numpy().reshape(*shape[:2], 3).clip(0, 1)
 

@@ -1,5 +1,6 @@
 """What happens to each frame of a clip, on its way through `glup.stream`."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -37,17 +38,23 @@ class Pipeline:
     ) -> None:
         operator, first = job.operator.load(), clip.first_pixels
         self._job, self._operator, self._clip, self._turn = job, operator, clip, clip.orientation
-        self._needs_matte = job.cutout or video.over is not None
-        self.gives_matte = operator.matte and not self._needs_matte
-        self._steady = (wants_steadying(operator) or self._needs_matte) if video.steady is None else video.steady
-        self._levels = Levels(destination, operator.matte, warn)
-        size = operator.size[::-1] if operator.size and self._turn.transposed else operator.size
-        self._fitting = job.options.fitting(clip.shape, size, operator.sampling)
-        self._sides, self._small_sides = self._read_sides(first)
-        self._backdrop = None
-        if video.over is not None:
-            upright = mattes.read_backdrop(video.over, self._turn.upright(first), clip.colour.transfer)
-            self._backdrop = np.ascontiguousarray(self._turn.stored(upright))
+        background = job.options.background or video.over
+        self._needs_matte = job.cutout or background is not None
+        options = job.options.for_operator(operator, self._needs_matte)
+        self._kind, self._flag = options.kind, "--cutout" if job.cutout else "--over" if video.over else "--background"
+        is_map = operator.matte or self._kind in ("mask", "depth")
+        self.gives_matte = is_map and not self._needs_matte
+        self._steady = (
+            (wants_steadying(operator) or self._needs_matte or is_map) if video.steady is None else video.steady
+        )
+        self._levels = Levels(destination, operator.matte or self._kind == "mask", warn)
+        self._fitting = options.fitting(self._turn.upright(first).shape[:2], operator)
+        if "size" in self._fitting and self._turn.transposed:
+            self._fitting["size"] = self._fitting["size"][::-1]
+        self._fps = 1 / options.seconds if options.seconds else None
+        self._sides, self._small_sides = self._read_sides(first), dict[tuple[int, ...], dict[str, np.ndarray]]()
+        self._lifter, self._is_map, self._warn = mattes.Lifter(clip, background), is_map, warn
+        self._advised = False
         # What travels beside the stream, in its order.
         self._sources: deque[Frame] = deque()
         self._fields: deque[np.ndarray] = deque()
@@ -55,14 +62,32 @@ class Pipeline:
     def results(self) -> Generator[Frame, None, None]:
         labels, steady, device = self._operator.labels, self._steady, self._job.options.device
         stream: Any = glup.stream(
-            self._frames(), self._operate, labels=labels, steady=steady, device=device, **self._fitting
+            self._frames(),
+            self._operate,
+            kind=self._kind,
+            fps=self._fps,
+            labels=labels,
+            steady=steady,
+            device=device,
+            **self._fitting,
         )
         with closing(stream) as results:
-            for result in results:
+            for result in self._relayed(results) if self._fps else results:
                 yield self._finish(self._sources.popleft(), result)
 
-    def _read_sides(self, first: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """Side images at full size as frames are stored, and small and upright. They are the same for every frame."""
+    def _relayed(self, results: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """The stream tells of a budget that is out of reach by one of Python's warnings."""
+        while True:
+            with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+                result = next(results, None)
+            for warning in caught or ():
+                self._warn(str(warning.message))
+            if result is None:
+                return
+            yield result
+
+    def _read_sides(self, first: np.ndarray) -> dict[str, np.ndarray]:
+        """Side images as frames are stored. They are the same for every frame."""
         upright, limit = self._turn.upright(first), self._job.options.pixel_limit
         given = {name: read_image(path, limit).stacked() for name, path in self._job.partners.items()}
         for side in self._operator.sides:
@@ -70,12 +95,18 @@ class Pipeline:
             if PLATE in names and not names & given.keys():
                 given[side.name] = upright
         read = self._operator.read_sides(upright, given)
-        if not read:
-            return {}, {}
-        sides = {name: np.ascontiguousarray(self._turn.stored(side)) for name, side in read.items()}
-        plan = glup.fit(first, optimize=False, **self._fitting)
-        small = self._operator.shrink_sides(first, sides, plan.downsample)
-        return sides, {name: np.ascontiguousarray(self._turn.upright(side)) for name, side in small.items()}
+        return {name: np.ascontiguousarray(self._turn.stored(side)) for name, side in read.items()}
+
+    def _sides_at(self, size: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """Small and upright, for a small frame of this size. They are copies, since an operator may change them."""
+        if self._sides and size not in self._small_sides:
+            first = self._clip.first_pixels
+            fitting: dict[str, Any] = self._fitting | {"ratio": None, "size": size}
+            small = self._operator.shrink_sides(
+                first, self._sides, glup.fit(first, optimize=False, **fitting).downsample
+            )
+            self._small_sides = {size: {name: self._turn.upright(side) for name, side in small.items()}}
+        return {name: side.copy() for name, side in self._small_sides.get(size, {}).items()}
 
     def _frames(self) -> Iterator[np.ndarray]:
         for frame in self._clip:
@@ -84,36 +115,32 @@ class Pipeline:
 
     def _operate(self, small: np.ndarray) -> np.ndarray:
         ratio = ratio_between(self._clip.shape, small.shape)
-        # Copies, since an operator may change what it is given.
-        sides = {name: side.copy() for name, side in self._small_sides.items()}
-        target = self._operator(self._turn.upright(small).copy(), ratio, sides)
-        target = np.ascontiguousarray(self._turn.stored(self._levels(target, small)))
-        if self._needs_matte and target.ndim == 2:
+        target = self._operator(self._turn.upright(small).copy(), ratio, self._sides_at(small.shape[:2]))
+        for advice in () if self._advised else self._operator.advise(target, self._turn.upright(small)):
+            self._warn(advice)
+        self._advised = True
+        if self._kind != "mask":  # Levels would stretch logits, which a mask refuses.
+            target = self._levels(target, small)
+        elif target.dtype == bool:
+            target = change_depth(target, small.dtype)
+        target = np.ascontiguousarray(self._turn.stored(target))
+        if self._needs_matte and target.ndim == 2 and not self._kind:
             self._fields.append(mattes.colour_fields(small, target))
         return target
 
     def _finish(self, source: Frame, result: np.ndarray) -> Frame:
         result = self._operator.finish(result, source.pixels, self._sides)
+        if self._kind == "mask":
+            result = self._levels(result, source.pixels)
         if result.dtype == bool:
             result = change_depth(result, np.uint8)
         if self._needs_matte and result.ndim == 2:
-            return self._matted(source, change_depth(result, source.pixels.dtype))
-        pixels, alpha = result, None if self._operator.matte else source.alpha
+            return self._lifter.matted(source, result, None if self._kind else self._fields.popleft())
+        pixels, alpha = result, None if self._is_map else source.alpha
         if result.ndim == 3 and result.shape[2] in (2, 4):
             pixels, alpha = result[..., 0] if result.shape[2] == 2 else result[..., :3], result[..., -1]
-        if self._needs_matte and alpha is None:
-            flag = "--cutout" if self._job.cutout else "--over"
-            raise InputError(f"{flag} needs a matte, and {self._operator.name} returns colours; try matte-plate")
-        if self._backdrop is not None and alpha is not None:
-            pixels, alpha = mattes.laid_over(pixels, alpha, self._backdrop), None
-        return replace(source, pixels=pixels, alpha=alpha)
-
-    def _matted(self, source: Frame, matte: np.ndarray) -> Frame:
-        fields = self._fields.popleft()
-        if source.alpha is None:
-            pixels = mattes.foreground(source.pixels, matte, fields, self._backdrop)
-            return replace(source, pixels=pixels, alpha=matte if self._job.cutout else None)
-        pixels, alpha = mattes.foreground(source.pixels, matte, fields, None), np.minimum(matte, source.alpha)
-        if self._backdrop is None:
+        if not self._needs_matte:
             return replace(source, pixels=pixels, alpha=alpha)
-        return replace(source, pixels=mattes.laid_over(pixels, alpha, self._backdrop), alpha=None)
+        if alpha is None:
+            raise InputError(f"{self._flag} needs a matte, and {self._operator.name} returns colours; try matte-plate")
+        return self._lifter.laid(source, pixels, alpha)

@@ -1,6 +1,8 @@
 """`model.onnx`: a neural network on ONNX Runtime."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +10,19 @@ import numpy as np
 
 from glup.errors import FileError, InputError, OperatorError, describe, require
 from glup.operators.adapters.onnx_tensors import ImageInput, dtype_of, fixed_sizes, image_of
-from glup.operators.adapters.onnx_values import VALUE_PARAMETERS, interpreted, normalised, numbers, white_for
+from glup.operators.adapters.onnx_values import (
+    MATTES,
+    VALUE_PARAMETERS,
+    advice_for_raw,
+    check_opacities,
+    chosen_channels,
+    interpreted,
+    normalised,
+    numbers,
+    white_for,
+)
 from glup.operators.adapters.resizing import at_size_of, resized
-from glup.operators.operator import Operator, SideImage
+from glup.operators.operator import Operator, SideImage, with_short_side
 from glup.operators.parameters import Parameter
 
 PHOTO_NAMES = ("src", "image", "img", "input", "pixel_values")
@@ -18,40 +30,82 @@ MATTE_NAMES = ("pha", "alpha", "alphas", "matte")
 SIDE_ALIASES = {"bgr": ("background",)}
 # Networks that halve their input several times need sides that divide by one of these.
 USUAL_MULTIPLES = (1, 32, 64, 14)
+# The side of the flat image that shows how far a network's own padding reaches. Every usual multiple but 14 divides it.
+PROBE_SIDE = 128
+YIELDING = {"channel": -1, "margin": -1, "size": None}
+NORMALISATION = ("scale", "mean", "std", "order")
+# A model's file doesn't say how to normalise its input. These exports are known by their inputs' and outputs' names.
+KNOWN_EXPORTS = {
+    # SINet (Park et al. 2020) divides by 255 after standardising.
+    ("data", "Softmax/1"): {"mean": "102.89,111.25,126.91", "std": "16048,16019,16921", "order": "bgr"},
+}
+
+
+def size_from(text: str) -> tuple[int, ...]:
+    """(height, width), or the short side alone."""
+    sides = text.lower().replace("×", "x").split("x")
+    if len(sides) > 2 or not all(side.isdecimal() and 0 < int(side) <= 16384 for side in sides):
+        raise ValueError("give the short side, such as 512, or the width and height, as in 640x480")
+    return tuple(map(int, reversed(sides)))
+
 
 LAYOUT = Parameter("layout", "auto", "the order of the inputs' axes", choices=("auto", "nchw", "nhwc"))
+SIZE = Parameter("size", None, "what free sizes are resized to: the short side, or WIDTHxHEIGHT", parse=size_from)
 PARAMETERS = (
     LAYOUT,
     *VALUE_PARAMETERS,
     Parameter("multiple", 0, "free sizes are padded to a multiple of this; 0 tries the usual ones", 0, 1024),
+    Parameter("margin", -1, "pixels added around the image to take the network's own padding; -1 measures it", -1, 512),
+    SIZE,
 )
 
 
-def onnx_operator(path: Path, settings: Mapping[str, Any]) -> Operator:
-    """The photo goes to one image input. The other image inputs are side images, and the rest are parameters."""
+def onnx_operator(
+    path: Path,
+    settings: Mapping[str, Any],
+    matte: bool = False,
+    published: Mapping[str, str] | None = None,
+    name: str = "",
+) -> Operator:
+    """The photo goes to one image input. The other image inputs are side images, and the rest are parameters.
+
+    `published` holds the settings that came with the model, and `matte` says that the result is wanted as one.
+    """
     session = open_session(path)
     layout = LAYOUT.read(settings.get("layout", LAYOUT.default))
     images = {node.name: ImageInput.of(node, layout) for node in session.get_inputs() if len(node.shape) in (3, 4)}
     if not images:
         raise InputError(f"{path} has no input of three or four axes; give a model that takes an image")
-    taken = {"input", "output", *(parameter.name for parameter in PARAMETERS)}
+    # An input keeps its own name in place of one of the later settings, which it then goes without.
+    inputs = {node.name for node in session.get_inputs()}
+    own = [each for each in PARAMETERS if each.name not in inputs or each.name not in YIELDING]
+    taken = {"input", "output", *(parameter.name for parameter in own)}
     plain = {"input_" * (n.name in taken) + n.name: n for n in session.get_inputs() if n.name not in images}
 
     input_choice = choice("input", "the input that takes the photo", list(images), PHOTO_NAMES)
     output_choice = choice("output", "the output to use", [node.name for node in session.get_outputs()], MATTE_NAMES)
     photo = images[input_choice.read(settings.get("input", input_choice.default))]
     output = output_choice.read(settings.get("output", output_choice.default))
-    result = settings.get("result", "raw")
+    defaults = dict(published or {})
+    if not published and not settings.keys() & set(NORMALISATION):
+        defaults = dict(KNOWN_EXPORTS.get((photo.name, output), {}))
+    assumes_matte = matte and "result" not in settings
+    defaults |= {"result": "matte"} if assumes_matte else {}
+    chosen = {**defaults, **settings}
+    result = chosen.get("result", "raw")
+    size: Any = SIZE.read(chosen["size"]) if "size" in chosen and SIZE in own else ()
+    if photo.height and photo.width:
+        size = photo.height, photo.width
 
-    return Operator(
-        path.name,
+    operator = Operator(
+        name or path.name,
         "An ONNX model.",
-        Model(path.name, session, images, plain),
+        Model(name or path.name, session, images, plain, assumes_matte),
         sampling="area",
         parameters=(
             input_choice,
             output_choice,
-            *PARAMETERS,
+            *own,
             *(Parameter(name, None, "an input of the model", required=True, parse=numbers) for name in plain),
         ),
         sides=tuple(
@@ -59,10 +113,13 @@ def onnx_operator(path: Path, settings: Mapping[str, Any]) -> Operator:
             for name in images
             if name != photo.name
         ),
-        matte=result in ("matte", "sigmoid", "stretch") or (result == "raw" and output in MATTE_NAMES),
+        matte=result in MATTES or (result == "raw" and output in MATTE_NAMES),
         labels=result == "labels",
-        size=(photo.height, photo.width) if photo.height and photo.width else None,
+        size=size if len(size) == 2 else None,
+        short_side=size[0] if len(size) == 1 else None,
+        network=True,
     )
+    return (operator if "result" in chosen else replace(operator, advise=advice_for_raw)).configured(defaults)
 
 
 def choice(name: str, help: str, names: list[str], preferred: tuple[str, ...]) -> Parameter:
@@ -92,35 +149,84 @@ def reason_of(error: Exception) -> str:
     return " ".join(str(error).rpartition("Status Message:")[2].split(" : ", 3)[-1].split())[-400:].rstrip(".")
 
 
+Inference = tuple[np.ndarray, np.ndarray, tuple[slice, slice]]
+"""What the network saw, what it gave, and the part of the first that is the image."""
+
+
 class Model:
     """An operator's function. It remembers the padding that the network turned out to need."""
 
-    def __init__(self, name: str, session: Any, images: dict[str, ImageInput], plain: dict[str, Any]) -> None:
+    def __init__(
+        self, name: str, session: Any, images: dict[str, ImageInput], plain: dict[str, Any], assumes_matte: bool
+    ) -> None:
         self._name, self._session, self._images, self._plain = name, session, images, plain
+        self._assumes_matte = assumes_matte
         self._multiples: tuple[int, ...] = USUAL_MULTIPLES
+        self._margin: int | None = None
 
     def __call__(self, image: np.ndarray, ratio: float, /, **given: Any) -> np.ndarray:
+        inputs = {**given, given["input"]: image}
+        given |= {name: value for name, value in YIELDING.items() if name in self._plain or name in self._images}
+        photo = self._images[given["input"]]
+        size = given["size"] or image.shape[:2]
+        size = with_short_side(image.shape, *size) if len(size) == 1 else size
+        margin = self._margin_for(inputs, given) if given["margin"] < 0 else given["margin"]
+
+        seen, values, inner = self._infer(inputs, size, margin, given)
+        if self._assumes_matte:
+            check_opacities(chosen_channels(values, given))
+        values = interpreted(values, image, photo, given)
+        labels = given["result"] == "labels"
+        if seen[inner].shape != seen.shape:
+            values = at_size_of(seen, values, labels)[inner]
+        return at_size_of(image, values[..., 0] if values.shape[2] == 1 else values, labels)
+
+    def _margin_for(self, inputs: dict[str, Any], given: dict[str, Any]) -> int:
+        """Zero padding leaves a frame on a flat image, which upsampling would widen by the ratio.
+
+        A margin would cost a model of a fixed size some of its pixels, so that gets one only for a picture.
+        """
+        photo = self._images[given["input"]]
+        if self._margin is None:
+            self._margin = 0
+            if given["result"] == "image" or not (photo.height or photo.width):
+                flat = {name: np.full((1, 1, *inputs[name].shape[2:]), 0.3, np.float32) for name in self._images}
+                with suppress(OperatorError):
+                    seen, values, _ = self._infer(inputs | flat, (PROBE_SIDE,) * 2, 0, given, remember=False)
+                    self._margin = min(2 * frame_width(values) * len(seen) // len(values), min(seen.shape[:2]) // 4)
+        return self._margin
+
+    def _infer(
+        self, inputs: dict[str, Any], size: tuple[int, ...], margin: int, given: dict[str, Any], remember: bool = True
+    ) -> Inference:
         first_failure = None
         for multiple in (given["multiple"],) if given["multiple"] else self._multiples:
             try:
-                result = self._infer(image, multiple, given)
+                result = self._run(inputs, size, margin, multiple, given)
             except OperatorError as failure:
                 first_failure = first_failure or failure
             else:
-                self._multiples = (multiple, *(other for other in USUAL_MULTIPLES if other != multiple))
+                if remember:
+                    self._multiples = (multiple, *(other for other in USUAL_MULTIPLES if other != multiple))
                 return result
         assert first_failure
         raise first_failure
 
-    def _infer(self, image: np.ndarray, multiple: int, given: dict[str, Any]) -> np.ndarray:
+    def _run(
+        self, inputs: dict[str, Any], size: tuple[int, ...], margin: int, multiple: int, given: dict[str, Any]
+    ) -> Inference:
         photo = self._images[given["input"]]
-        height, width = photo.height or image.shape[0], photo.width or image.shape[1]
-        padding = ((0, 0 if photo.height else -height % multiple), (0, 0 if photo.width else -width % multiple), (0, 0))
+        fixed = photo.height, photo.width
+        if any(side and side <= 2 * margin for side in fixed):
+            raise InputError(f"a margin of {margin} leaves nothing of the model's input; give a smaller one")
+        height, width = (side - 2 * margin if side else free for side, free in zip(fixed, size, strict=True))
+        ends = (0 if side else -(own + 2 * margin) % multiple for side, own in zip(fixed, (height, width), strict=True))
+        padding = [*((margin, margin + end) for end in ends), (0, 0)]
 
-        feed = {node.name: plain_tensor(node, given[name]) for name, node in self._plain.items()}
+        feed = {node.name: plain_tensor(node, inputs[name]) for name, node in self._plain.items()}
         for name, node in self._images.items():
-            colours = node.colours(image if node is photo else given[name])
-            colours = np.pad(resized(colours, (node.height or height, node.width or width)), padding, mode="edge")
+            own = [side - 2 * margin if side else free for side, free in ((node.height, height), (node.width, width))]
+            colours = np.pad(resized(node.colours(inputs[name]), tuple(own)), padding, mode="edge")
             # A mask or a trimap is no photo, and isn't normalised as one.
             is_photo = node is photo or colours.shape[2] == 3
             feed[name] = node.tensor(normalised(colours, node, given) if is_photo else colours * white_for(node, given))
@@ -130,13 +236,19 @@ class Model:
             (tensor,) = self._session.run([given["output"]], feed)
         except Exception as error:
             raise OperatorError(f"{self._name} failed on a {describe(seen.shape)} image: {reason_of(error)}") from error
-
         values = image_of(tensor, given["output"], seen.shape, photo.channels_first)
-        values = interpreted(values, image, photo, given)
-        labels = given["result"] == "labels"
-        if seen.shape[:2] != (height, width):
-            values = at_size_of(seen, values, labels)[:height, :width]
-        return at_size_of(image, values[..., 0] if values.shape[2] == 1 else values, labels)
+        return seen, values, np.s_[margin : margin + height, margin : margin + width]
+
+
+def frame_width(values: np.ndarray) -> int:
+    """How far from its edges an (H, W, C) output differs from its middle, or 0 if that isn't flat either."""
+    values = np.nan_to_num(values.astype(np.float32))
+    height, width = values.shape[:2]
+    rows, columns = np.nonzero(
+        (abs(values - values[height // 2, width // 2]) > 1e-3 * max(0.5, abs(values).max())).any(axis=2)
+    )
+    depth = int(np.minimum.reduce([rows, columns, height - 1 - rows, width - 1 - columns]).max(initial=-1)) + 1
+    return depth if depth < 0.4 * min(height, width) else 0
 
 
 def plain_tensor(node: Any, values: tuple[float, ...]) -> np.ndarray:

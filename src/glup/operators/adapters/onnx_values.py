@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from glup.errors import InputError
+from glup.errors import InputError, OperatorError
 from glup.operators.adapters.onnx_tensors import ImageInput
 from glup.operators.parameters import Parameter
-from glup.operators.pixels import like, quantized
+from glup.operators.pixels import like, luma_of, quantized, sparse_view, unit_colours
 
 RESULTS = ("raw", "image", "matte", "sigmoid", "stretch", "labels")
+MATTES = ("matte", "sigmoid", "stretch")
 
 
 def numbers(text: str) -> tuple[float, ...]:
@@ -36,6 +37,7 @@ VALUE_PARAMETERS = (
     Parameter("std", 1, "the deviation, which then divides", parse=deviations),
     Parameter("order", "rgb", "the order of the colour channels", choices=("rgb", "bgr")),
     Parameter("result", "raw", "what to make of the output", choices=RESULTS),
+    Parameter("channel", -1, "the one channel of the output to use, from 0; -1 means all", -1, 65535),
 )
 
 
@@ -65,6 +67,7 @@ def normalised(colours: np.ndarray, node: ImageInput, settings: Mapping[str, Any
 def interpreted(values: np.ndarray, image: np.ndarray, node: ImageInput, settings: Mapping[str, Any]) -> np.ndarray:
     """An (H, W, C) output as the `result` setting asks for it."""
     kind = settings["result"]
+    values = chosen_channels(values, settings)
     if kind == "labels":
         return class_ids(values)
     if kind == "raw":
@@ -78,6 +81,50 @@ def interpreted(values: np.ndarray, image: np.ndarray, node: ImageInput, setting
     if kind == "stretch":
         unit = (unit - np.nanmin(unit)) / ((np.nanmax(unit) - np.nanmin(unit)) or 1)
     return quantized(unit, image.dtype)
+
+
+def chosen_channels(values: np.ndarray, settings: Mapping[str, Any]) -> np.ndarray:
+    """Of two classes' scores, a matte takes the second, as the first is the background's by custom."""
+    channel, count, kind = settings["channel"], values.shape[2], settings["result"]
+    if channel >= count:
+        raise InputError(f"channel is {channel}, but the model's output has only {count}; they count from 0")
+    if count == 2 and kind in MATTES:
+        channel = 1 if channel < 0 else channel
+        if kind == "sigmoid":  # Which makes it their softmax.
+            return values[..., channel, None].astype(np.float32) - values[..., 1 - channel, None]
+    return values if channel < 0 else values[..., channel, None]
+
+
+def check_opacities(values: np.ndarray) -> None:
+    """For an output that is taken for a matte without the user's word that it is one."""
+    if values.shape[2] > 2:
+        raise OperatorError(
+            f"a matte has one channel, and the model gave {values.shape[2]}; choose the subject's by --set channel=N"
+        )
+    low, high = np.nanmin(values), np.nanmax(values)
+    if values.dtype != np.uint8 and (low < -0.3 or high > 1.3):
+        raise OperatorError(
+            f"the model's output runs from {low:.3g} to {high:.3g}, and a matte from 0 to 1; "
+            "give --set result=sigmoid if those are logits, or else --set result=stretch"
+        )
+
+
+def advice_for_raw(result: np.ndarray, image: np.ndarray) -> list[str]:
+    """For a result that is raw only by default."""
+    values, colours = np.atleast_3d(sparse_view(result)), unit_colours(sparse_view(image))
+    if values.shape[2] == 2:
+        return [
+            "the model's output has two channels, which a picture shows as grey and alpha; "
+            "give --set result=matte for the foreground's, or --set channel=N for either"
+        ]
+    if values.shape[2] == 3 and values.dtype.kind == "f":
+        own, seen = (luma - luma.mean() for luma in (luma_of(np.nan_to_num(values.astype(float))), luma_of(colours)))
+        if abs((own * seen).sum()) > 0.5 * np.linalg.norm(own) * np.linalg.norm(seen):
+            return [
+                "the model's output looks like a picture, but is kept as raw floats; "
+                "give --set result=image for one at the photo's depth"
+            ]
+    return []
 
 
 def class_ids(values: np.ndarray) -> np.ndarray:

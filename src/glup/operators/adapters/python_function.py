@@ -21,11 +21,13 @@ from glup.operators.parameters import Parameter, nearest, path_of
 UNSET = inspect.Parameter.empty
 
 
-def function_operator(source: str, name: str) -> Operator:
-    """The function takes the image first. Each further argument can come from `--set` or from `--with`."""
-    spec = f"{source}:{name}"
+def named_function_operator(source: str, name: str) -> Operator:
     module = load_module(source)
-    function = find_function(module, source, name)
+    return function_operator(find_function(module, source, name), f"{source}:{name}", module)
+
+
+def function_operator(function: Callable[..., Any], spec: str, module: ModuleType | None) -> Operator:
+    """The function takes the image first. Each further argument can come from `--set` or from `--with`."""
     arguments, takes_any = arguments_of(function, spec)
     defaults = {key: argument.default for key, argument in arguments.items()}
     # An argument of this name with another default is the function's own affair, such as a mixing ratio.
@@ -125,7 +127,7 @@ def literal(text: str) -> Any:
         return text
 
 
-def place_of(error: BaseException, module: ModuleType) -> str:
+def place_of(error: BaseException, module: ModuleType | None) -> str:
     """The last line of the user's own file that the error passed through."""
     file = getattr(module, "__file__", None)
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-import glup
 from glup.backends.grid import Grid
 
 
@@ -38,7 +37,11 @@ def at_size_of(image: np.ndarray, result: np.ndarray, labels: bool = False) -> n
     elif shape != result.shape[:2]:
         shrunk = resized(np.atleast_3d(result), shape).reshape(*shape, *result.shape[2:])
         result = (shrunk if result.dtype.kind == "f" else np.rint(shrunk)).astype(result.dtype)
-    return result if shape == image.shape[:2] else glup.upsample(image, result, labels=labels)
+    if shape == image.shape[:2]:
+        return result
+    from glup.api.upsample import upsample
+
+    return upsample(image, result, labels=labels)
 
 
 def same_aspect(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:

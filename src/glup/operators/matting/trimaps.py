@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from glup.errors import InputError
+from glup.errors import InputError, describe
 from glup.files.conversion import white
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN, read_trimap
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
 from glup.operators.pixels import as_rgb, quantized, unit_colours
 from glup.operators.small_marks import shrink_trimap
+
+_FEW_SAMPLES = 4
 
 TRIMAP = SideImage(
     "trimap",
@@ -26,6 +28,11 @@ def matting_operator(name: str, summary: str, solve: Callable[..., np.ndarray], 
     """`solve(colours, trimap, **settings)` gives the opacities of the unknown pixels, row by row."""
 
     def function(image: np.ndarray, ratio: float, *, trimap: np.ndarray, **settings: Any) -> np.ndarray:
+        if ratio > 1 and trimap.size <= _FEW_SAMPLES and not {FOREGROUND, BACKGROUND} <= set(trimap.flat):
+            raise InputError(
+                f"at a ratio of {ratio:.3g} the small image is only {describe(trimap.shape)}, which has no room for "
+                "both a foreground and a background; give a lower ratio"
+            )
         check_trimap(trimap)
         alpha, unknown = (trimap == FOREGROUND).astype(np.float32), trimap == UNKNOWN
         if unknown.any():

@@ -1,0 +1,144 @@
+"""--kind, --cutout and --background on images."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from PIL import Image
+from subjects import framed, iou, subject
+
+import glup
+from glup.sample import SAMPLE
+
+PHOTO, TRUTH = subject()
+SMALL = framed(TRUTH, "stretch", 64)
+
+
+def pixels(path):
+    return np.asarray(Image.open(path))
+
+
+@pytest.fixture(autouse=True)
+def thing(cli):
+    Image.fromarray(PHOTO).save("thing.png")
+    Image.fromarray(SMALL).save("mask.png")
+
+
+def test_a_mask_is_redrawn_only_on_request(cli):
+    assert "--kind mask" in cli("upsample thing.png mask.png -o plain.png").lines[0]
+    assert cli("upsample thing.png mask.png -o out.png --kind mask").lines == ["wrote out.png"]
+
+    np.testing.assert_array_equal(pixels("plain.png"), glup.upsample(PHOTO, SMALL))
+    np.testing.assert_array_equal(pixels("out.png"), glup.upsample(PHOTO, SMALL, kind="mask"))
+
+
+def test_depth_keeps_its_numbers(cli):
+    depth = (2500 - 6 * SMALL.astype(np.uint16)).astype(np.uint16)
+    cv2.imwrite("depth.png", depth)
+
+    assert cli("upsample thing.png depth.png -o out.png --kind depth").lines == ["wrote out.png"]
+
+    np.testing.assert_array_equal(pixels("out.png"), glup.upsample(PHOTO, depth, kind="depth"))
+
+
+@pytest.mark.parametrize("background", [None, "white", "blur", "photo.png"])
+def test_a_cut_out_is_that_of_python(cli, photo, background):
+    flags = f"--background {background} -o thing-cutout.png" if background else "--cutout"
+
+    assert cli(f"upsample thing.png mask.png {flags}").lines == ["wrote thing-cutout.png"]
+
+    expected = glup.cutout(PHOTO, SMALL, background=photo if background == "photo.png" else background)
+    np.testing.assert_array_equal(pixels("thing-cutout.png"), expected)
+
+
+def test_folders_of_jpeg_masks_become_cut_outs(cli):
+    for folder, image in ("photos", PHOTO), ("masks", np.dstack([SMALL] * 3)):
+        Path(folder).mkdir()
+        for name in "ab":
+            Image.fromarray(image).save(f"{folder}/{name}.jpg")
+
+    assert cli("upsample photos masks -o out --cutout").warnings == []
+
+    assert iou(pixels("out/b.png")[..., 3], TRUTH) > 0.97
+    assert sum("--kind mask" in line for line in cli("upsample photos masks -o plain").lines) == 1
+
+
+def test_run_redraws_an_operators_mask(cli):
+    Path("red.py").write_text("def red(image): return image[..., 0] > 120")
+
+    assert cli("run red.py:red thing.png -o mask-out.png --kind mask").warnings == []
+    assert cli("run red.py:red thing.png -o out.png --kind mask --background blue").warnings == []
+
+    assert iou(pixels("mask-out.png"), TRUTH) > 0.98
+    assert len(np.unique(pixels("mask-out.png"))) > 10
+    assert (pixels("out.png")[pixels("mask-out.png") == 0] == (0, 0, 255)).all()
+
+
+def test_one_command_cuts_a_portrait_out(cli, data):
+    folder = data / "masks/p3m-p_00a5b702"
+
+    done = cli("run", data / "models/SINet_Softmax.onnx", folder / "photo.png", "--cutout")
+
+    assert done.lines == ["wrote photo-cutout.png"]
+    assert iou(pixels("photo-cutout.png")[..., 3], cv2.imread(str(folder / "truth.png"), 0)) > 0.85
+
+
+def test_an_edit_is_realigned_and_its_new_content_mapped(cli):
+    photo = cv2.resize(cv2.imread(str(SAMPLE)), (768, 432), interpolation=cv2.INTER_AREA)
+    painted = cv2.circle(photo.copy(), (400, 200), 50, (0, 0, 255), -1)
+    edit = cv2.resize(painted[9:-9, 16:-16], (384, 216), interpolation=cv2.INTER_AREA)
+    marked = cv2.circle(cv2.resize(edit, (768, 432)), (400, 200), 2, (0, 255, 255), -1)
+    for name, image in ("big.png", photo), ("edit.png", edit), ("enlarged.png", marked):
+        cv2.imwrite(name, image)
+
+    done = cli("upsample big.png edit.png -o out.png --kind edit --changes new.png --enlarged enlarged.png")
+
+    assert done.lines[0].startswith("note: edit.png: the edit was zoomed in by 4.")
+    assert (pixels("new.png")[200, 400], np.median(pixels("new.png"))) == (255, 0)
+    assert pixels("out.png")[200, 400, 1] > 200
+    expected = glup.upsample(
+        *(pixels(name) for name in ("big.png", "edit.png")), kind="edit", enlarged=pixels("enlarged.png")
+    )
+    np.testing.assert_array_equal(pixels("out.png"), expected)
+
+
+def test_repair_and_a_budget_reach_the_operator(cli):
+    Path("band.py").write_text("def band(image): return (image[..., 0] > 206) * image.dtype.type(255)")
+    truth = (PHOTO[..., 0] > 206) * 255
+
+    for name, flags in ("plain", ""), ("repaired", "--repair 0.5"), ("unhurried", "--seconds 1000"):
+        assert cli(f"run band.py:band thing.png -o {name}.png {flags}").warnings == []
+
+    plain, repaired, unhurried = (
+        np.square(pixels(f"{name}.png") - truth).mean() for name in ("plain", "repaired", "unhurried")
+    )
+    assert unhurried == 0 <= repaired < plain / 3
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("upsample thing.png mask.png -o out.jpg --cutout", "can't hold the alpha"),
+        ("upsample thing.png mask.png -o out.png --cutout --kind depth", "--cutout goes with --kind mask"),
+        ("upsample thing.png mask.png -o out.png --cutout --labels", "--cutout has a method of its own"),
+        ("upsample thing.png mask.png -o out.png --kind mask --strips", "leave out --strips"),
+        ("upsample thing.png mask.png -o out.png --kind mask --holes 0", "--holes goes with --kind depth"),
+        ("upsample thing.png mask.png -o out.png --changes c.png", "give --kind edit too"),
+        ("upsample thing.png photo.png -o out.png --kind edit --changes out.png", "a name of its own"),
+        ("upsample thing.png photo.png -o out.png --kind edit --changes thing.png", "never overwrites"),
+        ("upsample thing.png photo.png -o out.png --kind mask", "colour picture"),
+        ("upsample thing.png mask.png -o out.png --background absent.jpg", "neither a file"),
+        ("upsample thing.png mask.png -o photo.png --background photo.png", "never overwrites"),
+        ("upsample thing.png mask.png -o out.png --codec vp9", "is for video"),
+        ("run smooth thing.png -o out.png --kind depth --cutout", "--cutout goes with --kind mask"),
+        ("run smooth thing.png -o out.png --background blur", "needs a matte"),
+        ("run smooth thing.png -o out.png --seconds 1 --ratio 4", "give only one"),
+        ("run smooth thing.png -o out.png --seconds 0", "above 0"),
+        ("run smooth thing.png -o out.png --fps 30", "give --seconds"),
+        ("run smooth thing.png -o out.png --repair 2", "from 0 to 1"),
+    ],
+)
+def test_mistakes(cli, words, message):
+    assert message in cli(words).error
+    assert not Path("out.png").exists()
