@@ -13,10 +13,10 @@ import numpy as np
 from packaging.requirements import Requirement
 from packaging.version import Version
 
+from glup import upsample
 from glup.cli import main
 from glup.files.images import ImageFile, Picture, decode_image, encode_image, read_image, write_image
 from glup.files.metadata import Metadata
-from glup.kinds.edit import restore_edit
 from glup.sample import SAMPLE
 
 PHOTO = read_image(SAMPLE).pixels[::32, ::32][:48, :64].copy()
@@ -71,9 +71,11 @@ def model():
     assert huggingface_hub.try_to_load_from_cache("no/model", "model.onnx", cache_dir=".") is None
 
 
-def edit():
+def kinds():
     photo = read_image(SAMPLE).pixels[:1920:8, :2880:8]
-    assert_near(restore_edit(photo, 255 - photo[1::3, 37::3]).pixels, 255 - photo, 8)
+    assert_near(upsample(photo, 255 - photo[1::3, 37::3], kind="edit"), 255 - photo, 8)
+    half = np.uint8([0, 255]).repeat(180)[None].repeat(240, 0)
+    assert_near(upsample(photo // 4 + half[..., None] // 2, half[::4, ::4], kind="mask"), half, 4)
 
 
 def video():
@@ -127,6 +129,6 @@ def matting():
 if __name__ == "__main__":
     write_image("photo.png", PHOTO)
     Path("ops.py").write_text("def same(image): return image")
-    for check in (versions, formats, model, edit, video, report, cluster, editor, matting):
+    for check in (versions, formats, model, kinds, video, report, cluster, editor, matting):
         check()
         print(f"at the floors: {check.__name__} passed", flush=True)

@@ -11,7 +11,6 @@ from glup.editor.state import Editor
 from glup.editor.viewport import Viewport
 from glup.errors import InputError
 from glup.files.images import Picture, decode_image, read_image
-from glup.kinds.mask import upsample_mask
 from glup.operators import load_operator
 from glup.operators.pixels import LUMA
 
@@ -201,7 +200,7 @@ def faulty_mask(scene):
 
 def test_a_mask_is_the_cutout_until_strokes_correct_it_where_they_are(editor, scene, faulty_mask):
     editor.start_from(faulty_mask)
-    redrawn = upsample_mask(scene.photo, faulty_mask)
+    redrawn = glup.upsample(scene.photo, faulty_mask, kind="mask")
     np.testing.assert_array_equal(editor.view(WHOLE).matte, redrawn)
     np.testing.assert_array_equal(exports.cutout(editor).alpha, redrawn)
 
@@ -240,6 +239,12 @@ def test_a_mask_of_any_type_is_opaque_on_its_subject(editor, faulty_mask, opaque
     editor.start_from((faulty_mask > 127) * opaque)
 
     assert editor.view(WHOLE).matte[[300, 580], 380].tolist() == [255, 0]
+
+
+def test_a_letterboxed_mask_loses_its_bars(editor, scene):
+    editor.start_from(np.pad(np.uint8(255 * scene.alpha[2::4, 2::4]), ((25, 25), (0, 0))))
+
+    assert abs(editor.view(WHOLE).matte / 255 - scene.alpha).mean() < 0.01
 
 
 def test_a_photo_is_refused_as_a_mask(editor, scene):

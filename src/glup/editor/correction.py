@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from glup.api.framing import locate
 from glup.editor.kernels import blend
 from glup.editor.marks import Marks, pixels_of, png_of
 from glup.editor.matte import Interrupted, Matte
@@ -20,6 +21,8 @@ CORRECTED = 0.2
 
 def redrawn(photo: Photo, small: np.ndarray, id: str) -> Mask:
     """It is kept at full size, so that it is the same whenever the edit is opened."""
+    small = np.atleast_3d(small)
+    small = locate(lambda: photo.pixels, photo.pixels.shape, small, "auto").box.cut(small)
     return Mask(id=id, png=png_of(upsample_mask(photo.pixels, small, dtype=np.uint8)))
 
 
