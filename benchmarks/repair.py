@@ -54,7 +54,7 @@ def main() -> None:
         for label, line in zip(("repair", "lower ratio"), 10 ** (decibels.mean(axis=0) / 20), strict=True):
             axes.plot(SHARES, line, "o-", label=label, markersize=3)
         axes.set_ylim(0)
-    figure.axes[0].legend()
+    figure.axes[0].legend(fontsize=8, loc="lower left", frameon=False, ncols=2)
     figure.supxlabel("Share of the photo's pixels spent beyond ratio 8")
     figure.supylabel("RMS error, in 8-bit levels")
     figure.savefig(sys.argv[1], dpi=90)

@@ -55,9 +55,10 @@ class RunJob(OperatorJob):
         else:
             is_map = operator.matte or operator.labels or options.kind in ("mask", "depth")
             pictures = ((map_picture if is_map else result_picture)(result, photo) for photo, result in pieces)
-        return (
-            page_warnings(guide) + advice + write_strips(self.output, pictures, guide.shape[0], sample, options.quality)
-        )
+        losses = write_strips(self.output, pictures, guide.shape[0], sample, options.quality)
+        # Floats that should have been a picture or a matte have no depth worth keeping.
+        misread = any("--set result=" in line for line in advice)
+        return page_warnings(guide) + advice + [line for line in losses if not (misread and "loses depth" in line)]
 
     def _in_memory(
         self,

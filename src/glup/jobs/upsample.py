@@ -49,10 +49,10 @@ class UpsampleJob(Job):
         stored, lines = read_target(file, guide.shape, given, options.kind)
         shape = stored.pixels.shape
         lines += page_warnings(guide, file) + self._larger_warnings(guide, file, stored)
-        if not options.kind and not given.labels and given.holes is None:
-            lines += suggestions(file, stored)
         streams = options.in_strips(guide.shape, stored.pixels[0, 0].nbytes) and not self._moves_channels
         photo = None if streams else guide.read()
+        if not options.kind and not given.labels and given.holes is None:
+            lines += suggestions(file, stored)
 
         # An edit finds its own place on the photo.
         framing = "stretch" if options.kind == "edit" and given.framing == "auto" else given.framing

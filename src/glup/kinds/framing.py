@@ -22,6 +22,8 @@ _PROBED_CHANNELS = 8
 # the stretch's; and that lead in standard errors. Flat bars or an EXIF tag are evidence too, and lower the bar.
 _CLEAR = (0.45, 0.33, 3.5)
 _CLEAR_IF_HINTED = (0.35, 0.28, 3.0)
+# A stretch whose edges agree this well is questioned only where there is such evidence.
+_SETTLED = 0.6
 
 
 class Box(NamedTuple):
@@ -84,7 +86,9 @@ def find_framing(
     photo = overview()
     edges = _directions(_in_cells(photo, Box.around(photo.shape), cells), floor=0.03)
     edges -= edges.mean()  # Grass or a fence would else bear out any upright edge.
-    usual, *fits = (_Fit.of(edges, each.target, each.finding.box) for each in (plain, *others))
+    usual = _Fit.of(edges, plain.target, plain.finding.box)
+    others = [each for each in others if each.hinted or usual.agreement < _SETTLED]
+    fits = [_Fit.of(edges, each.target, each.finding.box) for each in others]
     clear = [
         (fit.agreement, each.finding) for fit, each in zip(fits, others, strict=True) if fit.beats(usual, each.hinted)
     ]
