@@ -31,13 +31,13 @@ def as_measured(random: Generator, depth: np.ndarray, may_blur: bool) -> np.ndar
 def small_depth(random: Generator, depth: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
     """A small map with NaN for its holes, and the truth that it was made from."""
     kind, ratio = random.random(), depth.shape[0] / shape[0]
-    if kind < 0.42:
+    if kind < 0.34:
         depth = as_measured(random, depth, True)
         small = np.array(PIL.Image.fromarray(depth).resize(shape[::-1], PIL.Image.BICUBIC))
-    elif kind < 0.58:
+    elif kind < 0.5:
         depth = as_measured(random, depth, True)
         small = resized(depth, shape)
-    elif kind < 0.74:
+    elif kind < 0.68:
         depth = as_measured(random, depth, random.random() < 0.4)
         small = resized(
             depth, shape, random.choice([cv2.INTER_NEAREST_EXACT] * 2 + [cv2.INTER_LINEAR, cv2.INTER_CUBIC])
@@ -49,7 +49,7 @@ def small_depth(random: Generator, depth: np.ndarray, shape: Shape) -> tuple[np.
         small = blurred(small, log_uniform(random, 0.4, 1.5))
     if random.random() < 0.25:
         small = np.round(small / (step := log_uniform(random, 0.001, 0.005))) * step
-    if random.random() < (0.5 if 0.74 <= kind < 0.9 else 0.04):
+    if random.random() < (0.35 if 0.68 <= kind < 0.9 else 0.04):
         small = _holed(random, small)
     return small, depth
 
@@ -61,7 +61,7 @@ def _sensed(random: Generator, depth: np.ndarray, shape: Shape, ratio: float) ->
     points, means = resized(depth, shape, cv2.INTER_NEAREST_EXACT), resized(depth, shape)
     small = points + (means - points) * float(np.clip(random.uniform(-0.7, 1.7), 0, 1))
     noise = blurred(random.standard_normal(shape, np.float32), log_uniform(random, 0.1, 0.7))
-    return small + noise * np.exp(0.3 * field(random, shape, 20)) * log_uniform(random, 0.001, 0.03)
+    return small + noise * np.exp(0.3 * field(random, shape, 20)) * log_uniform(random, 0.002, 0.06)
 
 
 def _holed(random: Generator, small: np.ndarray) -> np.ndarray:

@@ -31,6 +31,19 @@ def test_edge_has_under_half_the_error_of_a_resize(fault):
     assert mean_error(upsample_mask(PHOTO, small), TRUTH) < 0.5 * mean_error(enlarged(small, TRUTH.shape), TRUTH)
 
 
+@pytest.mark.parametrize("ratio", [1, 2, 4])
+def test_true_matte_keeps_its_faint_hairs(ratio):
+    hairs = np.zeros(TRUTH.shape, np.uint8)
+    for end in range(0, 260, 13):
+        cv2.line(hairs, (130, 100), (end, 0), 90, lineType=cv2.LINE_AA)
+    truth = np.maximum(TRUTH, hairs / np.float32(255))
+    small = shrunk(truth, ratio)
+
+    result = upsample_mask(photo_of(truth), small)
+
+    assert mean_error(result, truth) < 5e-4 + 0.6 * mean_error(enlarged(small, truth.shape), truth)
+
+
 def test_large_photo_takes_its_last_step_as_well(monkeypatch):
     monkeypatch.setattr(mask, "WORKING_PIXELS", TRUTH.size / 4)
 

@@ -12,6 +12,7 @@ from .cascade.colours import Shape, shrunk
 from .cascade.evidence import Window
 from .cascade.network import shipped
 from .cascade.steps import COARSE, FINE, LAST, LONGEST_STEP, Kind, Place, Start, redraw, sizes
+from .exactness import trust
 from .values import as_plane, full_scale, is_grey, sparse
 from .veils import veil_opacity
 
@@ -51,7 +52,8 @@ def upsample_mask(
         result[place] = values > 0.5 if result.dtype.kind == "b" else values * scale + rounding
 
     if veil is not None or alpha.min() < alpha.max():
-        redraw(MASK, shipped("mask"), guide, start_from(alpha, coarse), stages, write)
+        start = start_from(alpha, coarse)._replace(trust=trust(guide, alpha))
+        redraw(MASK, shipped("mask"), guide, start, stages, write)
     elif dtype is None and 0 < alpha[0, 0] < 1:
         result[...] = small[0, 0, 0]
     else:

@@ -4,6 +4,8 @@ import numpy as np
 
 from glup.backends.cpu.planes import blur
 
+from .exactness import haze
+
 # Both are for each sample. Rounding to 8 bits makes a gradient about half this rough.
 _ROUGH, _STEEP = 0.002, 0.01
 # A veil's even part grows into its corners in this many steps. Its opacity holds for a few samples more, over its edge.
@@ -15,8 +17,8 @@ def veil_opacity(alpha: np.ndarray) -> np.ndarray | None:
 
     The mask divided by this is a solid shape, whose edge can be redrawn as any other's is.
     """
-    grey, around = (alpha > 0.08) & (alpha < 0.92), _mean(alpha, 2)
-    if min(alpha.shape) < 2 or not (_mean(grey, 2) > 0.99).any() or _hazy(alpha[around < 0.08]):
+    grey = (alpha > 0.08) & (alpha < 0.92)
+    if min(alpha.shape) < 2 or not (_mean(grey, 2) > 0.99).any() or haze(alpha) > 0.3:
         return None
     down, across = np.gradient(alpha)
     unevenness = np.square((alpha - _mean(alpha, 1)) / _ROUGH) + (down * down + across * across) / _STEEP**2
@@ -29,11 +31,6 @@ def veil_opacity(alpha: np.ndarray) -> np.ndarray | None:
     for _ in range(_GROWTH):
         even |= grey & (np.abs(alpha - _level(alpha, even, 2)) < 0.03)
     return np.where(even, alpha, np.maximum(alpha, _level(alpha, even, _REACH)))
-
-
-def _hazy(background: np.ndarray) -> bool:
-    """A network that doubts part of the subject doubts the background too."""
-    return np.count_nonzero(background > 0.006) > 0.15 * background.size
 
 
 def _level(alpha: np.ndarray, even: np.ndarray, radius: int) -> np.ndarray:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glup.backends.cpu.planes import Taps, blur, interpolation, resample
+from glup.backends.cpu.planes import Taps, interpolation, resample
 
 from . import evidence
 from .colours import Shape, as_planes, exposure, shrunk
+from .consistency import keep_to, settle
 from .evidence import COLOURS, DOUBT, GAIN, PATCH_PLANES, PLAIN, SOFT, VALUE, WIDTH_STEP, Window
 from .network import Network
 from .tiles import Tile, for_each_tile, rounded_up
@@ -20,7 +21,6 @@ from .tiles import Tile, for_each_tile, rounded_up
 # lighter, takes one step of any size to a large photo.
 STAGES = COARSE, FINE, LAST = "coarse", "fine", "last"
 LONGEST_STEP = 2.25
-_SPECK = 0.012
 
 Place = tuple[slice, slice]
 Write = Callable[[Place, np.ndarray], None]
@@ -42,6 +42,7 @@ class Start(NamedTuple):
     plain: np.ndarray  # (H, W), at any size.
     limits: tuple[float, float]
     shift: tuple[float, float] = (0, 0)  # How early the samples lie, as a share of the photo's sides.
+    trust: float = 0  # How far a mask's samples are to be taken as exact.
 
 
 @dataclass
@@ -77,7 +78,7 @@ class Step:
 
     def __post_init__(self) -> None:
         if self.kind.bounded and self.stage != COARSE:
-            _settle(self.estimate[0])
+            settle(self.estimate[0])
         self.gain = self.kind.gain(self.estimate, self.stage)
         # The last network has no use for the input, which is far coarser than its estimate.
         plain = self.start.plain if self.stage != LAST else self.start.plain[:1, :1]
@@ -146,6 +147,8 @@ class Step:
             estimate[: len(planes), *place] = planes
 
         self.run(network, write)
+        if self.start.trust:
+            keep_to(estimate[0], self._plain[0], self.start.trust)
         return estimate
 
     def _taps(self, old: Shape, tile: Tile, cubic: bool, shift: Sequence[float]) -> list[tuple[slice, Taps]]:
@@ -199,15 +202,12 @@ def redraw(
     write: Write,
 ) -> None:
     for number, step in enumerate(steps(kind, networks, guide, start, stages), 1):
-        if number == len(stages):
+        if number < len(stages):
+            continue
+        if start.trust and step.stage != LAST:
+            write(np.s_[:, :], step.result(networks[step.stage]))
+        else:
             step.run(networks[step.stage], write)
-
-
-def _settle(alpha: np.ndarray) -> None:
-    """Clears faint specks that stand alone, before a later network can draw them sharp."""
-    [around] = blur(alpha[None], [1] * 7)
-    alpha[around < _SPECK] = 0
-    alpha[around > 1 - _SPECK] = 1
 
 
 def _octaves(small: Shape, large: Shape) -> float:
