@@ -3,8 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from glup.methods.paper.traits import Findings, settings
-
 EPSILON = 1e-3
 
 
@@ -95,101 +93,56 @@ def optimized_small(guide, shape, threshold=30 / 255, iterations=3):
     return small
 
 
-def refined(guide, shape, target):
-    """The default method on point samples at the cells' centres."""
-    (height, width, channels), (h, w) = guide.shape, shape
-    spread = 0.08 * np.sqrt(channels / 3) if channels > 1 else 0.12
+def plain_refined(guide, shape, plane):
+    """The default method when the network makes no choice, for one unclipped channel and few enough samples."""
+    (height, width, _), (h, w) = guide.shape, shape
     y, x = (np.mgrid[:height, :width] + 0.5) * np.reshape([h / height, w / width], (2, 1, 1))
-    pixels = np.dstack([guide, spread * y, spread * x])
-    samples = point_sample(pixels, shape)
+    small, levels = point_sample(guide, shape), (plane - plane.min()) / np.ptp(plane)
+    predict = gain_and_curve(small, levels)
+    pixels = np.dstack([guide, y, x])
+    samples = np.dstack([point_sample(pixels, shape), levels - predict(small)])
+    slopes = np.array([[local_slopes(samples, row, column) for column in range(w)] for row in range(h)])
 
-    rows, columns = two_nearest(y[:, 0], h), two_nearest(x[0], w)
-    around = np.stack([np.add.outer(row * w, column) for row in rows for column in columns], axis=2)
-    window = samples.reshape(h * w, -1)[around]
-    a = norm(window - pixels[:, :, None]).argmin(axis=2)
-    segment = window - take(window, a)[:, :, None]
-    along, length = (segment * (pixels - take(window, a))[:, :, None]).sum(-1), norm(segment) ** 2 + 1e-6
-    b = (along / np.sqrt(length)).argmax(axis=2)
-    weight = take((along / length)[..., None], b).clip(0, 1)
-
-    result = []
-    for plane in np.moveaxis(target, 2, 0):
-        *models, limits = local_models(samples, plane)
-        values, gains = (part.reshape(h * w, -1)[around] for part in models)
-        predicted = values + (gains * (pixels[:, :, None] - window)).sum(-1, keepdims=True)
-        result.append(((1 - weight) * take(predicted, a) + weight * take(predicted, b)).clip(*limits))
-    return np.dstack(result)
+    result = predict(guide)
+    for row, column in np.ndindex(h, w):
+        share = np.interp(y, samples[:, 0, -3], np.eye(h)[row]) * np.interp(x, samples[0, :, -2], np.eye(w)[column])
+        result += share * (samples[row, column, -1] + (pixels - samples[row, column, :-1]) @ slopes[row, column])
+    return plane.min() + result * np.ptp(plane)
 
 
-def two_nearest(position, cells):
-    own = np.floor(position + 1e-9).astype(int)
-    before = ((position - own < 0.5 - 1e-9) | (own == cells - 1)) & (own > 0)
-    return own, np.where(before, own - 1, own + 1).clip(0, cells - 1)
+def gain_and_curve(small, levels):
+    """The function of colour that best predicts the second differences, down and across."""
+
+    def detail(image):
+        padded = [
+            np.pad(np.diff(image, 2, axis), [(int(k == axis),) * 2 for k in range(3)], "edge") for axis in range(2)
+        ]
+        return np.concatenate(padded).reshape(-1, image.shape[2])
+
+    def solve(design, wanted, edge, ridge):
+        weighted = design.T / (contrast + edge)
+        return np.linalg.solve(weighted @ design + np.trace(weighted @ design) * ridge, weighted @ wanted)
+
+    def hats(colours):
+        knots = np.linspace((small @ gain).min() - 5e-5, (small @ gain).max() + 5e-5, 32)
+        return np.dstack([np.interp(colours @ gain, knots, row) for row in np.eye(32)])
+
+    colours, wanted = detail(small), detail(levels[..., None])[:, 0]
+    contrast = 3 * np.square(colours).mean(axis=1) + wanted**2
+    gain = solve(colours, wanted, 3e-3, 1e-5 * np.eye(small.shape[2]))
+    differences = [np.diff(np.eye(32), order, axis=0) for order in range(3)]
+    stiffness = sum(share * each.T @ each for share, each in zip((1e-5, 1e-4, 3e-3), differences, strict=True))
+    heights = solve(detail(hats(small)), wanted - colours @ gain, 1e-2, stiffness / 32)
+    return lambda colours: colours @ gain + hats(colours) @ heights
 
 
-def moments(terms, colour_weight, edge_weight, limits=(-np.inf, np.inf)):
-    """The weighted mean and covariance around each sample, of its neighbours' differences from it."""
-    padded = np.pad(terms, ((2, 2), (2, 2), (0, 0)), constant_values=np.nan)
-    steps = [(dy, dx) for dy, dx in np.ndindex(5, 5) if abs(dy - 2) + abs(dx - 2) <= 2]
-    offsets = np.stack([padded[dy : dy + len(terms), dx : dx + terms.shape[1]] - terms for dy, dx in steps], axis=2)
-    weights = 0.75 ** np.count_nonzero(np.subtract(steps, 2), axis=1)
-    weights = weights / (1 + colour_weight * norm(offsets[..., :-3]) ** 2 + edge_weight * offsets[..., -1] ** 2)
-    values = offsets[..., -1] + terms[..., -1:]
-    weights = np.where((values <= limits[0] + 1e-12) | (values >= limits[1] - 1e-12), 1e-5 * weights, weights)
-    weights, offsets = np.nan_to_num(weights), np.nan_to_num(offsets)
-    weights /= weights.sum(axis=2, keepdims=True)
-    mean = np.einsum("yxk,yxki->yxi", weights, offsets)
-    centred = offsets - mean[:, :, None]
-    return mean, np.einsum("yxk,yxki,yxkj->yxij", weights, centred, centred)
-
-
-def given(covariance, terms):
-    """The covariances once these terms are regressed out."""
-    shared = covariance[..., terms, :]
-    own = shared[..., terms] + 1e-5 * np.eye(len(terms))
-    return covariance - shared.swapaxes(-1, -2) @ np.linalg.solve(own, shared)
-
-
-def survey(terms, limits=(-np.inf, np.inf)):
-    channels = terms.shape[2] - 3
-    colours, positions = list(range(channels)), [channels, channels + 1]
-    _, covariance = moments(terms, 3 / channels / 0.05**2, 0, limits)
-    weight = 3e-3 / (3e-3 + covariance[..., colours, colours].sum(-1))
-    level, both, alone = (
-        (weight[..., None, None] * given(covariance, known)).mean(axis=(0, 1))
-        for known in (positions, positions + colours, colours)
+def local_slopes(samples, row, column):
+    """The ridge regression of the last term on the others, over the samples within two steps."""
+    steps = np.array([step for step in np.ndindex(5, 5) if np.abs(np.subtract(step, 2)).sum() <= 2]) - 2
+    near = np.clip(steps + np.array([row, column]), 0, np.subtract(samples.shape[:2], 1))
+    offsets, channels = samples[*near.T] - samples[row, column], samples.shape[2] - 3
+    weights = np.exp(-np.square(steps).sum(1) / 3.38) / (1 + 300 * np.square(offsets[:, :channels]).mean(1))
+    covariance = np.cov(offsets.T, aweights=weights, bias=True)
+    return np.linalg.solve(
+        covariance[:-1, :-1] + np.diag([1e-4 * channels] * channels + [1e-5] * 2), covariance[:-1, -1]
     )
-    guide, cross, detail = level[:channels, :channels], level[-1, :channels], level[-1, -1]
-    prior = np.linalg.solve(guide + 1e-7 * np.eye(channels), cross)
-    extreme = (np.abs(terms[..., -1] - 0.5) >= 0.48).mean()
-    chroma = (1 - np.square(np.linalg.eigvalsh(guide) / np.trace(guide)).sum()) / 2
-    found = Findings(1 - prior @ cross / detail, both[-1, -1] / detail, both[-1, -1] / alone[-1, -1], extreme, chroma)
-    return prior, settings(found, channels)
-
-
-def local_models(samples, plane):
-    """Each sample's value and gains, and the values that the target was clipped to."""
-    terms, channels = np.dstack([samples, (plane - plane.min()) / np.ptp(plane)]), samples.shape[2] - 2
-    (prior, chosen), value, limits = survey(terms), terms[..., -1], np.array([-np.inf, np.inf])
-    if chosen.noisy < 0.5 and np.isin(value, (0, 1)).mean() < 0.5:
-        for end in (0, 1):
-            if (value == end).sum() >= 4 and (samples[value == end, :channels] @ prior).std() > 0.002:
-                limits[end] = end
-        prior, _ = survey(terms, limits)
-
-    mean, covariance = moments(terms, chosen.colours, chosen.edges, limits)
-    ridge = np.array([chosen.colour_ridge] * channels + [chosen.position_ridge] * 2)
-    pulled = covariance[..., :-1, -1] + ridge * [*prior, 0, 0]
-    slopes = np.linalg.solve(covariance[..., :-1, :-1] + np.diag(ridge), pulled[..., None])[..., 0]
-    colours = slopes[..., :channels]
-    predicted = np.einsum("...i,...ij,...j", colours, covariance[..., :channels, :channels], colours)
-    excess = predicted * np.clip(chosen.smoothing, 0, 1) / (covariance[..., -1, -1] + 1e-12)
-    colours /= np.maximum(excess, 1)[..., None]
-    misfit = mean[..., -1] - (slopes * mean[..., :-1]).sum(-1)
-    shift = np.select(
-        [value <= limits[0], value >= limits[1]], [misfit.clip(max=0), misfit.clip(min=0)], chosen.smoothing * misfit
-    )
-    gains = slopes * ([chosen.strength] * channels + [1, 1])
-    varies = np.abs(moments(terms, 0, 0)[1][..., -1, -1]) > 1e-20
-    shift, gains = shift * varies, gains * varies[..., None]
-    return plane + shift * np.ptp(plane), gains * np.ptp(plane), plane.min() + limits * np.ptp(plane)

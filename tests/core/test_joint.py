@@ -87,7 +87,7 @@ def test_components_are_scipys(seed, height, width, threshold):
     sets = [labels == label for label in range(1, count + 1)]
     expected = sorted((int(errors[where].sum()) for where in sets if where.sum() >= 3), reverse=True)
 
-    runs, ends = large_errors(errors, threshold, 3, 0)
+    runs, ends = large_errors(errors, threshold, 3)
 
     sums = [errors[y, start:stop].sum() for y, start, stop in runs]
     assert [sum(sums[first:last]) for first, last in pairwise(ends)] == expected

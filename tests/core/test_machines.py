@@ -68,7 +68,7 @@ def assembly_for(monkeypatch, kind, triple, cpu):
         plan = glup.fit(guide)
         plan.apply(glup.fit(guide, sampling="area").small)
         plan.apply(plan.small, labels=True)
-        glup.upsample(guide, plan.small, method="glu")
+        glup.fit(guide, method="glu").apply(plan.small)
 
     monkeypatch.setattr(machine, "current", lambda: kind)
     binding.initialize_all_targets()
@@ -97,7 +97,7 @@ def assembly_for(monkeypatch, kind, triple, cpu):
 def test_kernels_compile_to_vector_look_ups(monkeypatch, kind, triple, cpu, look_up, multiply):
     assembly = dict(assembly_for(monkeypatch, kind, triple, cpu))
 
-    for name in ("_choose_band", "_attempt", "blend_band", "refine_band", "pick_band"):
+    for name in ("_choose_band", "_attempt", "blend_band", "paint", "_scan", "pick_band"):
         assert any(instruction in assembly[name] for instruction in look_up), name
-    for name in ("_resample_band", "_pool_rows", "blend_band", "refine_band"):
+    for name in ("_resample_band", "pool", "fit_rows", "blend_band", "paint"):
         assert multiply in assembly[name], name

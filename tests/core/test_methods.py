@@ -47,8 +47,7 @@ def test_paper_methods_agree_with_their_transcription(method, dtype, channels, r
 
 TARGETS = {
     "grade": lambda small, rng: small**0.6,
-    "waves": lambda small, rng: np.sin(9 * small),
-    "clipped": lambda small, rng: (2 * small - 0.5).clip(0.1, 0.9),
+    "waves": lambda small, rng: np.sin(9 * small) + small,
     "noisy": lambda small, rng: small + rng.normal(0, 0.02, small.shape),
     "surface": lambda small, rng: rng.random(small.shape).cumsum(axis=0),
 }
@@ -58,14 +57,15 @@ TARGETS = {
 @pytest.mark.parametrize(
     ("dtype", "channels", "ratio"), [(np.uint8, 3, 8), (np.uint8, 3, 3.3), (np.uint16, 1, 8), (np.float32, 4, 7.1)]
 )
-def test_refined_agrees_with_its_transcription(kind, dtype, channels, ratio):
-    guide = scene(150, 203, channels, dtype)
+def test_refined_without_its_network_agrees_with_its_transcription(kind, dtype, channels, ratio, monkeypatch):
+    monkeypatch.setattr("glup.methods.refined.network._LINEAR", 1e30)
+    guide = scene(70, 103, channels, dtype)
     plan = glup.fit(guide, ratio, optimize=False)
-    target = TARGETS[kind](unit(plan.small), np.random.default_rng(0))[..., [0, -1, 0]].astype(np.float32)
+    target = TARGETS[kind](unit(plan.small), np.random.default_rng(0))[..., 0].astype(np.float32)
 
-    expected = reference.refined(unit(guide), target.shape[:2], target.astype(float))
+    expected = reference.plain_refined(unit(guide), target.shape, target.astype(float))
 
-    assert_agrees(plan.apply(target, clip=False), expected, 1e-3 * np.ptp(target), share=0.99)
+    assert_agrees(plan.apply(target, clip=False), expected[..., None], 1e-3 * np.ptp(target), share=1)
 
 
 @pytest.mark.parametrize("window", [5, 9])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from core.scenes import scene
+from core.scenes import scene, unit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,7 +15,7 @@ import glup
 KEPT = Path(__file__).with_name("plans")
 
 
-def saved(method="refined"):
+def saved(method="glu"):
     file = io.BytesIO()
     glup.fit(scene(20, 27), method=method).save(file, {"note": b"kept"})
     return file.getvalue()
@@ -25,13 +25,13 @@ def take_apart(data):
     """The header and the sections of `saved()`, as docs/plans.md lays them out."""
     (length,) = struct.unpack_from("<I", data, 12)
     sections, at = [], 16 + length + 32
-    for size in (2 * 3 * 3, 2 * 2 * 3 * 4, 20 * 27 * 3, 20 * 27 * 2, 4):
+    for size in (2 * 3 * 3, 2 * 2 * 3 * 4, 20 * 27 * 2, 4):
         sections.append(bytearray(data[at : at + size]))
         at += size + 32
     return json.loads(data[16 : 16 + length]), sections
 
 
-def put_together(header, sections, version=1):
+def put_together(header, sections, version=2):
     """With valid checksums, so that only the checks of the values stand between it and the kernels."""
     text = json.dumps(header).encode()
     parts = [b"\x89GLUP\r\n\x1a" + struct.pack("<II", version, len(text)) + text, *sections]
@@ -72,6 +72,26 @@ def test_version_1_files_open_whole(method):
     assert np.abs(plan.apply(255 - plan.small).astype(int) - made[f"{method} result"]).max() <= 1
 
 
+@pytest.mark.parametrize("path", sorted(KEPT.glob("580ac22/*.glup")), ids=lambda path: path.stem)
+def test_released_files_of_every_method_and_depth_open_whole(path):
+    made = np.load(path.with_name("made.npz"))
+    guide, small, target, result = (made[f"{path.stem} {part}"] for part in ("guide", "small", "target", "result"))
+    again = io.BytesIO()
+    glup.load(path).save(again)
+    again.seek(0)
+
+    for plan in glup.load(path), glup.load(again):
+        assert plan.attachments == {"note": b"kept"}
+        assert plan.small.dtype == small.dtype
+        assert np.array_equal(plan.small, small)
+        assert np.array_equal(plan.downsample(guide), small)
+        if path.stem.startswith("refined"):  # Its formula is free to improve, but brings the guide back.
+            assert np.abs(unit(plan.apply(small)) - unit(guide)).mean() < 1e-3
+            assert np.abs(plan.apply(target) - result).mean() < 0.02
+        else:
+            assert np.abs(plan.apply(target) - result).max() < 2e-3
+
+
 def test_layout_is_as_documented():
     assert put_together(*take_apart(saved())).getvalue() == saved()
 
@@ -80,8 +100,8 @@ def test_newer_and_foreign_files_are_refused_by_name(tmp_path):
     (tmp_path / "photo.glup").write_bytes(b"\xff\xd8\xff" + bytes(100))
     with pytest.raises(ValueError, match=r"photo\.glup is not a glup plan"):
         glup.load(tmp_path / "photo.glup")
-    with pytest.raises(ValueError, match=r"version 2, newer.*upgrade"):
-        glup.load(put_together(*take_apart(saved()), version=2))
+    with pytest.raises(ValueError, match=r"version 3, newer.*upgrade"):
+        glup.load(put_together(*take_apart(saved()), version=3))
 
 
 @settings(max_examples=150)
@@ -114,8 +134,8 @@ def test_forged_header_is_refused_or_works(data):
 @pytest.mark.parametrize(
     ("section", "place", "byte", "message"),
     [
-        (3, 10, 0x09, "outside its window"),
-        (3, 10, 0xF0, "outside its window"),
+        (2, 10, 0x09, "outside its window"),
+        (2, 10, 0xF0, "outside its window"),
         (1, 0, 19, "outside its cell"),
         (1, 3, 255, "outside its cell"),
     ],

@@ -186,7 +186,6 @@ def test_result_is_the_same_for_any_number_of_threads(fit, seed):
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("GLUP_THREADS", threads)
             patch.setattr("glup.methods.paper.joint._BAND_PIXELS", 0)
-            patch.setattr("glup.methods.paper.survey._BAND_SAMPLES", 0)
             plan = glup.fit(guide, **options)
             results.append(plan.apply(random_target(plan, seed)))
 

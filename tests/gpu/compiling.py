@@ -13,7 +13,7 @@ from numba import cuda
 from numba.cuda.typing.typeof import typeof
 
 from glup.api.cuda.rendering import Options, render
-from glup.api.cuda.workspace import Workspace, narrowed
+from glup.backends.cuda.workspace import Workspace, narrowed
 
 
 class Usage(NamedTuple):
@@ -27,11 +27,15 @@ class Rehearsal(Workspace):
     """Notes each launch, with arrays on the host standing in."""
 
     def __init__(self):
-        super().__init__()
         self.launches = {}
 
     def empty(self, shape, dtype=np.float32):
-        return np.empty(shape, dtype)
+        return np.zeros(shape, dtype)
+
+    def upload(self, array):
+        return np.ascontiguousarray(array)
+
+    download = upload
 
     def tables(self, make, *arguments):
         return tuple(map(narrowed, make(*arguments)))

@@ -99,7 +99,8 @@ def stream_overwriting(frame, mask, ratio):
 
 
 def resample(image, *taps):
-    from glup.api.cuda import rendering, workspace
+    from glup.api.cuda import rendering
+    from glup.backends.cuda import workspace
 
     work = workspace.Workspace()
     rows, columns = (tuple(work.upload(workspace.narrowed(table[None])) for table in axis) for axis in taps)

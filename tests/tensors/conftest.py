@@ -17,7 +17,7 @@ def plain(monkeypatch):
     import torch
 
     from glup.torch import host
-    from glup.torch.plain import rendering, resizers, shrink, survey
+    from glup.torch.plain import rendering, resizers, shrink
 
     def render(task, target, pairs, out):
         with torch.no_grad():
@@ -28,7 +28,7 @@ def plain(monkeypatch):
 
     monkeypatch.setattr(host, "render", render)
     monkeypatch.setattr(host, "downsample", downsample)
-    for module in (rendering, resizers, survey):
+    for module in (rendering, resizers):
         monkeypatch.setattr(module, "possibly", lambda mask: True)
 
 

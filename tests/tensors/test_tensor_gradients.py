@@ -46,7 +46,7 @@ def test_gradients_follow_the_surveys_choices(kind):
 def test_bands_do_not_change_the_gradient(monkeypatch):
     small, weights = small_of("gaps").requires_grad_(), random(1, 2, 45, 61)
     (whole,) = torch.autograd.grad(glup.torch.upsample(GUIDE, small), small, weights)
-    monkeypatch.setattr("glup.torch.plain.bands.LEAST_BUDGET", 40_000)
+    monkeypatch.setattr("glup.backends.tensors.bands.LEAST_BUDGET", 40_000)
     (banded,) = torch.autograd.grad(glup.torch.upsample(GUIDE, small), small, weights)
     assert whole.isfinite().all()
     torch.testing.assert_close(banded, whole, rtol=1e-5, atol=1e-5)

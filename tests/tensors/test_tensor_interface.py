@@ -55,7 +55,7 @@ def test_nothing_moves_to_the_host(method):
 
 @pytest.mark.parametrize(("images", "channels", "side", "ratio"), [(1, 1, 768, 8), (6, 3, 192, 4), (1, 64, 112, 14)])
 def test_memory_stays_within_twice_the_result(plain, monkeypatch, images, channels, side, ratio):
-    monkeypatch.setattr("glup.torch.plain.bands.LEAST_BUDGET", 1)
+    monkeypatch.setattr("glup.backends.tensors.bands.LEAST_BUDGET", 1)
     guide, small = torch.rand(images, 3, side, side), torch.rand(images, channels, side // ratio, side // ratio)
     with Watch() as watch, torch.no_grad():
         out = rendering.render(

@@ -89,7 +89,7 @@ def test_any_sizes_also_a_target_larger_than_the_guide(plain, shape, size):
 def test_bands_do_not_change_the_result(plain, method, monkeypatch):
     guide, small = batch(GUIDE[:40, :60]), batch(target("gaps", GUIDE[:40, :60], (12, 9)))
     whole = glup.torch.upsample(guide, small, method=method)
-    monkeypatch.setattr("glup.torch.plain.bands.LEAST_BUDGET", 1)
+    monkeypatch.setattr("glup.backends.tensors.bands.LEAST_BUDGET", 1)
     torch.testing.assert_close(
         glup.torch.upsample(guide, small, method=method), whole, equal_nan=True, rtol=0, atol=1e-5
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from glup.backends.cpu.shrink import area_taps, pick, resample
 from glup.backends.grid import Grid
-from glup.methods.paper.samples import colour_scale
+from glup.methods.guides import colour_scale
 from glup.methods.resizers import RESIZERS, Resizer, centre_taps, likeliest, probed_rows, sources_of
 from glup.methods.sampling import Sampled
 
@@ -64,7 +64,8 @@ class Bands:
             rows = probed_rows(self._grid)
             resizer = likeliest([each[rows] for each in smalls], target[rows])
             small = smalls[RESIZERS.index(resizer)]
-        sampled = Sampled(self._grid, small, sources_of(resizer, self._grid), colour_scale(small), self._method, 3)
+        sources = sources_of(resizer, self._grid)
+        sampled = Sampled(self._grid, small, sources, colour_scale(small), self._method, 3, resizer=resizer)
         renderer = Renderer(sampled, target, labels, clip)
         return lambda rows, top: packaging.wrap(renderer.rows(as_guide(rows)[0], None, top, top + len(rows)))
 

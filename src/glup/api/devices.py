@@ -1,15 +1,11 @@
 """What the back ends for tensors and for CUDA share. It imports neither."""
 
-import math
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
-from glup.backends.grid import Axis, Grid
 from glup.errors import InputError
-from glup.methods.resizers import RESIZERS, centre_taps, sources_of
+from glup.methods.resizers import RESIZERS, centre_taps
 
 from .options import FitOptions
 
@@ -23,20 +19,6 @@ AREA, POINT = 0, RESIZERS.index(centre_taps)
 
 # Larger values could overflow on their way through the gains, so they are treated as infinities are.
 LARGEST_FLOAT32 = 1e30
-
-# The shares of a float guide's values that lie below its black and its white.
-PERCENTILES = 0.01, 0.99
-
-
-def sample_positions(axis: Axis) -> np.ndarray:
-    """Where each resizer's samples lie along an axis, in cells, as (resizer, cell)."""
-    sources = (sources_of(resizer, Grid(axis, Axis(1, 1))) for resizer in RESIZERS)
-    return np.stack([np.arange(axis.cells) + 0.5 if at is None else axis.position[at[0, :, 0]] for at in sources])
-
-
-def percentile_step(values: int) -> int:
-    """The step, down and across, between the samples that a small guide's percentiles are taken from."""
-    return max(1, math.isqrt(values // 20_000))
 
 
 def check_method(method: str, where: str) -> None:
@@ -80,6 +62,6 @@ def refuse_gpu_arrays(*arrays: object) -> None:
 
 
 def cuda_calls() -> ModuleType:
-    """`glup.cuda.calls`, or an error that says what is missing: the extra or the GPU."""
-    import_module("glup.api.cuda.workspace").check_gpu()
+    """`cuda.calls`, or an error that says what is missing: the extra or the GPU."""
+    import_module("glup.backends.cuda.workspace").check_gpu()
     return import_module("glup.api.cuda.calls")

@@ -9,17 +9,23 @@ from types import MappingProxyType
 import numpy as np
 
 from glup.backends.cpu.shrink import pick
+from glup.backends.cpu.threads import run_bands
 from glup.errors import InputError, describe
 from glup.methods.baselines import BASELINES
+from glup.methods.guides import kernel_rows
 from glup.methods.paper.joint import move_samples
 from glup.methods.paper.pairs import choose_pairs, pair_dtype
-from glup.methods.paper.samples import kernel_rows
+from glup.methods.planes import colour_planes
+from glup.methods.refined.moves import Misses
 from glup.methods.sampling import Sampled
 
 from . import planfile
 from .arrays import ImageLike, Packaging, as_guide, as_image
 from .options import Clip, FitOptions
 from .rendering import Renderer, in_bands
+
+# A band of the guide is scanned while its copy is still in the cache.
+_COPIED_BYTES = 1 << 20
 
 
 class Plan:
@@ -142,9 +148,10 @@ def fit(
     optimize : bool
         Move point samples onto thin structures that the grid misses.
     window : {3, 5, 7, 9}
-        The side of the square of samples that a pixel may use.
+        The side of the square of samples that a pixel may use, with the paper's methods, labels and holes.
     threshold, iterations
         The error, as a distance between colours in 0..1, above which samples move, and how often they may.
+        The default method needs only one round.
 
     Examples
     --------
@@ -181,13 +188,39 @@ def sample(guide: np.ndarray, options: FitOptions) -> Sampled:
 
 
 def fit_pairs(guide: np.ndarray, sampled: Sampled, options: FitOptions) -> planfile.Contents:
-    """The second half of a fit: the pairs, with the samples moved if the options say so."""
+    """The second half of a fit: what the method keeps of the full-size pixels, with the samples moved if asked."""
     if sampled.method in BASELINES:
         return planfile.Contents(sampled, kernel_rows(guide).copy(), None)
+    before = None if sampled.sources is None else sampled.sources.copy()
+    contents = (_keep_guide if sampled.method == "refined" else _keep_pairs)(guide, sampled, options)
+    if options.moves_samples and sampled.sources is not None:
+        moved = np.nonzero((sampled.sources != before).any(axis=0))
+        sampled.small[moved] = pick(guide, sampled.sources[:, moved[0], moved[1]])
+    return contents
+
+
+def _keep_guide(guide: np.ndarray, sampled: Sampled, options: FitOptions) -> planfile.Contents:
+    copy, rows, misses = np.empty(guide.shape, kernel_rows(guide[:1, :1]).dtype), sampled.grid.rows, None
+    if options.moves_samples:
+        colours, _ = colour_planes(sampled.small, sampled.scale, guide.shape[2])
+        misses = Misses(sampled.grid, colours, sampled.scale, options.threshold)
+
+    def band(first: int, stop: int) -> None:
+        strip = slice(rows.start[first], rows.start[stop])
+        copy[strip] = kernel_rows(guide[strip])
+        if misses:
+            misses.scan(copy[strip], first, stop)
+
+    run_bands(band, rows.cells, _COPIED_BYTES * rows.cells // copy.nbytes + 1)
+    if misses and sampled.sources is not None:
+        misses.move(sampled.sources)
+    return planfile.Contents(replace(sampled, finite=True), copy, None)
+
+
+def _keep_pairs(guide: np.ndarray, sampled: Sampled, options: FitOptions) -> planfile.Contents:
     samples, dtype = sampled.samples, kernel_rows(guide[:1, :1]).dtype
-    keeps_guide = sampled.method == "refined"
-    copy = np.empty(guide.shape, dtype) if keeps_guide or options.moves_samples else None
     pairs = np.empty(guide.shape[:2], pair_dtype(dtype, sampled.window))
+    copy = np.empty(guide.shape, dtype) if options.moves_samples else None
     errors = np.empty(guide.shape[:2], np.uint16) if options.moves_samples else None
 
     def band(top: int, bottom: int) -> None:
@@ -198,8 +231,5 @@ def fit_pairs(guide: np.ndarray, sampled: Sampled, options: FitOptions) -> planf
 
     in_bands(sampled, band, len(guide))
     if copy is not None and errors is not None and sampled.sources is not None:
-        before = sampled.sources.copy()
         move_samples(samples, copy, sampled.sources, pairs, errors, options.threshold, options.iterations)
-        moved = np.nonzero((sampled.sources != before).any(axis=0))
-        sampled.small[moved] = pick(guide, sampled.sources[:, moved[0], moved[1]])
-    return planfile.Contents(sampled, copy if keeps_guide else None, pairs)
+    return planfile.Contents(sampled, None, pairs)

@@ -17,13 +17,14 @@ from glup.backends.grid import Grid
 from glup.errors import FileError, InputError, InputTypeError
 from glup.files.atomic import replacing
 from glup.methods.baselines import BASELINES
+from glup.methods.guides import check_finite
 from glup.methods.paper.pairs import pair_dtype, window_numbers
-from glup.methods.paper.samples import check_finite, searched_side
+from glup.methods.paper.samples import searched_side
 from glup.methods.sampling import Sampled
 
 from .options import METHODS, SAMPLINGS, WINDOWS
 
-VERSION = 1
+VERSION = 2
 
 # As in PNG, the first byte and the line ends show a transfer that took the file for text.
 _MAGIC = b"\x89GLUP\r\n\x1a"
@@ -37,7 +38,7 @@ Place = str | os.PathLike[str] | BinaryIO
 
 @dataclass(frozen=True)
 class Contents:
-    """What a plan holds. The paper's methods need no guide, and the baselines have no pairs."""
+    """What a plan holds. The paper's methods need no guide, and the others have no pairs."""
 
     sampled: Sampled
     guide: np.ndarray | None
@@ -91,7 +92,7 @@ def read(place: Place) -> tuple[Contents, bool]:
             )
         try:
             header = _read_header(file, prefix, length)
-            return _read_contents(file, header), header["flat"]
+            return _read_contents(file, header, version), header["flat"]
         except _Damaged as damage:
             raise FileError(f"{name} is a damaged plan: {damage}; copy it again, or fit the photo anew") from None
 
@@ -145,7 +146,7 @@ def _read_header(file: IO[bytes], prefix: bytes, length: int) -> dict[str, Any]:
     return header
 
 
-def _sections(header: dict[str, Any]) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
+def _sections(header: dict[str, Any], version: int) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
     """The shape and dtype of each section, in order. They follow from the header, so they can't disagree."""
     shape, small_shape, dtype = tuple(header["shape"]), tuple(header["small_shape"]), np.dtype(header["dtype"])
     sections = {"small image": (small_shape, dtype)}
@@ -153,15 +154,15 @@ def _sections(header: dict[str, Any]) -> dict[str, tuple[tuple[int, ...], np.dty
         sections["list of sources"] = (2, *small_shape[:2]), np.dtype(np.int32)
     if header["method"] in ("refined", *BASELINES):
         sections["guide"] = (*shape, small_shape[2]), np.dtype(np.float32) if dtype.kind == "f" else dtype
-    if header["method"] not in BASELINES:
+    if "guide" not in sections or (version < 2 and header["method"] == "refined"):
         sections["list of pairs"] = shape, pair_dtype(dtype, header["window"])
     for name, length in header["attachments"].items():
         sections[f"attachment {name!r}"] = (length,), np.dtype(np.uint8)
     return sections
 
 
-def _read_contents(file: IO[bytes], header: dict[str, Any]) -> Contents:
-    sections, start = _sections(header), file.tell()
+def _read_contents(file: IO[bytes], header: dict[str, Any], version: int) -> Contents:
+    sections, start = _sections(header, version), file.tell()
     expected = sum(math.prod(shape) * dtype.itemsize + _DIGEST_BYTES for shape, dtype in sections.values())
     found = file.seek(0, os.SEEK_END) - start
     _need(found == expected, "it is cut short" if found < expected else "it is longer than its header says")
@@ -178,9 +179,9 @@ def _read_contents(file: IO[bytes], header: dict[str, Any]) -> Contents:
     guide, pairs = arrays.get("guide"), arrays.get("list of pairs")
     side = searched_side(header["method"], header["window"])
     _check_values(grid, side, [small] if guide is None else [small, guide], sources, pairs)
-    sampled = Sampled(grid, small, sources, header["scale"], header["method"], header["window"])
+    sampled = Sampled(grid, small, sources, header["scale"], header["method"], header["window"], finite=True)
     attachments = {name: arrays[f"attachment {name!r}"].tobytes() for name in header["attachments"]}
-    return Contents(sampled, guide, pairs, attachments)
+    return Contents(sampled, guide, pairs if guide is None else None, attachments)
 
 
 def _check_values(

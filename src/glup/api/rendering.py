@@ -10,11 +10,11 @@ from glup.backends.cpu.threads import run_bands
 from glup.errors import InputError
 from glup.methods import holes
 from glup.methods.baselines import BASELINES
+from glup.methods.guides import kernel_rows
 from glup.methods.paper.pairs import choose_pairs, pair_dtype
-from glup.methods.paper.regression import RADIUS
-from glup.methods.paper.samples import kernel_rows
-from glup.methods.paper.targets import Blended, Picked, normalise
+from glup.methods.refined.evidence import RADIUS
 from glup.methods.sampling import Sampled
+from glup.methods.targets import Blended, Picked, Refined, normalise
 
 from .arrays import Packaging, as_out
 from .options import Clip, check_choice, result_bounds
@@ -43,9 +43,11 @@ class Renderer:
         if self._picks:
             clipped = not isinstance(clip, bool | None)
             values = target.clip(*self._bounds).astype(target.dtype) if clipped else target
-            self._target: Any = Picked(sampled.samples, values)
+            self._target: Any = Picked(sampled, values)
+        elif self._baseline:
+            self._target = finite
         else:
-            self._target = finite if self._baseline else Blended(sampled.samples, finite, self._bounds)
+            self._target = (Refined if sampled.method == "refined" else Blended)(sampled, finite, self._bounds)
         if self._gaps and not isinstance(clip, bool | None):
             self._gaps.bounds = self._bounds
 
@@ -70,12 +72,13 @@ class Renderer:
             else out
         )
         blended = self._run_baseline(guide) if self._baseline else None
-        samples, checked = self._sampled.samples, pairs is not None or self._sampled.finite
+        paired = self._picks or type(self._target) is Blended or (self._gaps and self._gaps.has_infinities)
+        samples = self._sampled.samples if paired else None
 
         def band(start: int, stop: int) -> None:
-            strip = None if guide is None else kernel_rows(guide[start:stop], checked)
+            strip = None if guide is None else kernel_rows(guide[start:stop], self._sampled.finite)
             own_pairs = None if pairs is None else pairs[start:stop]
-            if own_pairs is None and strip is not None and (blended is None or self._gaps):
+            if own_pairs is None and strip is not None and samples:
                 own_pairs = np.empty(strip.shape[:2], pair_dtype(strip.dtype, samples.form.side))
                 choose_pairs(samples, strip, top + start, own_pairs)
             if blended is None:
@@ -128,7 +131,8 @@ class _Gaps:
         radius = sampled.window // 2
         self._grid, self._picks = sampled.grid, picks
         self._fallback = holes.fill_once(target, sampled.small, radius)
-        self._nearest = Picked(sampled.samples, target) if np.isinf(target).any() and not picks else None
+        self.has_infinities = np.isinf(target).any()
+        self._nearest = Picked(sampled, target) if self.has_infinities and not picks else None
         self.filled = holes.fill(np.where(np.isinf(target), np.nan, target), sampled.small, 2 * radius + RADIUS)
         self.bounds = (-np.inf, np.inf)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
-from glup.methods.paper.samples import colour_scale
+from glup.methods.guides import colour_scale
 
 # The share of a still pixel that each frame renews.
 RENEWAL = 1 / 8

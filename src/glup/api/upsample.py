@@ -5,7 +5,7 @@ import numpy as np
 from glup.backends.cpu.shrink import pick
 from glup.backends.grid import Grid
 from glup.errors import InputError
-from glup.methods.paper.samples import colour_scale
+from glup.methods.guides import colour_scale
 from glup.methods.sampling import Sampled, mean_of_cells
 
 from .arrays import ImageLike, as_guide, as_image

@@ -71,6 +71,7 @@ RESIZERS: tuple[Resizer, ...] = (
     _antialiased(2, _cubic),
     _antialiased(3, lambda x: np.sinc(x) * np.sinc(x / 3)),  # Lanczos
 )
+SHARP = RESIZERS[1:4]  # Those that don't average.
 # The odds that each must reach. A wide filter must explain most of the detail, or every blur would pass for it.
 LEAST_ODDS = (0.0, 0.05, 0.05, 0.05, 1.0, 1.0, 1.0)
 
@@ -80,6 +81,11 @@ def sources_of(resizer: Resizer, grid: Grid) -> np.ndarray | None:
     if resizer not in (centre_taps, _corner_taps):
         return None
     return np.stack(np.broadcast_arrays(resizer(grid.rows).first[:, None], resizer(grid.columns).first))
+
+
+def sample_places(resizer: Resizer, axis: Axis) -> np.ndarray:
+    """Where the samples lie along an axis, in cells."""
+    return axis.position[resizer(axis).first] if resizer in (centre_taps, _corner_taps) else np.arange(axis.cells) + 0.5
 
 
 def probed_rows(grid: Grid) -> np.ndarray:

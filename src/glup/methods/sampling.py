@@ -11,8 +11,11 @@ from glup.backends.cpu.threads import together
 from glup.backends.grid import Grid
 
 from .baselines import BASELINES
-from .paper.samples import Samples, colour_scale
-from .resizers import RESIZERS, Resizer, likeliest, probed_rows, sources_of
+from .guides import colour_scale
+from .paper.samples import Samples
+from .planes import colour_planes
+from .refined.cpu_kernels import Small
+from .resizers import RESIZERS, SHARP, Resizer, centre_taps, likeliest, probed_rows, sample_places, sources_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Sampled:
     method: str
     window: int
     finite: bool = False  # Whether the whole guide is known to be.
+    resizer: Resizer | None = None  # Another tool's, where it was recognised.
 
     @classmethod
     def take(cls, guide: np.ndarray, grid: Grid, sampling: str, method: str, window: int = 3) -> "Sampled":
@@ -52,13 +56,26 @@ class Sampled:
         finite = guide.dtype == np.float32 and bool(np.isfinite(small).all())
         if resizer is not usual:
             small = shrunk(resizer)
-        return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3, finite)
+        return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3, finite, resizer)
 
     @cached_property
     def samples(self) -> Samples:
         # A baseline has no pairs of its own, and takes labels from the nearest sample.
         method = "gnu" if self.method in BASELINES else self.method
         return Samples.of(self.grid, self.small, self.sources, self.scale, method, self.window)
+
+    @property
+    def sharp(self) -> bool:
+        """Whether the samples keep the guide's finest detail, as single pixels do."""
+        return self.sources is not None or self.resizer in SHARP
+
+    @cached_property
+    def laid_out(self) -> Small:
+        """The small guide as the default method reads it. A sample that has moved counts as lying where it began."""
+        axes = self.grid.rows, self.grid.columns
+        resizer = self.resizer or (RESIZERS[0] if self.sources is None else centre_taps)
+        colours, _ = colour_planes(self.small, self.scale, self.small.shape[2])
+        return Small.of(self.grid, colours, self.scale, [sample_places(resizer, axis) for axis in axes])
 
     def downsample(self, image: np.ndarray) -> np.ndarray:
         return mean_of_cells(image, self.grid) if self.sources is None else pick(image, self.sources)

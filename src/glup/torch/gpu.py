@@ -17,7 +17,8 @@ def takes(target: Tensor) -> bool:
 
 
 def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
-    from glup.api.cuda import rendering, workspace
+    from glup.api.cuda import rendering
+    from glup.backends.cuda import workspace
 
     def allocate(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Tensor:
         # The caching allocator lends freed memory only to later work on the same stream, so it needs no wait.

@@ -10,8 +10,8 @@ from glup.api.rendering import Renderer, in_bands
 from glup.api.upsample import upsample
 from glup.backends.cpu.shrink import pick
 from glup.backends.grid import Grid
+from glup.methods.guides import colour_scale, kernel_rows
 from glup.methods.paper.pairs import choose_pairs
-from glup.methods.paper.samples import colour_scale, kernel_rows
 from glup.methods.sampling import Sampled, mean_of_cells
 
 from .task import Task, channels_last

@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 from torch.library import custom_op
 
+from glup.backends.tensors.bands import budget_for
+
 from . import gpu, host
 from .plain import rendering, shrink
-from .plain.bands import budget_for
 from .task import Task
 
 

@@ -85,6 +85,6 @@ def fit(
     check_guide(guide)
     # A copy, since the caller may read the next frames into the same tensor.
     plan = Plan(guide.detach().clone(), options)
-    if guide.is_cpu:
+    if guide.is_cpu and method != "refined":
         plan._pairs = ops.pairs(plan._guide, plan._small, plan._point, method)
     return plan

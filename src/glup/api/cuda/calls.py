@@ -10,11 +10,11 @@ from glup.api.arrays import ImageLike, Packaging, as_guide, as_image, as_out, sh
 from glup.api.devices import check_small_guide, is_on_gpu
 from glup.api.options import FitOptions, check_choice
 from glup.api.steadying import Steadier
+from glup.backends.cuda.workspace import DeviceArray, Workspace
 from glup.errors import InputError, OperatorError
 from glup.methods.sampling import Sampled
 
 from .rendering import Options, downsample, render
-from .workspace import DeviceArray, Workspace
 
 
 class _Image(NamedTuple):
@@ -135,6 +135,7 @@ def _result(
     on_host = None if out is None or is_on_gpu(out) else as_out(out, packaging.shape(shape), dtype)
     result = _as_gpu_out(work, out, packaging.shape(shape), dtype) if is_on_gpu(out) else work.empty(shape, dtype)
     render(work, guide, small, target.pixels, result, options._replace(labels=options.labels or packaging.paletted))
+    work.hand_back()
     if on_host is not None:
         on_host[...] = work.download(result)
     return _as_it_came(work, result, target) if out is None else out

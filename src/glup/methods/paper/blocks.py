@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from glup.backends.cpu.lanes import Buffer, Value, clip, interleave, lane_count, loop, maximum, minimum
+from glup.methods.planes import MARGIN
 
-from .samples import MARGIN, Form, Layout
+from .samples import Form, Layout
 
 # Taller blocks read from more places at once than the CPU prefetches.
 _TALLEST = 12
@@ -43,15 +44,11 @@ class Block:
     def rows(self) -> Iterator[Value]:
         return loop(self.top, self.bottom)
 
-    def entries(self, planes: Buffer, plane: int, ring: bool = False) -> Value:
-        """The samples that any of the block's pixels may use, in the order of a `Table`.
-
-        A `ring` holds only as many rows as a window has, and each row takes the place of an earlier one.
-        """
+    def entries(self, planes: Buffer, plane: int) -> Value:
+        """The samples that any of the block's pixels may use, in the order of a `Table`."""
         reach, side = self.form.reach, self.form.side
         lanes, count = 1 << (reach - 1).bit_length(), reach * side
-        places = [row % side if ring else row for row in self._sample_rows]
-        rows = [planes.load((plane, place, self._first_column), lanes) for place in places]
+        rows = [planes.load((plane, row, self._first_column), lanes) for row in self._sample_rows]
         # Whole registers, which arithmetic on the entries needs to be quick.
         return interleave(rows).shuffle(min(entry, count - 1) for entry in range(count + -count % lane_count()))
 

@@ -16,13 +16,13 @@ class Components(NamedTuple):
     ends: np.ndarray  # Component k has the runs from ends[k] up to ends[k + 1].
 
 
-def large_errors(errors: np.ndarray, threshold: int, smallest: int, least_total: int) -> Components:
-    """The components above `threshold` that are large enough in pixels and in error, by falling total error."""
+def large_errors(errors: np.ndarray, threshold: int, smallest: int) -> Components:
+    """The components above `threshold` that have enough pixels, by falling total error."""
     runs = _find_runs(errors, threshold)
     roots = np.arange(len(runs))
     _connect(runs, roots)
     sizes, totals = np.bincount(roots, runs[:, 2] - runs[:, 1]), np.bincount(roots, runs[:, 3])
-    kept = np.flatnonzero((sizes >= smallest) & (totals >= least_total))
+    kept = np.flatnonzero(sizes >= smallest)
     kept = kept[np.argsort(-totals[kept], kind="stable")]
     ends = np.concatenate([[0], np.bincount(roots)[kept].cumsum()])
     places, grouped = np.full(len(runs), -1), np.empty((ends[-1], 3), np.int64)

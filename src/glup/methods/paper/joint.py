@@ -5,7 +5,6 @@ samples that have changed. Here it refits, scores and rolls back every pixel who
 sample, so the total error never rises. Trials work on tiles: one row of windows by one register of pixels.
 """
 
-import math
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,15 +15,16 @@ from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.lanes import Buffer, Value, Variable, constant, lane_count, loop, total, traced, when, where
 from glup.backends.cpu.threads import run_bands
 from glup.backends.grid import Axis
+from glup.methods.guides import as_colour
+from glup.methods.planes import MARGIN
 
 from .blocks import Block
 from .components import Components, large_errors
 from .pairs import ERROR_UNIT, fit_block
-from .samples import MARGIN, Form, Layout, Samples, as_colour
+from .samples import Form, Layout, Samples
 
 SMALLEST = 6  # Smaller components are noise, and not worth a sample.
 # A trial must save this share of its component's error: moves that barely pay only roughen the small image.
-# "refined" sifts its moves beforehand instead.
 LEAST_SAVING = 2 / 3
 
 _BAND_PIXELS = 25_000
@@ -61,29 +61,12 @@ def move_samples(
     """Changes the samples, their sources, the pairs and the errors in place."""
     height, width = len(samples.layout.row_start) - 1, -(-samples.grid.columns.pixels // lane_count())
     fit = Fit(guide, sources, pairs, errors, np.zeros((height, width), np.int32))
-    price, allowance = _limits(samples, errors) if samples.form.method == "refined" else (0, math.inf)
     for iteration in range(1, iterations + 1):
-        components = large_errors(errors, int(min(threshold / ERROR_UNIT, 65535)), SMALLEST, price)
-        trials = _plan_trials(samples, *_affordable(*_moves(samples, errors, components), price, allowance))
+        components = large_errors(errors, int(min(threshold / ERROR_UNIT, 65535)), SMALLEST)
+        trials = _plan_trials(samples, *_moves(samples, errors, components))
         _run(samples, fit, trials, iteration)
-        allowance -= len(trials.moves)
-        if allowance < 1 or fit.changed.max() < iteration:
+        if fit.changed.max() < iteration:
             break
-
-
-def _limits(samples: Samples, errors: np.ndarray) -> tuple[int, float]:
-    """The error that a component must have in a cell for that cell's sample to move, and the most moves to try.
-
-    Moves favour extreme colours, which misleads operators that look at the small image's statistics, and
-    gains make up for most of the error in texture anyway. So a move must be worth a line of clear contrast
-    across its cell, or of less in an image whose other pixels are fitted well. Each move refits a window of
-    cells, so their number is held to what refits half of a large image.
-    """
-    grid, step = samples.grid, max(1, math.isqrt(errors.size // 10_000)) | 1
-    strong = 0.45 * math.sqrt(samples.form.channels / 3) / ERROR_UNIT
-    side = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
-    price = int(side * min(strong, 60 * float(np.median(errors[::step, ::step]))))
-    return price, max(errors.size / 2, 4e6) // (side * max(samples.form.side, 3)) ** 2 + 1
 
 
 def _moves(samples: Samples, errors: np.ndarray, components: Components) -> tuple[np.ndarray, np.ndarray]:
@@ -94,14 +77,6 @@ def _moves(samples: Samples, errors: np.ndarray, components: Components) -> tupl
     slots = np.full(samples.grid.small_shape, -1, np.int32)
     _list_moves(errors, runs, components.ends, rows.cell, columns.cell, slots, moves, ends)
     return moves[: ends[-1]], ends
-
-
-def _affordable(moves: np.ndarray, ends: np.ndarray, price: int, allowance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The moves that are worth the price, and of too many those with the most error."""
-    kept = np.flatnonzero(moves[:, 4] >= price)
-    if len(kept) > allowance:
-        kept = np.sort(kept[np.argsort(-moves[kept, 4], kind="stable")[: int(allowance)]])
-    return moves[kept], np.unique(np.searchsorted(kept, ends))
 
 
 def _plan_trials(samples: Samples, moves: np.ndarray, move_ends: np.ndarray) -> Trials:
@@ -203,7 +178,6 @@ def _run(samples: Samples, fit: Fit, trials: Trials, iteration: int) -> None:
 def _attempt(
     layout: Layout, fit: Fit, trials: Trials, undo: Buffer, chosen: Buffer, iteration: Value, *, form: Form
 ) -> None:
-    share = 0.0 if form.method == "refined" else LEAST_SAVING
     for index in loop(0, chosen.shape[0]):
         trial = chosen[index]
         moves, tiles = ((trials.ends[trial, kind], trials.ends[trial + 1, kind]) for kind in range(2))
@@ -227,7 +201,7 @@ def _attempt(
                         undo[move, axis] = fit.sources[axis, row, column]
                     _place(layout, form, fit, row, column, *source)
                 rise = _refit(layout, form, fit, trials, *tiles).astype(np.float64)
-                pending.value = rise >= at_stake.value.astype(np.float64) * -share
+                pending.value = rise >= at_stake.value.astype(np.float64) * -LEAST_SAVING
                 with when((turn < 1) & (pending.value < True)):
                     for tile in loop(*tiles):
                         fit.changed[trials.tiles[tile, 0], trials.tiles[tile, 1]] = iteration
@@ -236,13 +210,12 @@ def _attempt(
 def _place(layout: Layout, form: Form, fit: Fit, row: Value, column: Value, y: Value, x: Value) -> None:
     """Takes a sample from pixel (y, x)."""
     fit.sources[0, row, column], fit.sources[1, row, column] = y, x
-    colours = [as_colour(fit.guide[y, x, channel], layout) for channel in range(form.channels)]
-    features = [*colours, layout.row_position[y], layout.column_position[x]][: form.features]
+    colours = [as_colour(fit.guide[y, x, channel], layout.scale) for channel in range(form.channels)]
     first = where(column > 0, column + MARGIN, 0)
     last = where(column < layout.cell_columns - 1, column + MARGIN, column + 2 * MARGIN)
     for padded in loop(first, last + 1):
-        for plane, feature in enumerate(features):
-            layout.features[plane, row, padded] = feature
+        for plane, colour in enumerate(colours):
+            layout.features[plane, row, padded] = colour
 
 
 def _refit(layout: Layout, form: Form, fit: Fit, trials: Trials, first: Value, last: Value) -> Value:

@@ -4,7 +4,6 @@ A pair is one integer: from the top, b's weight in half of the bits, then the wi
 and of a in a quarter each. Sample a is the one that stands for the pixel where nothing may blend.
 """
 
-import operator
 from typing import Any
 
 import numpy as np
@@ -23,20 +22,19 @@ from glup.backends.cpu.lanes import (
     inverse_sqrt,
     lane_count,
     loop,
-    maximum,
     minimum,
     sqrt,
     traced,
     where,
     zeros,
 )
+from glup.methods.guides import as_colour
 
 from .blocks import Block, Tile, all_blocks
-from .samples import Form, Layout, Samples, as_colour
+from .samples import Form, Layout, Samples
 from .windows import Point, Window, difference, square
 
 EPSILON = 1e-3  # Of Eq. 4 and Eq. 5.
-SHORTEST = 1e-6  # The square of the shortest segment that "refined" projects on in full.
 ERROR_UNIT = 1 / 16384  # Errors are whole numbers, so that their sums are exact in any order.
 
 Pair = tuple[Value, Value, Value]
@@ -118,59 +116,18 @@ def _exhaustive(window: Window, pixel: Point) -> Pair:
     return where(swap, b, a), where(swap, a, b), where(swap, 1 - kept.value, kept.value)
 
 
-def _projected(window: Window, pixel: Point) -> Pair:
-    """The pair of "refined": b's segment from a passes closest to the pixel, whose projection on it is the weight."""
-    a, _ = _nearest(window, pixel)
-    start = window[a]
-    rest = difference(pixel, start)
-
-    def project(end: Point) -> tuple[Value, Value]:
-        segment = difference(end, start)
-        return dot(segment, rest), inverse_sqrt(square(segment) + SHORTEST)
-
-    b, _ = window.best(lambda rank: operator.mul(*project(window.ranked(rank))))
-    along, shortness = project(window[b])
-    return a, b, along * shortness * shortness
-
-
-def _projected_among_four(window: Window, pixel: Point) -> Pair:
-    """The same pair from a window of 2×2, with a third of the arithmetic.
-
-    The pixel's projection on a segment lies (difference of its ends' closeness) / length from the segment's middle.
-    The six lengths are the same for all rows of a tile, so LLVM works them out once.
-    """
-    closeness = [window.closeness(rank, pixel) for rank in range(4)]
-    right = maximum(*closeness[2:]) > maximum(*closeness[:2])
-    lower = where(right, closeness[3] - closeness[2], closeness[1] - closeness[0]) > 0
-
-    def segment(first: int, second: int) -> tuple[Value, Value, Value]:
-        length_squared = square(difference(window.ranked(second), window.ranked(first)))
-        shortness = inverse_sqrt(length_squared + SHORTEST)
-        return closeness[second] - closeness[first], length_squared * 0.5 * shortness, shortness
-
-    # Three segments meet at a. The other end's number is a's, with these bits flipped.
-    segments = {1: (right, (2, 3), (0, 1)), 2: (lower, (1, 3), (0, 2)), 3: (right ^ lower, (1, 2), (0, 3))}
-    best: Any = None
-    for flips, (which, one, other) in segments.items():
-        gap, half, shortness = (where(which, x, y) for x, y in zip(segment(*one), segment(*other), strict=True))
-        found = half - abs(gap) * shortness, shortness, flips
-        best = [where(found[0] > best[0], x, y) for x, y in zip(found, best, strict=True)] if best else found
-    distance, shortness, flips = best
-    a = where(lower, where(right, 3, 1), where(right, 2, 0))
-    return a, a ^ flips, distance * shortness
-
-
-_CHOOSERS = {"refined": _projected, "glu": _glu, "glu-exhaustive": _exhaustive, "gnu": _gnu}
+# The default method has pairs only for values that can't blend.
+_CHOOSERS = {"refined": _gnu, "glu": _glu, "glu-exhaustive": _exhaustive, "gnu": _gnu}
 
 
 def fit_block(block: Block, guide: Buffer, top: Value, pairs: Buffer, errors: Buffer | None) -> None:
     """Fills in a block's pairs and errors. The buffers are strips that start at row `top`."""
     layout, form = block.layout, block.form
-    choose = _projected_among_four if form.side == 2 else _CHOOSERS[form.method]
+    choose = _CHOOSERS[form.method]
     tables = [Table(block.entries(layout.features, feature)) for feature in range(form.features)]
 
     def features(tile: Tile, y: Value) -> list[Value]:
-        colours = [as_colour(value, layout) for value in guide.load_pixels(y - top, tile.x, form.channels)]
+        colours = [as_colour(value, layout.scale) for value in guide.load_pixels(y - top, tile.x, form.channels)]
         return [*colours, layout.row_position[y], tile.position][: form.features]
 
     for tile in block.tiles():

@@ -8,16 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glup.backends.cpu.lanes import Value, clip, is_planar, lane_count
+from glup.backends.cpu.lanes import lane_count
 from glup.backends.grid import Grid
-from glup.errors import InputError
-
-# Planes repeat their edge for the widest window's radius, and on the right for the longest load too.
-MARGIN = 4
-SLACK = 32
-
-# Far brighter than any display, and small enough that its squares and their products fit a float32.
-BRIGHTEST = 1e4
+from glup.methods.planes import colour_planes, repeat_edges
 
 _MOST_TILES = 4  # In a block.
 
@@ -68,10 +61,7 @@ class Samples:
         reach, block_width = _block_size(by_column[0], side)
         form = Form(method, channels, side, reach)
 
-        features, inside = empty_planes(form.features, *grid.small_shape)
-        np.multiply(small.transpose(2, 0, 1), np.float32(scale), out=inside[:channels], dtype=np.float32)
-        if small.dtype.kind == "f":
-            inside[:channels].clip(-BRIGHTEST, BRIGHTEST, out=inside[:channels])
+        features, inside = colour_planes(small, scale, form.features)
         if method == "refined" and sources is None:
             inside[-2], inside[-1] = (spread * (axis + 0.5) for axis in np.ogrid[: rows.cells, : columns.cells])
         elif method == "refined" and sources is not None:
@@ -82,7 +72,7 @@ class Samples:
 
 
 def searched_side(method: str, window: int) -> int:
-    """With gains, the four samples around a pixel serve within 0.1 dB of all nine, in a fraction of the time."""
+    """The default method takes a label from the four samples around a pixel, as it takes its models."""
     return 2 if method == "refined" and window == 3 else window
 
 
@@ -90,67 +80,6 @@ def position_weight(channels: int) -> float:
     """λ: the difference in colour that counts as much as the distance of one cell."""
     # A grey guide tells less apart, so position counts for more.
     return 0.08 * math.sqrt(channels / 3) if channels > 1 else 0.12
-
-
-def colour_scale(small: np.ndarray) -> float:
-    """The factor that takes a guide's values to about 0..1, judged by its small copy."""
-    if small.dtype.kind == "u":
-        # Sensors and scanners keep 10, 12 or 14 bits in a uint16.
-        bits = 8 if small.itemsize == 1 else max(8, int(small.max()).bit_length())
-        return 1 / (2**bits - 1 if bits <= 14 else 65535)
-    lowest, highest = check_finite(small)
-    if lowest >= 0 and highest <= 1:
-        return 1.0
-    # Percentiles, so that the sun doesn't darken the rest of an HDR photo.
-    step = max(1, math.isqrt(small.size // 20_000))
-    low, high = map(float, np.percentile(small[::step, ::step].astype(np.float64), [1, 99]))
-    for white in (255, 65535):
-        if lowest >= 0 and white / 8 < high and highest <= white:
-            return 1 / white
-    return 1 / max(1.0, max(high, 0) - min(low, 0))
-
-
-def check_finite(guide: np.ndarray) -> tuple[float, float]:
-    """Refuses a float guide with NaN or infinity, and otherwise returns its range."""
-    low, high = float(guide.min()), float(guide.max())
-    if not max(-low, high) <= float(np.finfo(np.float32).max):
-        raise InputError("the guide holds NaN or infinity; replace them first, with numpy.nan_to_num for instance")
-    return low, high
-
-
-def kernel_rows(rows: np.ndarray, checked: bool = False) -> np.ndarray:
-    """Rows of a guide as kernels read them: packed or planar, and uint8, uint16 or finite float32."""
-    dtype = rows.dtype.newbyteorder("=") if rows.dtype.kind == "u" else np.float32
-    with np.errstate(over="ignore"):
-        rows = rows.astype(dtype, copy=False) if is_planar(rows) else np.ascontiguousarray(rows, dtype)
-    # Finite floats from 0 up have lower bits than infinity, which shows in half the time that their range takes.
-    if rows.dtype.kind == "f" and not checked and rows.view(np.uint32).max() >= 0x7F800000:
-        check_finite(rows)
-    return rows if is_planar(rows) else np.ascontiguousarray(rows)
-
-
-def as_colour(value: Value, layout: Layout) -> Value:
-    """In a kernel: a value of the guide, in the features' units."""
-    # The product is kept from fusing with a later difference, so that a pixel equals its own sample exactly.
-    colour = (value.astype(np.float32) * layout.scale.astype(np.float32)).view(np.float32)
-    return clip(colour, -BRIGHTEST, BRIGHTEST) if value.dtype.kind == "f" else colour
-
-
-def bounded(value: Value, layout: Layout) -> Value:
-    """As `as_colour`, but left in the guide's units."""
-    brightest = (BRIGHTEST / layout.scale).astype(np.float32)
-    return clip(value, -brightest, brightest) if value.dtype.kind == "f" else value.astype(np.float32)
-
-
-def empty_planes(count: int, height: int, width: int, dtype: Any = np.float32) -> tuple[np.ndarray, np.ndarray]:
-    """Padded planes, and the view of them without the padding."""
-    planes = np.empty((count, height, MARGIN + width + SLACK), dtype)
-    return planes, planes[..., MARGIN : MARGIN + width]
-
-
-def repeat_edges(planes: np.ndarray, width: int) -> None:
-    planes[..., :MARGIN] = planes[..., MARGIN, None]
-    planes[..., MARGIN + width :] = planes[..., MARGIN + width - 1, None]
 
 
 def _padded(array: np.ndarray, lanes: int) -> np.ndarray:

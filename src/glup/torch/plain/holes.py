@@ -5,9 +5,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from glup.api.devices import LARGEST_FLOAT32, WINDOW
-from glup.methods.paper.regression import RADIUS
+from glup.backends.tensors.bands import fill_tiles
+from glup.methods.refined.evidence import RADIUS
 
-from .bands import fill_tiles
 from .samples import Samples
 
 # Nearer samples first, so that they win ties; among equals, row by row.

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from glup.api.devices import WINDOW
-from glup.methods.paper.pairs import EPSILON, SHORTEST
+from glup.backends.tensors.bands import beside, clamped_range
+from glup.methods.paper.pairs import EPSILON
 
-from .bands import beside, clamped_range
 from .samples import Samples
 
 _RANK_BITS = 15
@@ -26,12 +26,6 @@ class Choice(NamedTuple):
     def pick(self, planes: Tensor) -> Tensor:
         """The sample's values, from (N, C, row, column) planes of the stretch."""
         return _gather(planes, self.entry)
-
-
-class Pairs(NamedTuple):
-    a: Choice
-    b: Choice
-    weight: Tensor  # b's.
 
 
 class Stretch:
@@ -67,21 +61,18 @@ class Window:
             entry = self.own + self._stretch.steps[rank]
         return Choice(entry, _gather(self._stretch.features, entry).sub_(self._pixels))
 
-    def best(self, score: Callable[[Tensor], Tensor], highest: bool = False) -> Choice:
-        """The first of the samples whose offset has the lowest score, or the highest. No score is negative."""
+    def best(self, score: Callable[[Tensor], Tensor]) -> Choice:
+        """The first of the samples whose offset has the lowest score. No score is negative."""
 
         def key(rank: int) -> Tensor:
             # Such floats order as their bits do. The rank rides in the lowest ones, so one comparison keeps both.
             bits = score(self[rank].offset).view(torch.int32) & ~_RANK_BITS
-            return rank - bits if highest else rank + bits
+            return rank + bits
 
         return self[reduce(torch.minimum, map(key, range(4 if self._sides else len(WINDOW)))) & _RANK_BITS]
 
-    def pairs(self, picks: bool) -> Pairs:
-        a = self.best(_square)
-        if picks:
-            return Pairs(a, a, a.offset.new_zeros(()))
-        return (_refined if self._stretch.samples.method == "refined" else _glu)(self, a)
+    def nearest(self) -> Choice:
+        return self.best(_square)
 
 
 def _gather(planes: Tensor, entry: Tensor) -> Tensor:
@@ -93,26 +84,12 @@ def _square(offset: Tensor) -> Tensor:
     return offset.square().sum(1, keepdim=True)
 
 
-def _glu(window: Window, a: Choice) -> Pairs:
+def blend(window: Window, a: Choice, values: Tensor) -> Tensor:
+    """Eq. 1, with the partner that "glu" chooses for sample a."""
     near = _square(a.offset).sqrt() + EPSILON
 
     def weight(to_b: Tensor) -> Tensor:
         return near / (near + _square(to_b).sqrt())  # 1 − ω of Eq. 5
 
     b = window.best(lambda to_b: _square(a.offset.lerp(to_b, weight(to_b))))
-    return Pairs(a, b, weight(b.offset))
-
-
-def _refined(window: Window, a: Choice) -> Pairs:
-    def project(to_b: Tensor) -> tuple[Tensor, Tensor]:
-        """How far the pixel lies along the segment from a to b, times its length; and that length, squared."""
-        back = a.offset - to_b
-        return (a.offset * back).sum(1, keepdim=True), _square(back) + SHORTEST
-
-    def progress(to_b: Tensor) -> Tensor:
-        along, length = project(to_b)
-        return along.clamp_min(0).square() / length
-
-    b = window.best(progress, highest=True)
-    along, length = project(b.offset)
-    return Pairs(a, b, (along / length).clamp(0, 1))
+    return a.pick(values).lerp(b.pick(values), weight(b.offset).to(values.dtype))

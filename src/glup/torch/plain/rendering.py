@@ -8,16 +8,16 @@ import torch
 from torch import Tensor
 
 from glup.api.devices import AREA, POINT
+from glup.backends.tensors.bands import budget_for, possibly, spans, working_dtype
+from glup.methods.refined import on_tensors as refined
+from glup.methods.refined.pixels import Between
 from glup.torch.task import Task, value_range
 
 from . import holes
-from .bands import budget_for, possibly, spans, working_dtype
-from .gains import local_models
-from .pairs import Choice, Pairs, Stretch, Window
+from .pairs import Choice, Stretch, Window, blend
 from .resizers import small_behind
 from .samples import Samples
 from .shrink import downsample
-from .survey import Verdict, survey
 
 # Takes a piece's place in the result, and its values.
 Emit = Callable[[tuple[slice, ...], Tensor], object]
@@ -26,7 +26,8 @@ Share = Callable[[list[Tensor]], AbstractContextManager[list[Tensor]]]
 
 
 def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
-    _Renderer(task, target).run(out.__setitem__, nullcontext)
+    with _full_precision(target):
+        _Renderer(task, target).run(out.__setitem__, nullcontext)
     return out
 
 
@@ -38,9 +39,15 @@ def pull_back(task: Task, target: Tensor, gradient: Tensor) -> Tensor:
 
     # In the working precision, since the pieces' gradients add up in it.
     leaf = target.detach().to(working_dtype(target.dtype)).requires_grad_()
-    _Renderer(task, leaf, target.dtype).run(emit, _as_leaves)
+    with _full_precision(target):
+        _Renderer(task, leaf, target.dtype).run(emit, _as_leaves)
     assert leaf.grad is not None
     return leaf.grad.to(target.dtype)
+
+
+def _full_precision(target: Tensor) -> AbstractContextManager[Any]:
+    kind = target.device.type
+    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()
 
 
 @contextmanager
@@ -64,15 +71,17 @@ class _Renderer:
         size = min(target.shape[2], height), min(target.shape[3], width)
         self._target = downsample(target, size, labels, self._budget)
         self._samples = _samples_for(task, self._target.detach(), self._budget)
-        self._sloped = task.method == "refined" and not self._picks
+        self._small = self._samples.laid_out() if task.method == "refined" and not self._picks else None
+        if self._small:
+            self._rows, self._columns = map(self._samples.between, (self._small.grid.rows, self._small.grid.columns))
         self._has_gaps = target.is_floating_point() and possibly(holes.gaps_in(self._target))
 
     def run(self, emit: Emit, share: Share) -> None:
         samples, target, budget = self._samples, self._target, self._budget
         finite = holes.fill(target, samples, budget) if self._has_gaps and not self._picks else target
-        finite = finite if finite.is_floating_point() or self._picks else finite.to(self._working)
-        tables = [survey(samples, finite, budget)] if self._sloped else []
-        terms = samples.features + 1 if self._sloped else 1
+        finite = finite if self._picks else finite.to(self._working)
+        tables = [refined.judge(self._small, finite, budget)] if self._small else []
+        terms = samples.channels + 4 if self._small else 1
         row_cost = target[:, 0, 0].numel() * (target.shape[1] * (terms + 2) * self._working.itemsize + 4 * terms)
         bounds = self._bounds(finite.detach())
         with share([target, finite, *tables]) as (target, finite, *tables):
@@ -84,10 +93,10 @@ class _Renderer:
     def _planes(self, stretch: Stretch, target: Tensor, finite: Tensor, tables: list[Tensor]) -> list[Tensor]:
         """The stretch's models or values; then, if it may have gaps, its values with them and its stand-ins."""
         rows = stretch.rows
-        if self._sloped:
-            planes = [local_models(self._samples, finite, tables[0], rows, self._budget)]
+        if self._small:
+            planes = [refined.fit_models(self._small, finite, tables[0], rows, self._budget)]
         else:
-            planes = [finite[:, :, rows].to(finite.dtype if self._picks else self._working)]
+            planes = [finite[:, :, rows]]
         if self._has_gaps:
             planes += [target[:, :, rows], holes.fill_rings(target, self._samples, rows, 1, self._budget)]
         return [stretch.pad(plane) for plane in planes]
@@ -96,26 +105,38 @@ class _Renderer:
         self, stretch: Stretch, planes: list[Tensor], tables: list[Tensor], bounds: tuple[Any, Any], emit: Emit
     ) -> None:
         guide, starts = self._task.guide, self._samples.grid.rows.start
-        row_cost = guide[:, 0, 0].numel() * (28 * self._samples.features + 48)
+        pixel_cost = (refined.PIXEL_COST if tables else 6) * self._working.itemsize
+        paired = not tables or self._has_gaps
+        row_cost = guide[:, 0, 0].numel() * (3 * pixel_cost + paired * 28 * self._samples.features)
         for rows in spans(starts[stretch.cells.stop], row_cost, self._budget, starts[stretch.cells.start]):
-            window = Window(stretch, guide, rows)
-            pairs = window.pairs(self._picks)
-            channel_cost = pairs.a.entry.numel() * 6 * self._working.itemsize
-            for channels in spans(self._target.shape[1], channel_cost, self._budget / 3):
+            window: Any = Window(stretch, guide, rows) if paired else None
+            nearest: Any = window and window.nearest()
+            channel_cost = guide[:, 0, rows].numel() * pixel_cost
+            for channels in spans(self._target.shape[1], channel_cost, self._budget / (1 + paired)):
                 models, *gaps = (plane[:, channels] for plane in planes)
                 if self._picks:
-                    values = self._clip_kept(_kept(window, pairs.a, *gaps) if gaps else pairs.a.pick(models))
+                    values = self._clip_kept(_kept(window, nearest, *gaps) if gaps else nearest.pick(models))
                 else:
-                    values = _blend(pairs, models)
-                    if tables:  # What the operator clipped, the result is clipped to as well.
-                        weighting = Verdict.of(tables[0][:, :, channels]).weighting
-                        values = values.clamp(weighting.floor, weighting.ceiling)
+                    values = (
+                        self._paint(stretch, models, tables[0][:, :, channels], rows)
+                        if tables
+                        else blend(window, nearest, models)
+                    )
                     values = (values if self._dtype.is_floating_point else values.round()).clamp(*bounds)
                     if gaps:
-                        kept = _kept(window, pairs.a, *gaps)
+                        kept = _kept(window, nearest, *gaps)
                         values = self._clip_kept(kept).where(holes.gaps_in(kept), values)
                 emit((slice(None), channels, rows), values)
-            del window, pairs, values
+            del window, nearest, values
+
+    def _paint(self, stretch: Stretch, models: Tensor, table: Tensor, rows: slice) -> Tensor:
+        cells = self._samples.grid.rows.cell[rows]
+        first, last = int(cells[0]), int(cells[-1])
+        band = Between(*(field[:, rows] for field in self._rows))
+        # The models are padded with one sample all round.
+        models = models[..., first - stretch.cells.start : last + 3 - stretch.cells.start, 1:]
+        colours = self._samples.colours(self._task.guide[:, :, rows])
+        return refined.paint(models, table, colours, band._replace(sample=band.sample + (1 - first)), self._columns)
 
     def _bounds(self, finite: Tensor) -> tuple[Any, Any]:
         """The least and the greatest value of a blend."""
@@ -138,19 +159,6 @@ def _samples_for(task: Task, target: Tensor, budget: int) -> Samples:
         small = downsample(guide if task.small is None else task.small, target.shape[2:], False, budget)
         resizers = guide.new_full((len(guide),), POINT if task.point else AREA, dtype=torch.int64)
     return Samples(guide.shape[2:], small, resizers, task.method)
-
-
-def _blend(pairs: Pairs, models: Tensor) -> Tensor:
-    """Eq. 1, with each sample's gain where there is one."""
-
-    def value(sample: Choice) -> Tensor:
-        *gains, own = models.unbind(2) if models.ndim == 5 else [models]
-        values = sample.pick(own)
-        for feature, gain in enumerate(gains):
-            values = values.addcmul(sample.pick(gain), sample.offset[:, feature, None], value=-1)
-        return values
-
-    return value(pairs.a).lerp(value(pairs.b), pairs.weight.to(models.dtype))
 
 
 def _kept(window: Window, nearest: Choice, values: Tensor, stand_ins: Tensor) -> Tensor:

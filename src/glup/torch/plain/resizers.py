@@ -5,10 +5,11 @@ from torch import Tensor
 
 from glup.api.devices import AREA
 from glup.backends.grid import Grid
+from glup.backends.tensors import arrays as xp
+from glup.backends.tensors.bands import beside, possibly
+from glup.methods.refined.evidence import eliminate
 from glup.methods.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS, probed_rows
 
-from .bands import beside, possibly
-from .regression import without
 from .shrink import resample
 
 
@@ -44,9 +45,8 @@ def _odds(guide: Tensor, target: Tensor) -> Tensor:
     """The share of the target that a linear map of the guide explains, over the share that it doesn't."""
     # Each channel on its own scale, so that float32 holds its squares.
     terms = torch.cat([guide, target / target.abs().amax(2, keepdim=True).clamp_min(1e-30)])
-    left = covariance = torch.stack([(terms * term).sum(2) for term in terms])
+    (_, covariance), count = xp.moments(terms.transpose(1, 2), 1), len(guide)
     totals = covariance.diagonal()
-    for term in range(len(guide)):
-        left = without(left, term, 1e-6 * totals[:, : len(guide)].sum(1) + 1e-30)
-    share = ((totals - left.diagonal()) / (totals + 1e-30))[:, len(guide) :].mean(1)
+    left, _ = eliminate(xp, covariance, count, 1e-6 * totals[:, :count].sum(1) + 1e-30)
+    share = ((totals[:, count:] - left.diagonal()) / (totals[:, count:] + 1e-30)).mean(1)
     return (share / (1.0001 - share)).nan_to_num(0)

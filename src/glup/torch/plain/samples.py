@@ -1,13 +1,19 @@
 """The samples' features, and the guide's pixels in the same units."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
 
-from glup.api.devices import PERCENTILES, percentile_step, sample_positions
-from glup.backends.grid import Grid
-from glup.methods.paper.samples import BRIGHTEST, position_weight
-
-from .bands import beside, clamped_range
+from glup.backends.grid import Axis, Grid
+from glup.backends.tensors.bands import beside, clamped_range
+from glup.methods.guides import BRIGHTEST, PERCENTILES, percentile_step
+from glup.methods.paper.samples import position_weight
+from glup.methods.refined.on_tensors import Small
+from glup.methods.refined.pixels import Between
+from glup.methods.resizers import RESIZERS, SHARP, sample_places
 
 
 class Samples:
@@ -21,8 +27,22 @@ class Samples:
         self.row_cell, self.column_cell = (beside(small, axis.cell) for axis in axes)
         self.row_side, self.column_side = (beside(small, axis.side) for axis in axes)
         self._pixel_positions = [beside(small, spread * axis.position)[None] for axis in axes]
-        self._positions = [beside(small, spread * sample_positions(axis))[resizers] for axis in axes]
-        self._scale = _colour_scale(small)
+        self._resizers, self._scale = resizers, _colour_scale(small)
+        self._places = [self._by_image([sample_places(each, axis) for each in RESIZERS]) for axis in axes]
+        self._positions = [spread * places for places in self._places]
+
+    def laid_out(self) -> Small:
+        """The small guides as the default method reads them."""
+        return Small(
+            self.grid, self.colours(self.small), self._places, self._by_image([each in SHARP for each in RESIZERS])
+        )
+
+    def between(self, axis: Axis) -> Between:
+        by_resizer = (Between.of(axis, sample_places(each, axis)) for each in RESIZERS)
+        return Between(*map(self._by_image, zip(*by_resizer, strict=True)))
+
+    def colours(self, values: Tensor) -> Tensor:
+        return (values.float().contiguous() * self._scale).nan_to_num_(0).clamp_(-BRIGHTEST, BRIGHTEST)
 
     def of_rows(self, rows: Tensor) -> Tensor:
         """The features of these rows of samples, as (N, feature, row, column)."""
@@ -36,8 +56,11 @@ class Samples:
         width = self.grid.columns.cells
         return clamped_range(-radius, width + radius, width, self.small.device)
 
+    def _by_image(self, by_resizer: Sequence[Any]) -> Tensor:
+        return beside(self.small, np.array(by_resizer))[self._resizers]
+
     def _features(self, values: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
-        colours = (values.float().contiguous() * self._scale).nan_to_num_(0).clamp_(-BRIGHTEST, BRIGHTEST)
+        colours = self.colours(values)
         if self.method != "refined":
             return colours
         plane = colours[:, :1]

@@ -6,9 +6,8 @@ from torch import Tensor
 
 from glup.backends.cpu.shrink import Taps, area_taps
 from glup.backends.grid import Grid
+from glup.backends.tensors.bands import beside, spans, working_dtype
 from glup.torch.task import value_range
-
-from .bands import beside, spans, working_dtype
 
 
 def downsample(image: Tensor, size: tuple[int, ...], point: bool, budget: int) -> Tensor:

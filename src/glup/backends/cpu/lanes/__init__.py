@@ -6,7 +6,6 @@ what is done to them. Its own loops, lists and `if`s therefore vanish, which spe
 formula for any dtype, channel count and method. `loop` and `when` are the control flow that stays.
 """
 
-from .lookahead import Lookahead
 from .machine import lane_count, register_count
 from .memory import Buffer, Index, Stack, Variable, interleave, is_planar
 from .shuffles import Table, iota
@@ -33,7 +32,6 @@ from .values import (
 __all__ = [
     "Buffer",
     "Index",
-    "Lookahead",
     "Stack",
     "Table",
     "Value",

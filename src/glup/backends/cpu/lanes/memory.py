@@ -85,6 +85,10 @@ class Buffer:
         """The same array, starting this many bytes further on."""
         return Buffer(builder().gep(self._bytes, [offset.node]), self.dtype, self.shape, self.strides)
 
+    def packed(self) -> "Buffer":
+        """The same array, whose last axis is known to be contiguous, so that constant steps along it cost nothing."""
+        return Buffer(self._bytes, self.dtype, self.shape, [*self.strides[:-1], as_index(self.dtype.itemsize)])
+
     def parts(self, channels: int) -> list["Buffer"]:
         """The image, or each of its channels if they lie apart."""
         return [self.at(0, 0, channel) for channel in range(channels)] if self.planar else [self]

@@ -18,9 +18,11 @@ from .memory import Buffer, Index, as_index, is_planar
 from .values import Value, builder, call, recording
 
 
-def loop(start: Index, stop: Index, step: Index = 1) -> Iterator[Value]:
-    """A `range` that runs in the kernel. Its body is traced once."""
-    bounds = (as_index(bound).node for bound in (start, stop, step))
+def loop(start: Index, stop: Index, step: Index = 1, rolled: bool = False) -> Iterator[Value]:
+    """A `range` that runs in the kernel. Its body is traced once. LLVM doesn't write out one that is `rolled`."""
+    bounds = [as_index(bound).node for bound in (start, stop, step)]
+    if rolled:  # An empty piece of assembly hides the count.
+        bounds[1] = builder().asm(ir.FunctionType(bounds[1].type, [bounds[1].type]), "", "=r,0", [bounds[1]], False)
     with cgutils.for_range_slice(builder(), *bounds) as (index, _):
         yield Value(index, np.int64)
 

@@ -1,0 +1,105 @@
+"""Formulas on vectors."""
+
+from typing import Any
+
+import numpy as np
+
+from glup.backends.symbols import Symbols, held, symmetric
+
+from . import machine
+from .machine import Machine, lane_count, register_count
+from .memory import Buffer, Index, Stack, Variable
+from .shuffles import Table
+from .tracing import loop
+from .values import I32, Value, builder, call, clip, maximum, minimum, sqrt, where, zeros
+
+# log₂(1 + x) / x on 0..1, to within 2·10⁻⁵, with the highest power first.
+_LOG2 = (0.04526829, -0.19351652, 0.41524556, -0.70886522, 1.4418799)
+
+
+class Stored(Value):
+    """A number that remembers where it was loaded from, so that a table of them can be read by traced places."""
+
+    def __init__(self, row: Buffer, index: int) -> None:
+        super().__init__(row[0, index].node, row.dtype)
+        self.address = row.at(0, index)
+
+
+def table_row(table: Buffer, row: Index, length: int) -> np.ndarray:
+    """A row of a packed table, for a formula."""
+    start = table.packed().at(row)
+    return held(Stored(start, index) for index in range(length))
+
+
+def _log2(value: Value) -> Value:
+    """For normal positive numbers."""
+    bits = value.view(np.int32)
+    fraction = (bits & 0x007FFFFF | 0x3F800000).view(np.float32) - 1
+    quotient = fraction * _LOG2[0] + _LOG2[1]
+    for factor in _LOG2[2:]:
+        quotient = fraction * quotient + factor
+    return fraction * quotient + ((bits >> 23) - 127).astype(np.float32)
+
+
+def _step(first: Value, second: Value) -> Value:
+    return where(first >= second, 1.0, 0.0)
+
+
+def _look_up(table: Any, place: Value) -> list[Value]:
+    index, lanes, starts = place.astype(np.int32), lane_count(), [row[0].address for row in table]
+    if machine.current() is Machine.AVX512:
+        return [Table(start.load((), table.shape[1]))[index] for start in starts]
+    if machine.current() is not Machine.AVX2:
+        return [start.gather(0, index) for start in starts]
+    # Neighbouring pixels are mostly alike, so one register of the table usually serves all lanes.
+    first, found = clip(index.lane(0) - 3, 0, table.shape[1] - lanes), [Variable(zeros()) for _ in starts]
+    beyond = index - first & -lanes
+    with builder().if_else(_is_zero(beyond).node, likely=True) as (near, far):
+        with near:
+            for variable, start in zip(found, starts, strict=True):
+                variable.value = Table(start.load((0, first)))[index - first]
+        with far:
+            for variable, start in zip(found, starts, strict=True):
+                variable.value = Table(start.load((), table.shape[1]))[index]
+    return [variable.value for variable in found]
+
+
+def _is_zero(value: Value) -> Value:
+    return Value(call(f"vector.reduce.or.{value.suffix}", I32, value.node), np.uint32) < 1
+
+
+class _Vectors(Symbols):
+    """Its two long sums stay loops. Written out, they would overflow the CPU's cache of decoded instructions."""
+
+    def moments(self, terms: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count, taps = len(terms), len(weights)
+        stacks = [Stack([value.splat(lane_count()) for value in row[:, 0]]) for row in (*terms, weights)]
+        # Each pass takes whole rows of the triangle, each with its plain sum, for as many sums as fit the registers.
+        passes: list[list[int]] = [[]]
+        for row in reversed(range(count)):
+            if sum(other + 2 for other in (*passes[-1], row)) > register_count() - 4:
+                passes.append([])
+            passes[-1].append(row)
+        sums = {(row, column): Variable(zeros()) for row in range(count) for column in range(-1, row + 1)}
+        for rows in passes:
+            for tap in loop(0, taps, rolled=True):
+                for row in rows:
+                    weighted = (stacks[row][tap] * stacks[-1][tap]).view(np.float32)
+                    sums[row, -1].value += weighted
+                    for column in range(row + 1):
+                        sums[row, column].value += weighted * stacks[column][tap]
+        found = {place: held([variable.value])[0] for place, variable in sums.items()}
+        return np.stack([found[row, -1] for row in range(count)]), symmetric(found, count)
+
+    def dense(self, weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        stack, outputs = Stack(list(inputs[:, 0])), []
+        for part in np.array_split(np.arange(len(bias)), len(bias) // (register_count() - 3) + 1):
+            sums = [Variable(bias[row, 0].splat(lane_count())) for row in part]
+            for k in loop(0, len(inputs), rolled=True):
+                for row, variable in zip(part, sums, strict=True):
+                    variable.value += weights[row, 0, 0].address[0, k] * stack[k]
+            outputs += [variable.value for variable in sums]
+        return held(outputs)
+
+
+xp = _Vectors(minimum, maximum, _step, sqrt, _log2, _look_up)

@@ -1,0 +1,86 @@
+"""The learned part: a network that reads a channel's evidence, and sets up the small one that each sample runs."""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glup.backends import tables
+from glup.backends.grid import Grid
+
+from .evidence import EVIDENCE, OWN_EVIDENCE
+from .survey import Survey
+
+HIDDEN, CHOICES = 12, 12
+WEIGHTS = Path(__file__).with_name("weights.npz")
+
+# Of the target's detail. Where the gain and position leave less than this, the network has no say.
+_LINEAR = 1e-3
+
+
+class Layers(NamedTuple):
+    """One channel's network, from a sample's evidence to its `models.Choices`."""
+
+    first: Any
+    first_bias: Any
+    second: Any
+    second_bias: Any
+
+    @staticmethod
+    def shapes() -> list[tuple[int, ...]]:
+        return [(HIDDEN, OWN_EVIDENCE), (HIDDEN,), (CHOICES, HIDDEN), (CHOICES,)]
+
+    def choose(self, xp: Any, evidence: Any) -> Any:
+        hidden = xp.maximum(xp.dense(self.first, self.first_bias, evidence[:OWN_EVIDENCE]), 0.0)
+        return xp.dense(self.second, self.second_bias, hidden)
+
+
+def table_shapes(colours: int) -> list[tuple[int, ...]]:
+    """A table holds all that is known of a channel: its `Survey`, and then its `Layers`."""
+    return [*Survey.shapes(colours), *Layers.shapes()]
+
+
+def read_table(table: Any, colours: int) -> tuple[Survey, Layers]:
+    fields, split = tables.unpack(table, table_shapes(colours)), len(Survey._fields)
+    return Survey(*fields[:split]), Layers(*fields[split:])
+
+
+@cache
+def shipped_weights() -> dict[str, np.ndarray]:
+    with np.load(WEIGHTS) as file:
+        return dict(file)
+
+
+def describe(xp: Any, surveyed: Any, means: Any, grid: Grid, sharp: Any) -> tuple[Any, Any]:
+    """A channel's evidence, from the survey's and the means of `evidence.pooled`; and how much say the network has.
+
+    `sharp` is 1 if the samples are single pixels, and 0 if they are means.
+    """
+    weights, nonlinear = means[:2] + 1e-12, (means[2] / (means[1] + 1e-12)).clip(0)
+    ratio = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
+    setting = [xp.like(np.full((1,) * nonlinear.ndim, math.log2(min(max(ratio, 2), 32))), means), sharp]
+    averages = means[3 : 3 + EVIDENCE] / weights[0], means[3 + EVIDENCE :] / weights[1]
+    evidence = xp.join([surveyed, setting, xp.log2(xp.join([weights, [nonlinear]]) + 1e-3), *averages])
+    return evidence, nonlinear / (nonlinear + _LINEAR)
+
+
+def layers_for(xp: Any, weights: Mapping[str, Any], evidence: Any, say: Any) -> Layers:
+    """With no `say` every choice is 0, which brings a linear map of colour and position back exactly."""
+
+    def weight(name: str) -> Any:
+        array = xp.like(weights[name], evidence)
+        return array.reshape(*array.shape, *[1] * say.ndim)
+
+    def layer(name: str, inputs: Any) -> Any:
+        return xp.dense(weight(name), weight(f"{name}_bias"), inputs)
+
+    # Soft bounds keep an image unlike any in training from driving the network far off.
+    state = 3 * xp.tanh(layer("read", evidence) / 3)
+    for name in ("think", "weigh"):
+        state = layer(name, state)
+        state = state * (0.5 + 0.5 * xp.tanh(state))
+    second = weight("second") * (layer("emphasis", state) * say)
+    return Layers(weight("first"), layer("threshold", state), second, layer("choice", state) * say)

@@ -1,0 +1,89 @@
+"""The formula on the CPU: the order of its steps, and the memory between them."""
+
+from typing import Any
+
+import numpy as np
+
+from glup.backends import tables
+from glup.backends.cpu import arrays
+from glup.backends.cpu.threads import run_bands
+from glup.backends.grid import Grid
+from glup.methods.planes import MARGIN, empty_planes
+
+from .cpu_kernels import RING, Small, fit_rows, paint, pool
+from .evidence import POOLED
+from .network import describe, layers_for, shipped_weights, table_shapes
+from .survey import Survey, survey, surveyed_rows, surveyed_triples
+
+_MOST_ROWS = 20  # Of models at once, so that they stay in the cache.
+_SURVEYED_CHANNELS = 4  # At once.
+
+
+def judge(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> np.ndarray:
+    """A table with a row for each channel: its `Survey`, and then its `Layers`."""
+    shapes = table_shapes(len(small.colours))
+    table = np.empty((len(planes), tables.length(shapes)), np.float32)
+
+    def band(start: int, stop: int) -> None:
+        found, *evidence = survey_target(small, planes[start:stop], grid, sharp)
+        layers = layers_for(arrays, shipped_weights(), *evidence)
+        table[start:stop] = tables.pack(arrays, (*found, *layers), shapes)[..., 0].T
+
+    run_bands(band, len(planes), _SURVEYED_CHANNELS, _SURVEYED_CHANNELS)
+    return table
+
+
+def survey_target(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> tuple[Survey, np.ndarray, np.ndarray]:
+    """The survey, the evidence and the network's say. Each array ends in (channel, 1)."""
+    colours, (height, width) = len(small.colours), grid.small_shape
+    triples, rows = surveyed_triples(height, width), surveyed_rows(height, width)
+    triples = triples[0] * planes.shape[2] + (triples[1] + MARGIN)
+    seen, values = (each.reshape(len(each), -1).take(triples, axis=1) for each in (small.colours, planes))
+    ends = (extreme(planes, axis=(1, 2))[:, None] for extreme in (np.min, np.max))
+    found, evidence = survey(arrays, seen[:, :, None], np.ascontiguousarray(values.swapaxes(0, 1)), *ends)
+
+    table = np.ascontiguousarray(tables.pack(arrays, found, Survey.shapes(colours))[..., 0].T)
+    sums = np.empty((len(planes), POOLED), np.float32)
+    pool(small, planes, table, rows, empty_planes(1, RING, width)[0], sums, colours=colours)
+    means = sums.T[..., None] / np.float32(len(rows) * width)
+    return found, *describe(arrays, evidence, means, grid, np.full((1, 1), sharp, np.float32))
+
+
+def limits_of(table: np.ndarray, colours: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's floor and ceiling."""
+    found = Survey(*tables.unpack(table.T, Survey.shapes(colours)))
+    return found.floor, found.ceiling
+
+
+def fill(
+    small: Small,
+    planes: np.ndarray,
+    table: np.ndarray,
+    guide: np.ndarray,
+    top: int,
+    out: np.ndarray,
+    *ends: Any,
+    packed: bool,
+) -> None:
+    """Fills a strip of the result that starts at row `top`. `ends` are its `Limits`, and any `Anchors`."""
+    colours, samples = len(small.colours), small.rows.sample
+    first, last = int(samples[top]), int(samples[top + len(out) - 1]) + 1
+    models, _ = empty_planes(len(planes) * (colours + 4), min(last + 1 - first, _MOST_ROWS), small.width)
+    ring, _ = empty_planes(1, RING, small.width)
+    for start in range(first, last, _MOST_ROWS - 1):
+        stop = min(start + _MOST_ROWS - 1, last)
+        fit_rows(small, planes, table, start, stop + 1, ring, models, colours=colours)
+        paint(
+            small,
+            table,
+            models,
+            start,
+            stop,
+            guide,
+            top,
+            out,
+            *ends,
+            colours=colours,
+            channels=len(planes),
+            packed=packed,
+        )

@@ -1,0 +1,1 @@
+"""Trains the weights of the default method: python -m training.refined PHOTOS"""
