@@ -14,6 +14,8 @@ plain_empty = np.empty
 
 def guarded_empty(shape, dtype=float, **_):
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    if not size:
+        return plain_empty(shape, dtype)
     usable = -(-size // mmap.PAGESIZE) * mmap.PAGESIZE
     memory = np.frombuffer(mmap.mmap(-1, usable + mmap.PAGESIZE), np.uint8)
     assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + usable), mmap.PAGESIZE, 0) == 0

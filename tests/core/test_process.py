@@ -41,7 +41,7 @@ def test_cache_is_reused_until_any_source_of_the_core_changes_or_it_is_damaged(t
 
     assert python(SHRINK, **environment) == ["compiling", "3"]
     assert python(SHRINK, **environment) == ["3"]
-    with (tmp_path / "glup/core/lanes/values.py").open("a") as source:
+    with (tmp_path / "glup/backends/cpu/lanes/values.py").open("a") as source:
         source.write("# changed\n")
     assert python(SHRINK, **environment) == ["compiling", "3"]
     [kernel] = (tmp_path / "cache").rglob("*.kernel")
