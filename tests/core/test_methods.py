@@ -47,7 +47,7 @@ def test_paper_methods_agree_with_their_transcription(method, dtype, channels, r
 
 TARGETS = {
     "grade": lambda small, rng: small**0.6,
-    "waves": lambda small, rng: np.sin(9 * small) + small,
+    "waves": lambda small, rng: np.sin(9 * small) + rng.normal(0, 1e-4, small.shape),  # Ties would pass for clipping.
     "noisy": lambda small, rng: small + rng.normal(0, 0.02, small.shape),
     "surface": lambda small, rng: rng.random(small.shape).cumsum(axis=0),
 }

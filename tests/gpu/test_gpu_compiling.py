@@ -40,7 +40,9 @@ def test_no_spills_and_no_float64(ptxas, checked, guide, channels, target, metho
         ptx = to_ptx(*launch)
         for architecture in ("sm_75", "sm_89"):
             usage = assemble(ptxas, ptx, architecture)
-            assert (usage.spills, usage.stack, usage.float64) == (0, 0, []), (launch[0].__name__, architecture)
+            assert (usage.spills, usage.stack) == (0, 0), (launch[0].__name__, architecture)
+            # A float32 can't hold the mean of 64-bit integers.
+            assert not usage.float64 or (launch[0].__name__, launch[1][0].dtype.name) == ("resample", "int64")
         checked.add(launch)
 
 

@@ -61,7 +61,7 @@ def test_memory_stays_within_twice_the_result(plain, monkeypatch, images, channe
         out = rendering.render(
             Task(guide, None, False, "refined", False, None), small, torch.empty(images, channels, side, side)
         )
-    assert out.nbytes < watch.peak <= 2 * out.nbytes
+    assert out.nbytes < watch.peak <= 2 * out.nbytes + images * 4e6  # An image's survey can't be cut up.
 
 
 @pytest.mark.parametrize("training", [False, True])

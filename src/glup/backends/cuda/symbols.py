@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -62,8 +62,11 @@ def traced(formula: Callable[..., np.ndarray], *lengths: int) -> Any:
     return helper(scope["formula"])
 
 
-def _needed(results: Iterable[Symbol]) -> list[Symbol]:
-    """The symbols that the results depend on, in the order in which they were made."""
+def _needed(results: np.ndarray) -> list[Symbol]:
+    """The symbols that the results depend on, in the order in which they were made.
+
+    An element is read just before its first use. Read all at the start, they would overflow the registers.
+    """
     found: dict[int, Symbol] = {}
     waiting = list(results)
     while waiting:
@@ -71,4 +74,6 @@ def _needed(results: Iterable[Symbol]) -> list[Symbol]:
         if isinstance(symbol, Symbol) and symbol.serial not in found:
             found[symbol.serial] = symbol
             waiting.extend(symbol.operands)
-    return [found[serial] for serial in sorted(found)]
+    steps = (found[serial] for serial in sorted(found) if found[serial].operands)
+    ordered = (each for step in steps for each in (*step.operands, step) if isinstance(each, Symbol))
+    return list(dict.fromkeys([*ordered, *results]))

@@ -11,7 +11,9 @@ __all__ = ["amax", "amin", "floor", "log2", "moveaxis", "sqrt", "tanh", "where"]
 
 
 def like(array: Any, other: Tensor) -> Tensor:
-    tensor = array if isinstance(array, Tensor) else torch.from_numpy(np.asarray(array)).to(other.dtype)
+    # Apple's GPUs have no float64, so it is narrowed on the host.
+    dtype = np.float64 if other.dtype == torch.float64 else np.float32
+    tensor = array if isinstance(array, Tensor) else torch.from_numpy(np.asarray(array, dtype))
     return tensor.to(other.device, other.dtype, non_blocking=True)
 
 
