@@ -40,7 +40,7 @@ class Case(NamedTuple):
 
 
 def cases_of_a_scene(random: Generator, photos: Photos) -> Iterator[Case]:
-    guide, truth, run = (_filtered if random.random() < 0.8 else _known)(random, photos)
+    guide, truth, run = (_filtered if random.random() < 0.77 else _known)(random, photos)
     for ratio in random.choice(RATIOS, VARIANTS):
         grid, sharp = Grid.covering(guide.shape, ratio), random.random() < 0.5
         shrink = _shrinker(random, grid, sharp)
@@ -132,9 +132,9 @@ def _shrinker(random: Generator, grid: Grid, sharp: bool) -> Shrink:
 
 def _as_handed_over(random: Generator, target: np.ndarray) -> np.ndarray:
     fate = random.random()
-    if fate < 0.13:
+    if fate < 0.2:
         _, file = cv2.imencode(".jpg", target, [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(70, 98))])
         return np.atleast_3d(cv2.imdecode(file, cv2.IMREAD_UNCHANGED))
-    if fate < 0.16:
+    if fate < 0.23:
         return _bytes(target / 255 + random.normal(0, log_uniform(random, 0.003, 0.04), target.shape))
     return target

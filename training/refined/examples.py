@@ -19,6 +19,8 @@ from glup.methods.sampling import Sampled
 
 from .cases import Case
 
+REGRET = 1.0
+
 
 class Examples(NamedTuple):
     """Every tensor ends in (example, place), and an example is one channel of a case."""
@@ -95,7 +97,11 @@ def examples_of(case: Case) -> Examples:
 
 def results(weights: dict[str, Tensor], examples: Examples) -> Tensor:
     layers, survey = layers_for(xp, weights, examples.evidence, examples.say), examples.survey
-    models = fit_model(xp, examples.findings, survey, layers).unflatten(-1, (4, -1, 1)).unbind(-3)
+    return _painted(fit_model(xp, examples.findings, survey, layers), examples)
+
+
+def _painted(corners: Tensor, examples: Examples) -> Tensor:
+    models, survey = corners.unflatten(-1, (4, -1, 1)).unbind(-3), examples.survey
     rows, columns, colours, curve = (
         each_tensor(lambda tensor: tensor.unflatten(-1, (models[0].shape[-2], -1)), part)
         for part in (examples.rows, examples.columns, examples.colours, examples.curve)
@@ -105,8 +111,16 @@ def results(weights: dict[str, Tensor], examples: Examples) -> Tensor:
 
 
 def losses(weights: dict[str, Tensor], examples: Examples) -> Tensor:
-    """In decibels, so that every operator counts alike. The absolute error keeps texture out of flat areas."""
-    errors = (results(weights, examples) - examples.truth).abs()
+    """A result that is hardly better than a plain enlargement counts more: users would have done without glup."""
+    values = examples.findings.own[-1:]
+    plain = _painted(torch.cat([values.new_zeros((len(examples.colours) + 3, *values.shape[1:])), values]), examples)
+    ours, theirs = (_decibels(each, examples) for each in (results(weights, examples), plain))
+    return ours + REGRET * torch.nn.functional.softplus(ours - theirs, beta=2)
+
+
+def _decibels(values: Tensor, examples: Examples) -> Tensor:
+    """So that every operator counts alike. The absolute error keeps texture out of flat areas."""
+    errors = (values - examples.truth).abs()
     squared, absolute = ((part * examples.weights).sum(-1) for part in (errors * errors, errors))
     return 5 * (squared + 4e-6).log10() + 10 * (absolute + 1e-3).log10()
 

@@ -135,7 +135,7 @@ def _histogram(random: Generator) -> Stage:
 
 
 def _regional_histograms(random: Generator) -> Stage:
-    equalizer = cv2.createCLAHE(log_uniform(random, 1.5, 6), tuple(random.integers(1, 6, 2).tolist()))
+    equalizer = cv2.createCLAHE(log_uniform(random, 1.5, 6), tuple(random.integers(1, 8, 2).tolist()))
     return _on_lightness(random, lambda grey, _: equalizer.apply(_bytes(grey)) / np.float32(255))
 
 
@@ -251,6 +251,13 @@ def _selective(random: Generator) -> Stage:
     return stage
 
 
+def _replace(random: Generator) -> Stage:
+    """Paints over a part of the image, as a new sky or backdrop does."""
+    share = ((_relief(random) - random.uniform(0, 1)) * log_uniform(random, 2, 20)).clip(0, 1)
+    paint = np.float32(random.random(3)) + _relief(random)[..., None] * np.float32(log_uniform(random, 0.005, 0.15))
+    return lambda image, _: image + _like(image, share) * (_like(image, paint) - image)
+
+
 def _built_in(random: Generator) -> Stage:
     name, setting, low, high = _BUILT_IN[random.integers(len(_BUILT_IN))]
     operator = load_operator(name, {setting: log_uniform(random, low, high)})
@@ -271,14 +278,15 @@ _ODDS = {
     _look: 4,
     _light: 5,
     _histogram: 4,
-    _regional_histograms: 5,
+    _regional_histograms: 6,
     _contrast: 6,
     _shadows: 6,
     _layers: 12,
     _clarity: 4,
-    _cartoon: 3,
-    _rank: 6,
+    _cartoon: 4,
+    _rank: 8,
     _soften: 7,
     _unveil: 4,
     _selective: 3,
+    _replace: 3,
 }

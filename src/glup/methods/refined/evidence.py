@@ -28,7 +28,8 @@ class Findings(NamedTuple):
     centre: Any  # (2,): the neighbours' mean step.
     clipped: Any  # (2,): 1 at the floor, and at the ceiling.
     variance: Any  # Of the target,
-    nonlinear: Any  # and what the gain and position leave of it.
+    nonlinear: Any  # what the gain and position leave of it,
+    predicted: Any  # and what the gain and the curve expect.
 
 
 def examine(xp: Any, around: Any, steps: Any, survey: Survey) -> Findings:
@@ -63,7 +64,7 @@ def examine(xp: Any, around: Any, steps: Any, survey: Survey) -> Findings:
     ]
     evidence = xp.log2(xp.maximum(xp.join(energies), 0.0) + 1e-6)
     clipped, variance = xp.stack([at_floor[0], at_ceiling[0]]), xp.maximum(plain[-1, -1], 0.0)
-    return Findings(evidence, own, level, plain - level, probes, mean[:2], clipped, variance, gained)
+    return Findings(evidence, own, level, plain - level, probes, mean[:2], clipped, variance, gained, predicted)
 
 
 def pooled(xp: Any, findings: Findings) -> Any:

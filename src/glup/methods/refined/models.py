@@ -8,6 +8,7 @@ from .survey import Survey
 
 _RIDGE = 3e-4
 _FLAT = 1e-10  # The variance below which a neighbourhood counts as constant.
+_FLATTENED = 0.05  # Of the expected variance. A target with less was flattened, and mustn't get the guide's texture.
 
 
 class Choices(NamedTuple):
@@ -41,7 +42,7 @@ def fit_model(xp: Any, found: Findings, survey: Survey, layers: Layers) -> Any:
     # A clipped sample gets back what was cut off.
     shift = shift + found.clipped[0] * xp.minimum(misfit, 0.0) + found.clipped[1] * xp.maximum(misfit, 0.0)
 
-    size = survey.span * (found.variance / (found.variance + _FLAT))
+    size = survey.span * xp.minimum(found.variance / (xp.maximum(found.predicted, 0.0) * _FLATTENED + _FLAT), 1.0)
     value = found.own[-1] + size * (shift - (slopes * found.own[:-1]).sum(0))
     return xp.join([slopes * size, sloping * size, [value]])
 
