@@ -1,11 +1,12 @@
 """PSNR of `upsample` on results that another tool made from its own small image: python benchmarks/other_tools.py"""
 
+import os
 from collections.abc import Callable, Iterator
 
 import cv2
 import numpy as np
 from PIL import Image
-from timing import data_folder, print_table
+from timing import data_folder, photo_paths, print_table
 
 import glup
 from glup.operators import load_operator
@@ -49,14 +50,16 @@ TOOLS: dict[str, tuple[Step, Step]] = {
 
 def cases() -> Iterator[tuple[str, np.ndarray, np.ndarray, Callable[[Step], np.ndarray]]]:
     """The task, the guide, the right answer, and the tool's result for a given way to shrink."""
-    data = data_folder()
-    for path in sorted((data / "photos").iterdir()):
+    for path in photo_paths("photos"):
         photo = cv2.imread(str(path), cv2.IMREAD_COLOR_RGB)
         for name in ("detail", "unsharp", "dehaze"):
             operator = load_operator(name, {})
             yield f"`{name}`", photo, operator(photo), lambda shrink, f=operator, g=photo: f(shrink(g), RATIO)
         yield "Grade", photo, saturated(photo), lambda shrink, g=photo: saturated(shrink(g))
         yield "Colour", cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY), photo, lambda shrink, truth=photo: shrink(truth)
+    if not os.environ.get("GLUP_DATA"):
+        return
+    data = data_folder()
     pairs = [("Matte", path, data / "matting/alpha" / path.name) for path in sorted(data.glob("matting/input/*"))]
     pairs += [("Depth", path, path.with_name(path.name.replace("rgb", "disp"))) for path in data.glob("depth/*rgb.png")]
     for task, guide, answer in pairs:

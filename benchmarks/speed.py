@@ -9,13 +9,14 @@ import time
 import tracemalloc
 from collections import Counter
 from collections.abc import Callable
+from typing import Any
 
 import cv2
 import numpy as np
-from timing import UHD, guided_filter_peer, large_photos, least_times, print_table, resize_peer
+from timing import AVX2, UHD, busy_and_calm, guided_filter_peer, least_times, print_table, resize_peer
 
 import glup
-from glup.backends.cpu.lanes import Buffer, Value, Variable, lane_count, loop, traced
+from glup.backends.cpu.lanes import Buffer, Value, Variable, lane_count, loop, machine, traced
 
 UPSAMPLE, BOTH, APPLY_GLU, APPLY = CALLS = (
     "`upsample`",
@@ -43,21 +44,32 @@ def calls_on(guide: np.ndarray, ratio: float = 8) -> dict[str, Callable[[], obje
     }
 
 
-def headline() -> None:
-    columns = {}
-    for name, guide in large_photos().items():
+def on_both_widths(function: Callable[[], object]) -> dict[str, Any]:
+    """What the function prints as JSON, in a child process on this CPU's own vectors and in one held to AVX2."""
+    widths = {machine.current().name: {}} | ({"AVX2": AVX2} if machine.current().name == "AVX512" else {})
+    command = [sys.executable, __file__, function.__name__]
+    return {name: json.loads(subprocess.check_output(command, env=os.environ | held)) for name, held in widths.items()}
+
+
+def times_of_calls() -> None:
+    found = []
+    for guide in busy_and_calm():
         small = graded(cv2.resize(guide, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA))
         peers = {"G": guided_filter_peer(guide, small), "R": resize_peer(guide, small)}
-        times = least_times(peers | calls_on(guide), rounds=50)
-        ratios = {call: f"G/{times['G'] / times[call]:.1f}" for call in (UPSAMPLE, BOTH)}
-        ratios |= {call: f"{times[call] / times['R']:.1f} R" for call in (APPLY_GLU, APPLY)}
-        columns[name] = {
-            call: f"{seconds * 1000:.1f} ms" + (f" = {ratios[call]}" if call in ratios else "")
-            for call, seconds in times.items()
-        }
-    print_table(
-        ["Call", *columns], [[call, *(column[call] for column in columns.values())] for call in ("G", "R", *CALLS)]
-    )
+        found.append(least_times(peers | calls_on(guide), rounds=25))
+    print(json.dumps(found))
+
+
+def headline() -> None:
+    header, rows = ["Call"], {call: [call] for call in ("G", "R", *CALLS)}
+    for width, (busy, calm) in on_both_widths(times_of_calls).items():
+        header += [f"{width}: busy, calm", "Geometric mean"]
+        mean = {call: (busy[call] * calm[call]) ** 0.5 for call in rows}
+        ratios = {call: f"G/{mean['G'] / mean[call]:.1f}" for call in (UPSAMPLE, BOTH)}
+        ratios |= {call: f"{mean[call] / mean['R']:.1f} R" for call in (APPLY_GLU, APPLY)}
+        for call, row in rows.items():
+            row += [f"{busy[call] * 1000:.1f}, {calm[call] * 1000:.1f} ms", ratios.get(call, "")]
+    print_table(header, list(rows.values()))
 
 
 def per_pixel_against_usual(usual: np.ndarray, guide: np.ndarray, ratio: float) -> list[float]:
@@ -66,15 +78,8 @@ def per_pixel_against_usual(usual: np.ndarray, guide: np.ndarray, ratio: float) 
     return [times[f"{call} other"] / guide.size / (times[call] / usual.size) for call in CALLS]
 
 
-def against_opencv() -> None:
-    """For a child process on another vector unit: each call's time over R's, which is the same in both processes."""
-    guide = large_photos()["dragonfly"]
-    times = least_times({"R": resize_peer(guide, guide[::8, ::8].copy())} | calls_on(guide), rounds=50)
-    print(json.dumps([times[call] / times["R"] for call in CALLS]))
-
-
 def cliffs() -> None:
-    usual = large_photos()["dragonfly"]
+    usual, _ = busy_and_calm()
     cases: dict[str, Callable[[], tuple[np.ndarray, float]]] = {
         "Ratio 5.3": lambda: (usual, 5.3),
         "Ratio 16": lambda: (usual, 16),
@@ -85,13 +90,6 @@ def cliffs() -> None:
         "float32": lambda: (usual / np.float32(255), 8),
     }
     factors = {name: per_pixel_against_usual(usual, *case()) for name, case in cases.items()}
-    host, avx2 = (
-        np.array(
-            json.loads(subprocess.check_output([sys.executable, __file__, "against_opencv"], env=os.environ | cpu))
-        )
-        for cpu in ({}, {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""})
-    )
-    factors["AVX2"] = list(avx2 / host)
     print_table(["Time for each pixel", *CALLS], [[name, *(f"{x:.2f}×" for x in row)] for name, row in factors.items()])
 
 
@@ -106,19 +104,21 @@ def multiply_add(values: Buffer, count: Value) -> None:
     values[0] = sum(chain.value for chain in chains)
 
 
-def limits() -> None:
-    """Each kernel of `upsample` on one thread, beside a copy of as many bytes and as many multiply-adds."""
-    guide = large_photos()["dragonfly"]
-    target, copy, pixels = graded(glup.fit(guide, sampling="area").small), np.empty_like(guide), np.prod(UHD)
-    # For each pixel: the bytes to and from main memory, and the multiplications in the formula.
-    kernels = {
-        "_resample_band": ("Area resize", 3, 3 + 4 / 8),
-        "_choose_band": ("Pairs", 3, 20),
-        # A sample has 12 neighbours, and for each of 3 channels a system to solve. It serves 64 pixels.
-        "refine_band": ("Gains and blend", 3 + 3 + 32 / 64, (12 * 4 + 3 * (12 * 33 + 130)) / 64 + 31),
-    }
+# For each pixel at ratio 8: the bytes to and from main memory, and the multiplications in the formula.
+KERNELS = {
+    "_resample_band": ("Area resize", 3, 3 + 4 / 8),
+    "_scan": ("Algorithm 2's scan", 3, 3),
+    "fit_rows": ("The samples' models", 6 * 4 / 64, 3 * 1068 / 64),
+    "paint": ("The pixels", 3 + 3, 3 + 3 * (4 + 11 + 18 / 8)),
+}
+
+
+def times_of_kernels() -> None:
+    """On one thread: each kernel's time, the bytes that a copy moves in a second, and as many multiply-adds."""
+    guide, _ = busy_and_calm()
+    target, copy = graded(glup.fit(guide, sampling="area").small), np.empty_like(guide)
     spent: Counter[str] = Counter()
-    least, run = dict.fromkeys(kernels, np.inf), traced.__call__
+    least, run = dict.fromkeys(KERNELS, np.inf), traced.__call__
 
     def timed(kernel: traced, *arguments: object, **fixed: object) -> None:
         start = time.perf_counter()
@@ -128,30 +128,29 @@ def limits() -> None:
     def round_of_kernels() -> None:
         spent.clear()
         glup.upsample(guide, target, out=copy)
-        least.update({name: min(least[name], spent[name]) for name in kernels})
+        glup.fit(guide)
+        least.update({name: min(least[name], spent[name]) for name in KERNELS})
 
-    threads = os.environ["GLUP_THREADS"]
     os.environ["GLUP_THREADS"], traced.__call__ = "1", timed
     values, count = np.full(64, 0.5, np.float32), 1_000_000
     peers = {"copy": lambda: np.copyto(copy, guide), "fma": lambda: multiply_add(values, count)}
-    times = least_times(peers | {"kernels": round_of_kernels}, rounds=50)
-    os.environ["GLUP_THREADS"], traced.__call__ = threads, run
+    times = least_times(peers | {"kernels": round_of_kernels}, rounds=25)
+    print(json.dumps([least, 2 * guide.nbytes / times["copy"], 12 * count * lane_count() / times["fma"]]))
 
-    bandwidth, throughput = 2 * guide.nbytes / times["copy"], 12 * count * lane_count() / times["fma"]
-    print(
-        f"One core copies {bandwidth / 1e9:.0f} GB/s and does {throughput / 1e9:.0f} billion multiply-adds a second.\n"
-    )
-    rows = []
-    for name, (label, moved, multiplied) in kernels.items():
-        bounds = pixels * moved / bandwidth, pixels * multiplied / throughput
-        rows.append(
-            [label, *(f"{t * 1000:.1f} ms" for t in (least[name], *bounds)), f"{least[name] / max(bounds):.1f}×"]
-        )
-    print_table(["Kernel", "Time on one core", "Memory's limit", "Multipliers' limit", "Over the limit"], rows)
+
+def limits() -> None:
+    for width, (times, bandwidth, throughput) in on_both_widths(times_of_kernels).items():
+        rows = []
+        for name, (label, moved, multiplied) in KERNELS.items():
+            bounds = np.prod(UHD) * moved / bandwidth, np.prod(UHD) * multiplied / throughput
+            cells = (f"{seconds * 1000:.1f} ms" for seconds in (times[name], *bounds))
+            rows.append([label, *cells, f"{times[name] / max(bounds):.1f}×"])
+        limit_names = f"Memory, {bandwidth / 1e9:.0f} GB/s", f"Multipliers, {throughput / 1e9:.0f} billion/s"
+        print_table([width, "Time on one core", *limit_names, "Over the limit"], rows)
 
 
 def memory() -> None:
-    guide, rows = large_photos()["dragonfly"], []
+    guide, rows = busy_and_calm()[0], []
     for label, part, channels in (
         ("4K, RGB", guide, 3),
         ("4K, a matte", guide, 1),
@@ -193,4 +192,4 @@ if __name__ == "__main__":
     cv2.setNumThreads(int(os.environ["GLUP_THREADS"]))
     tables = {function.__name__: function for function in (headline, cliffs, limits, memory, start_up)}
     for chosen in sys.argv[1:] or tables:
-        (tables | {"against_opencv": against_opencv})[chosen]()
+        (tables | {child.__name__: child for child in (times_of_calls, times_of_kernels)})[chosen]()

@@ -9,7 +9,16 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from glup.sample import SAMPLE
+
 UHD = (2160, 3840)
+# What holds a child process, glup and OpenCV both, to AVX2.
+AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "",
+    "OPENCV_CPU_DISABLE": "AVX512-SKX,AVX512-CLX",
+    "OPENCV_IPP": "avx2",
+}
 
 
 def data_folder() -> Path:
@@ -18,16 +27,31 @@ def data_folder() -> Path:
     return Path(os.environ["GLUP_DATA"])
 
 
+def photo_paths(part: str) -> list[Path]:
+    """The photos in that part of the data folder, or else in the folder itself. Without a folder, the bundled one."""
+    if not os.environ.get("GLUP_DATA"):
+        return [SAMPLE]
+    folder = data_folder() / part if (data_folder() / part).is_dir() else data_folder()
+    paths = sorted(path for path in folder.glob("*") if path.is_file() and cv2.haveImageReader(str(path)))
+    return paths or sys.exit(f"{folder} has no photos; set GLUP_DATA to a folder that has, or unset it")
+
+
 def large_photos(shape: tuple[int, int] = UHD) -> dict[str, np.ndarray]:
     """The large photos as 8-bit RGB, by name: cropped to `shape`, or enlarged where they are too small."""
     photos = {}
-    for path in sorted((data_folder() / "photos-4k").glob("*.jpg")):
+    for path in photo_paths("photos-4k"):
         photo = cv2.imread(str(path), cv2.IMREAD_COLOR_RGB)
         top, left = (photo.shape[0] - shape[0]) // 2, (photo.shape[1] - shape[1]) // 2
         if min(top, left) < 0:
             photo, top, left = cv2.resize(photo, shape[::-1], interpolation=cv2.INTER_CUBIC), 0, 0
-        photos[path.stem.split("_")[0].lower()] = photo[top : top + shape[0], left : left + shape[1]].copy()
+        photos[path.stem.split("_by_")[0].lower()] = photo[top : top + shape[0], left : left + shape[1]].copy()
     return photos
+
+
+def busy_and_calm(shape: tuple[int, int] = UHD) -> list[np.ndarray]:
+    """The large photos whose neighbouring pixels differ most, and least."""
+    photos = sorted(large_photos(shape).values(), key=lambda photo: cv2.norm(photo[1:], photo[:-1], cv2.NORM_L1))
+    return [photos[-1], photos[0]]
 
 
 def least_times(calls: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
