@@ -128,6 +128,8 @@ def train(
     total = max(1, round(course.steps * options.length))
     torch.manual_seed(options.seed)
     model = UNet(evidence.plane_count(subject.kind.windows[stage]), course.design)
+    if options.go_on:
+        model.load(arrays, stage)
     hidden = [layer.weight for layer in model.layers[:-1]]
     others = [model.layers[-1].weight, *(layer.bias for layer in model.layers)]
     optimizers = [Muon(hidden, options.rate), torch.optim.Adam(others, options.rate, betas=(0.9, 0.99))]
@@ -182,6 +184,7 @@ def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS / f"{subject.name}.npz")
     parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"), help="a run resumes from these")
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="the output keeps its others")
+    parser.add_argument("--go-on", action="store_true", help="starts from the output's weights, not from random ones")
     parser.add_argument("--length", type=float, default=1, help="a factor on the number of steps")
     parser.add_argument("--minutes", type=float, default=np.inf, help="hurries each stage to its end in this time")
     parser.add_argument("--rate", type=float, default=3e-3, help="the highest learning rate")
@@ -193,6 +196,8 @@ def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
         parser.error(str(error))
     torch.set_flush_denormal(True)
     options.checkpoints.mkdir(parents=True, exist_ok=True)
+    if options.go_on and not options.output.exists():
+        parser.error(f"--go-on needs weights to start from, but there is no {options.output}")
     arrays = dict(np.load(options.output)) if options.output.exists() else {}
     for stage in options.stages:
         train(subject, stage, photos, arrays, options)

@@ -106,6 +106,10 @@ def _doubting(
         pattern = blurred(pattern - pattern.mean(), blur * per_unit)
         doubt = sigmoid(pattern * log_uniform(random, 0.7, 2.5) - random.uniform(0, 4.5))
         mask = mask + (1 - side - mask) * doubt * min(1, log_uniform(random, 0.12, 1.3))
+        if random.random() < 0.4:  # Print, seams and other fine things show through.
+            fine = np.abs(photo - blurred(photo, log_uniform(random, 1, 4) * per_unit)).sum(2)
+            fine = blurred(fine, blur * per_unit) * sigmoid(3 * field(random, mask.shape, 50 * per_unit))
+            mask += (1 - side - mask) * np.tanh(fine * log_uniform(random, 1, 6)) * random.uniform(0.1, 0.6)
     return mask
 
 

@@ -26,6 +26,9 @@ class DepthScene(NamedTuple):
 def matte_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1) -> MatteScene:
     """A view of a subject's edge, from a picture that is about 360 × `zoom` pixels across."""
     solid = shapes.body(random, shape, zoom)
+    if random.random() < 0.4:  # Most things have a simple outline.
+        solid = ((blurred(solid, sigma := zoom * log_uniform(random, 1, 5)) - 0.5) * 2.5 * sigma + 0.5).clip(0, 1)
+    depth = shapes.signed_distance(solid) / np.float32(zoom)
     back, back_parts = _patchwork(random, photos, shape, zoom)
     front, front_parts = _patchwork(random, photos, shape, zoom)
     if random.random() < 0.3:
@@ -36,8 +39,14 @@ def matte_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1
     if random.random() < 0.3:
         back = lit(back, _shadow(random, solid, zoom))
 
-    cover = solid
-    for layer in shapes.hair(random, solid, zoom) if random.random() < 0.5 else []:
+    cover, coat = solid, random.random()
+    if coat < 0.25:
+        cover, streaks = shapes.fleece(random, depth, zoom)
+        front = mixed(front, blurred(front, 4 * zoom), (1 - depth / 12).clip(0, 1))
+        front = lit(front, np.exp(streaks * log_uniform(random, 0.03, 0.35)))
+    if coat > 0.45 or random.random() < 0.2:
+        front, back = _trimmed(random, front, back, depth, zoom)
+    for layer in shapes.hair(random, solid, zoom) if 0.12 < coat < 0.45 else []:
         cover = cover + layer * (1 - cover)
         strands = blurred(front, 3 * zoom) * log_uniform(random, 0.7, 1.5) + random.uniform(0, 0.06)
         front = mixed(front, strands, np.maximum(layer, (1 - solid) * np.float32(0.7)))
@@ -133,12 +142,54 @@ def photographed(random: Generator, scene: np.ndarray, compressed: bool) -> np.n
 
 def _patchwork(random: Generator, photos: Photos, shape: Shape, zoom: float) -> tuple[np.ndarray, np.ndarray]:
     """A surface with others on it, whose edges look just like the subject's; and a level for each of them."""
+    zoom *= log_uniform(random, 0.4, 1)
     look, parts = surface(random, photos, shape, zoom), np.zeros(shape[:2], np.float32)
+    if random.random() < 0.4:
+        mean = np.float32(cv2.mean(look)[:3])
+        look = (mean + (look - mean) * log_uniform(random, 1, 2.5)).clip(0, 1)
     for _ in range(random.choice(3, p=[0.45, 0.4, 0.15])):
-        part = blurred(shapes.body(random, shape, 0.6 * zoom), log_uniform(random, 0.3, 0.5 + 0.3 * zoom))
+        part = blurred(shapes.body(random, shape, 0.9 * zoom), log_uniform(random, 0.3, 0.5 + 0.3 * zoom))
         look = mixed(look, surface(random, photos, shape, zoom), part)
         parts += part * (random.random() - parts)
     return look, parts
+
+
+def _trimmed(
+    random: Generator, front: np.ndarray, back: np.ndarray, depth: np.ndarray, zoom: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Hides stretches of the outline, and draws stronger edges beside it: gloss, sleeves, seams and deep shade.
+
+    `depth` is the distance inside the outline. Without these a network learns that colour never misleads.
+    """
+
+    def band(start: float, width: float) -> np.ndarray:
+        along = field(random, depth.shape, log_uniform(random, 25, 120) * zoom)
+        inward = depth - start - random.uniform(0, 0.6) * min(width, abs(start)) * along
+        across = np.minimum(inward, width - inward) / log_uniform(random, 0.5 / zoom, 1 + 0.2 * width) + 0.5
+        stretch = field(random, depth.shape, 60 * zoom) + random.uniform(-0.3, 1)
+        return across.clip(0, 1) * (stretch * log_uniform(random, 2, 30)).clip(0, 1)
+
+    def plain(level: float) -> np.ndarray:
+        return np.full_like(front, level) + front * np.float32(random.uniform(0, 0.15))
+
+    if random.random() < 0.45:  # The rim has the background's colour.
+        alike = blurred(back, zoom * log_uniform(random, 0.3, 4)) * np.float32(random.normal(1, 0.05))
+        front = mixed(front, alike, band(-4, 4 + log_uniform(random, 1, 20)) * np.float32(random.uniform(0.8, 1)))
+    if random.random() < 0.3:  # Both sides are lost in shade, or in glare.
+        inside, outside = log_uniform(random, 1, 20), log_uniform(random, 2, 25)
+        share = band(-outside, inside + outside) * np.float32(random.uniform(0.85, 1))
+        level = random.uniform(0, 0.12) if random.random() < 0.7 else random.uniform(0.75, 0.95)
+        front, back = (mixed(side, np.full_like(side, level), share) for side in (front, back))
+    for _ in range(random.poisson(0.9)):
+        look = blurred(back, 3 * zoom) if random.random() < 0.4 else plain(random.beta(0.4, 0.6))
+        front = mixed(front, look, band(log_uniform(random, 0.7, 14), log_uniform(random, 0.4, 12)))
+    if random.random() < 0.3:
+        look = blurred(back, 3 * zoom) if random.random() < 0.5 else plain(random.beta(0.4, 0.4))
+        front = mixed(front, look, shapes.marks(random, depth.shape, zoom))
+    if random.random() < 0.2:
+        look = blurred(front, 3 * zoom) if random.random() < 0.5 else plain(random.beta(0.4, 0.4))
+        back = mixed(back, look, shapes.marks(random, depth.shape, 2 * zoom))
+    return front, back
 
 
 def _rounded_off(random: Generator, look: np.ndarray, cover: np.ndarray, zoom: float) -> np.ndarray:

@@ -74,7 +74,7 @@ def body(random: Generator, shape: Shape, zoom: float = 1) -> np.ndarray:
     anchors = anchors[np.argsort(np.abs(anchors - size / 2).max(1))][:8]
     for _ in range(random.poisson(log_uniform(random, 0.7, 6))):
         at = anchors[random.integers(len(anchors))] + random.normal(0, 4 * zoom, 2)
-        ink, kind = 255 * (random.random() < 0.72), random.random()
+        ink, kind = 255 * (random.random() < 0.78), random.random()
         if kind < 0.5:
             canvas.fill(outline(random, at, zoom * log_uniform(random, 4, 40)), ink)
         else:
@@ -142,6 +142,44 @@ def hair(random: Generator, solid: np.ndarray, zoom: float = 1) -> list[np.ndarr
         canvas.stroke(paths[::2, :6], 1.5 * width)
         layers.append(canvas.coverage())
     return layers
+
+
+def fleece(random: Generator, depth: np.ndarray, zoom: float) -> tuple[np.ndarray, np.ndarray]:
+    """Fur or a curtain of hair, too fine to tell its strands apart; and its streaks, of about unit size.
+
+    It thins out across the outline, from which `depth` is the distance inwards.
+    """
+    ys, xs = np.indices(depth.shape, np.float32) / np.float32(zoom)
+    angle, width = random.uniform(0, np.pi), log_uniform(random, 1, 6)
+    across, along = (xs * np.float32(x) + ys * np.float32(y) for x, y in _directions(angle + np.array([0, np.pi / 2])))
+    if random.random() < 0.35:  # It hangs along the outline.
+        across, width = blurred(depth, 3 * zoom), width * log_uniform(random, 1, 4)
+    across += field(random, depth.shape, (span := log_uniform(random, 8, 60)) * zoom) * span * random.uniform(0.03, 0.2)
+    noise, length = random.standard_normal((64, 256), np.float32), log_uniform(random, 2, 40)
+    streaks = np.zeros_like(depth)
+    for pitch in (finest := max(log_uniform(random, 0.3, 1), 0.8 / zoom)), finest * random.uniform(2, 6):
+        streaks += cv2.remap(noise, across / pitch, along / length, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+    widths = width * np.exp(0.6 * field(random, depth.shape, 40 * zoom))
+    density = np.exp((1.2 * depth / widths + random.uniform(0.2, 0.8) * streaks).clip(-20, 4)) * 0.8
+    return (1.03 - 1.06 * np.exp(-density)).clip(0, 1), streaks
+
+
+def marks(random: Generator, shape: Shape, zoom: float) -> np.ndarray:
+    """Spots, panels and lines all over, as of print, buttons and gloss."""
+    canvas, size = Canvas(shape), zoom * log_uniform(random, 1.5, 12)
+    for _ in range(1 + int(min(30, shape[0] * shape[1] / size**2 * log_uniform(random, 0.005, 0.1)))):
+        at = random.random(2) * shape[1::-1]
+        if random.random() < 0.5:
+            canvas.fill(outline(random, at, size * log_uniform(random, 0.4, 1.2)))
+        else:
+            canvas.stroke(_bundle(random, at, 5 * size, 0.4 * size), size * log_uniform(random, 0.1, 0.4))
+    return canvas.coverage()
+
+
+def signed_distance(cover: np.ndarray) -> np.ndarray:
+    """How many pixels each lies inside the outline, or less than 0 outside it."""
+    inside, outside = (cv2.distanceTransform(np.uint8(side), cv2.DIST_L2, 5) for side in (cover > 0.5, cover <= 0.5))
+    return blurred((inside - outside).clip(-999, 999) + (cover - (cover > 0.5)) - 0.5 * np.sign(inside - outside), 0.8)
 
 
 def _bundle(random: Generator, at: np.ndarray, length: float, width: float) -> np.ndarray:

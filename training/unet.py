@@ -1,5 +1,7 @@
 """The PyTorch twin of `glup.kinds.cascade.network`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import torch
 from torch import nn
@@ -51,6 +53,18 @@ class UNet(nn.Module):
             arrays[f"{stage}.{number}.weights"] = weights.half().contiguous().numpy()
             arrays[f"{stage}.{number}.bias"] = bias.half().numpy()
         return arrays
+
+    @torch.no_grad()
+    def load(self, arrays: Mapping[str, np.ndarray], stage: str) -> None:
+        """Takes the weights that `arrays` made."""
+        for number, layer in enumerate(self.layers):
+            weights, bias = (torch.from_numpy(arrays[f"{stage}.{number}.{part}"]) for part in ("weights", "bias"))
+            layer.bias.copy_(bias[: layer.out_channels])
+            if isinstance(layer, nn.ConvTranspose2d):
+                layer.weight.copy_(weights.unflatten(2, (2, -1)).permute(1, 3, 0, 2))
+            else:
+                layer.weight.zero_()
+                layer.weight.copy_(weights.permute(3, 2, 0, 1) - _weights(layer))
 
 
 def _weights(layer: nn.Conv2d) -> torch.Tensor:
