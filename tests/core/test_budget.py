@@ -91,6 +91,17 @@ def test_a_clips_ratio_settles(clock, cost):
     assert 0.5 < COSTS[cost](ratio**-2) < 1.2
 
 
+def test_a_clips_ratio_outlasts_a_moment_of_load_but_follows_a_lasting_one(clock):
+    def cost(share):
+        frame = len(clock.ratios)
+        return 30 * share * (2 if frame in range(30, 38) or frame >= 50 else 1)
+
+    list(glup.stream([PHOTO] * 80, clock.operator(cost), fps=1))
+
+    (before,), (after,) = set(clock.ratios[8:50]), set(clock.ratios[72:])
+    assert after / before == pytest.approx(2**0.5, rel=0.1)
+
+
 def test_a_ratio_with_a_default_is_left_alone_unless_glup_varies_it():
     told = []
 

@@ -88,14 +88,18 @@ def _non_negative_fit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
 class Budget:
     """It may be shared between threads, though runs that overlap then slow one another."""
 
-    def __init__(self, seconds: float, skips_upsampling: bool = True, repair: float = 0) -> None:
-        """With `skips_upsampling`, a run at full size costs glup nothing. `repair` is the share that is run again."""
+    def __init__(self, seconds: float, skips_upsampling: bool = True, repair: float = 0, patience: int = 0) -> None:
+        """With `skips_upsampling`, a run at full size costs glup nothing. `repair` is the share that is run again.
+
+        A size that has fitted for a while is kept through up to `patience` runs in a row that it doesn't fit.
+        """
         self.seconds, self._skips, self._repair = seconds, skips_upsampling, repair
         self._operator, self._lock = _Cost(), threading.RLock()
         self._own_scales = deque([1.0], maxlen=3)
         self._repair_rates: deque[float] = deque(maxlen=3)
         self._last: dict[int, int] = {}
         self._runs, self._warned = 0, False
+        self._patience, self._fits, self._misses = patience, 0, 0
 
     def samples(self, pixels: int, spent: float = 0) -> int:
         """How many the next run on an image of this many pixels should have, when some seconds are already spent."""
@@ -138,7 +142,13 @@ class Budget:
     def choose(self, pixels: int, spent: float = 0) -> int:
         """As `samples`, for a run whose result is used. Later runs keep to its size while that fits."""
         with self._lock:
-            self._last = {pixels: self.samples(pixels, spent)}
+            wanted, last = self.samples(pixels, spent), self._last.get(pixels)
+            if wanted == last:
+                self._fits, self._misses = self._fits + 1, 0
+            elif last and self._misses < min(self._fits, self._patience):
+                self._misses += 1
+            else:
+                self._last, self._fits, self._misses = {pixels: wanted}, 0, 0
             return self._last[pixels]
 
     def record_result(self, samples: int, pixels: int, own: float | None, repair: float = 0) -> list[str]:

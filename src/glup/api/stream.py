@@ -22,6 +22,9 @@ from .planfile import Contents
 from .steadying import Steadier
 from .work import KindPlan, map_images, timed
 
+# In frames. A moment's load on the machine must not change a clip's look.
+_PATIENCE = 15
+
 
 def stream(
     frames: Iterable[Any],
@@ -83,7 +86,7 @@ def stream(
             raise InputError("fps times the work on the CPU, but device is 'cuda'; give a ratio")
         check_on_grid(fitting, "the device 'cuda'")
         return cuda_calls().stream(source, operator, fitting, labels, Steadier() if steady else None)
-    budget = None if fps is None else Budget(1 / float(fps), not kind)
+    budget = None if fps is None else Budget(1 / float(fps), not kind, patience=_PATIENCE)
     return _Stream(operator, fitting, kind, labels, steady, budget).results(source)
 
 
