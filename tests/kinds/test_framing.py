@@ -60,6 +60,16 @@ def test_flat_bars_without_evidence_get_a_warning():
     np.testing.assert_array_equal(result, glup.upsample(blank, small, framing="stretch"))
 
 
+@pytest.mark.parametrize("framing", ["letterbox", "pad"])
+def test_no_padded_mask_of_a_real_photo_is_stretched_without_a_word(data, framing):
+    files = sorted(data.glob("masks/car-*/truth.png"))  # Their level edges fit a stretch too.
+    for file in files:
+        photo = cv2.imread(str(next(file.parent.glob("photo.*"))))
+        with pytest.warns(UserWarning, match=f'framing="{framing}"'):
+            glup.upsample(photo, framed(cv2.imread(str(file), cv2.IMREAD_GRAYSCALE), framing))
+    assert files
+
+
 @quietly
 @pytest.mark.parametrize(("top", "height"), [(26, 107), (27, 107), (27, 106)])
 def test_bars_show_how_a_tool_rounded(top, height):

@@ -131,7 +131,7 @@ def _implied_axis(target: ImageLike, guide_shape: tuple[int, ...], kind: str | N
     shape = () if is_pillow(target) else tuple(getattr(target, "shape", ()))
     if 0 in shape or not looks_channels_first(shape, guide_shape):
         return None
-    reading = "channels first" if kind else f"{shape[0]} rows high, with {shape[2]} channels"
+    reading = "channels first" if kind else f"an image of height {shape[0]} with {shape[2]} channels"
     advice = "pass channel_axis=0 if its channels come first, or channel_axis=-1 if they come last"
     warnings.warn(f"the target has shape {shape}, and is read as {reading}; {advice}", stacklevel=3)
     return 0 if kind else None

@@ -186,7 +186,7 @@ class _Fit(NamedTuple):
         return self.agreement > least and lead > max(margin, errors * self.error)
 
     def refutes(self, other: "_Fit") -> bool:
-        return self.agreement > max(0.2, other.agreement + 0.05)
+        return self.agreement > max(0.2, other.agreement + min(2 * self.error, 0.15))
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
