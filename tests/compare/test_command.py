@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shlex
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import glup
+from glup.cli import main
 from glup.files.images import write_image
 
 OPERATORS = """
@@ -30,6 +32,9 @@ def masked(image, mask):
 
 def depth(image):
     return np.where(image[..., 0] > 200, np.nan, image[..., 1] * np.float32(0.1) + 2)
+
+def paint(image, level):
+    return np.where(image.min(axis=2, keepdims=True) > level, np.uint8([255, 0, 0]), image)
 
 def fickle(image):
     return image if len(image) > 100 else image[..., 0]
@@ -62,9 +67,34 @@ def test_table_is_printed_and_warnings_go_to_standard_error(compare, capsys):
     assert compare("ops.py:blur", "photo.png", "-o", "report.html", *QUICK) == 0
 
     printed = capsys.readouterr()
-    assert [line.split()[1] for line in printed.out.splitlines()] == ["method", "full", "refined", "bilinear"]
+    rows = [line.split()[1] for line in printed.out.splitlines()[:-2]]
+    assert rows == ["method", "full", "refined", "refined+repair", "bilinear"]
     assert "warning: photo.png: the operator changes with scale" in printed.err
     assert 'data-cause="scale"' in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_repair_is_scored_as_the_library_does_it(compare, capsys, photo):
+    def paint(image):
+        return np.where(image.min(axis=2, keepdims=True) > 250, np.uint8([255, 0, 0]), image)
+
+    assert compare("ops.py:paint", "photo.png", "--set", "level=250", "--repair", "0.3", "--json", *QUICK) == 0
+
+    figures = json.loads(capsys.readouterr().out)
+    [repaired], expected = figures["repaired"], glup.accelerate(paint, repair=0.3)(photo)
+    assert repaired["psnr"] == pytest.approx(cv2.PSNR(expected, paint(photo)), abs=1e-3)
+    assert repaired["psnr"] > figures["results"][0]["psnr"] + 3
+
+
+def test_last_line_is_a_command_that_runs(compare, capsys):
+    assert compare("ops.py:paint", "photo.png", "--set", "level=0", "--sampling", "area", *QUICK) == 0
+
+    program, *arguments = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    with pytest.raises(SystemExit) as stop:
+        main(arguments)
+
+    assert (program, stop.value.code) == ("glup", 0)
+    assert "--sampling area --ratio" in " ".join(arguments)
+    assert np.median(cv2.imread("photo-glup.png", cv2.IMREAD_COLOR_RGB), axis=(0, 1)).tolist() == [255, 0, 0]
 
 
 def test_table_is_printed_when_the_disk_has_no_room_for_the_report(compare, capsys, monkeypatch):
@@ -136,6 +166,7 @@ def test_tiny_images_get_a_report(compare, photo, shape):
     ("arguments", "message"),
     [
         ("smooth photo.png --ratio 0.5", "--ratio takes numbers from 1 up"),
+        ("smooth photo.png --repair 20", "from 0 to 1"),
         ("smooth photo.png --ratio 4,nan", "not 'nan'"),
         ("smooth photo.png --ratio 4 8", "join ratios or methods by commas"),
         ("smooth photo.png --method glu jbu", "join ratios or methods by commas"),

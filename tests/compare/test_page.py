@@ -25,7 +25,8 @@ def report(tmp_path_factory, compare, photo, large):
     (folder / "ops.py").write_text("def invert(image):\n    return 255 - image\n")
     write_image(folder / "large.png", large)
     write_image(folder / HOSTILE, photo)
-    flags = "--method", "refined,bilinear", "--ratio", "4,8", "--sampling", "point", "-o", folder / "report.html"
+    flags = "--method", "refined,bilinear", "--ratio", "4,8", "--sampling", "point", "--repair", "0"
+    flags += "-o", folder / "report.html"
     assert compare(f"{folder / 'ops.py'}:invert", folder / "large.png", folder / HOSTILE, *flags) == 0
     return (folder / "report.html").as_uri()
 

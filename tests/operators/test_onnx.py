@@ -82,6 +82,13 @@ def test_a_fixed_size_serves_any_image(side, model):
     assert np.abs(operator(IMAGE) - UNIT).mean() < 0.015
 
 
+def test_repair_is_refused_for_a_fixed_size_which_would_cost_a_whole_run_for_each_tile(model, tmp_path):
+    model("(float[1,3,16,16] x) => (float[1,3,16,16] y) { y = Identity(x) }")
+
+    with pytest.raises(InputError, match="scales every image to its own size"):
+        glup.run(tmp_path / "m.onnx", IMAGE, repair=0.2)
+
+
 def test_a_free_size_is_padded_if_the_network_needs_it(model):
     graph = """(float[1,3,H,W] x) => (float[1,3,H,W] y) {
         deep = SpaceToDepth<blocksize=8>(x)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import math
+import shlex
+import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -36,6 +38,7 @@ def compare(
         list[str] | None,
         typer.Option("--method", metavar="M,...", help=f"The methods to try. [default: {', '.join(given.METHODS)}]"),
     ] = None,
+    repair: given.Repair = 0.2,
     sampling: given.Sampling = None,
     settings: given.Settings = None,
     sides: given.Sides = None,
@@ -51,19 +54,31 @@ def compare(
         require(module, "compare", "glup compare")
 
     from glup.jobs.compare.job import CompareJob
+    from glup.jobs.compare.recommendation import recommend
     from glup.operators import load_operator
 
     # What an operator prints must not get among the figures.
     with redirect_stdout(sys.stderr), progress_bar("comparing") as advance:
         operator = load_operator(spec, given.assignments(settings, "--set"))
         operator.match_sides(side_paths)
-        job = CompareJob(operator, inputs, side_paths, output, chosen_methods, chosen_ratios, sampling, pixel_limit)
+        job = CompareJob(
+            operator, inputs, side_paths, output, chosen_methods, chosen_ratios, sampling, pixel_limit, repair
+        )
         comparison, failures = job(advance)
 
-    typer.echo(json.dumps(comparison.as_json(), indent=2) if as_json else _table(comparison))
-    warn(f"{figures.name}: {finding.message}" for figures in comparison.inputs for finding in figures.findings)
+    advice = recommend(comparison)
+    command = ["glup", "run", spec, *map(str, inputs), "-o", _output_for(inputs, operator.matte or operator.labels)]
+    for flag, values in {"--set": settings, "--with": sides, "--sampling": sampling and [sampling]}.items():
+        command += [word for value in values or () for word in (flag, value)]
+    command += advice.flags
+    figures = comparison.as_json() | {"recommended": command}
+    typer.echo(json.dumps(figures, indent=2) if as_json else _table(comparison))
+    warn(f"{each.name}: {finding.message}" for each in comparison.inputs for finding in each.findings)
     for failure in failures:
         say(f"error: {failure}")
+    if not as_json:
+        quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+        typer.echo(f"recommended, {advice.reason}:\n{quoted(command)}")
     if failures:
         raise typer.Exit(1)
 
@@ -104,6 +119,14 @@ def _check_paths(inputs: Sequence[Path], output: Path | None, sides: Sequence[Pa
         if output.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"the report is a web page, and {output} is not a name for one; end it with .html")
         check_writable(output, [*inputs, *sides])
+
+
+def _output_for(inputs: Sequence[Path], lossless: bool) -> str:
+    from glup.jobs.listing import same_kind_suffix
+
+    if len(inputs) > 1 or inputs[0].is_dir():
+        return "glup-results/"
+    return f"{inputs[0].stem}-glup{'.png' if lossless else same_kind_suffix(inputs[0])}"
 
 
 def _table(comparison: Comparison) -> str:

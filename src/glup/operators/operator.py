@@ -75,6 +75,11 @@ class Operator:
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The checked values that differ from the defaults."""
 
+    @property
+    def resizes(self) -> bool:
+        """Whether it scales whatever it is given to a size of its own."""
+        return bool(self.size or self.short_side)
+
     def run(self, image: np.ndarray, plan: Resampler | None = None, sides: Sides | None = None) -> np.ndarray:
         """The full-size result: through a plan of `image`, or with none, by running at full size."""
         sides = self.read_sides(image, sides or {})

@@ -92,6 +92,10 @@ def run(
 
 def carry_out(operator: Operator, image: np.ndarray, sides: Sides, work: Work) -> tuple[np.ndarray, list[str]]:
     """As `Operator.run`, by way of all that `Work` can do. It also returns any warnings."""
+    if work.repair and operator.resizes:
+        raise InputError(
+            f"repair runs tiles at full size, but {operator.name} scales every image to its own size; leave repair out"
+        )
     sides = operator.read_sides(image, sides)
     result, found = work(*as_guide(image), _Runs(operator, image, sides))
     return operator.finish(result, image, sides), found + operator.advise(result, image)

@@ -95,7 +95,7 @@ _CAUSES: tuple[tuple[str, Callable[[Probe], bool], Callable[[Probe], str]], ...]
         lambda probe: (
             f"the operator makes edges that the photo lacks: at ratio {probe.ratio:g} even samples of its "
             f"full-size result give only {probe.sampled_psnr:.1f} dB, with {probe.new_edge_share:.0%} of the error "
-            "at such edges; no guided method can restore them, so run that step at full size"
+            "at such edges; no guided method can restore them, so try --repair, or run that step at full size"
         ),
     ),
     (

@@ -2,23 +2,25 @@
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 import glup
+from glup.api.options import FitOptions
+from glup.api.work import Work
 from glup.backends.cpu.notices import on_compile
 from glup.errors import OperatorError
 from glup.jobs.compare.diagnosis import new_edges, share_at_new_edges
-from glup.jobs.compare.figures import Probe, Trial
+from glup.jobs.compare.figures import DEFAULT_METHOD, REPAIRED, Probe, Trial
 from glup.jobs.compare.scores import Reference
 from glup.operators import Operator
 from glup.operators.operator import ratio_between
+from glup.operators.run import carry_out
 
 T = TypeVar("T")
-
-DEFAULT_METHOD = "refined"
 
 # A call shorter than this is timed twice, as caches and other programs weigh on it.
 _BRIEF_SECONDS = 1.0
@@ -41,7 +43,7 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
 class Experiment:
     def __init__(self, operator: Operator, photo: np.ndarray, sides: Mapping[str, np.ndarray], sampling: str) -> None:
         self.operator, self.photo, self.sampling = operator, photo, sampling
-        self._sides = operator.read_sides(photo, sides)
+        self._given_sides, self._sides = sides, operator.read_sides(photo, sides)
         self._small_runs: dict[tuple[Any, ...], tuple[np.ndarray, float]] = {}
 
     def warm_up(self, ratio: float) -> None:
@@ -55,14 +57,31 @@ class Experiment:
 
     def trial(self, method: str, ratio: float) -> tuple[Trial, np.ndarray, np.ndarray]:
         """The figures, the result and its squared error."""
-        reference, full_seconds = self._full_run
         target, operator_seconds = self._small_run(self._fit(method, ratio))
         result, seconds = timed(lambda: self._upsampled(self._fit(method, ratio), target))
-        error = reference.squared_error(result)
-        trial = Trial(
-            method, ratio, reference.psnr(error), reference.ssim(result), operator_seconds, seconds, full_seconds
-        )
-        return trial, result, error
+        return self._scored(method, ratio, result, operator_seconds, seconds)
+
+    def repaired(self, ratio: float, share: float) -> tuple[Trial, np.ndarray, np.ndarray]:
+        """As `trial`, for the default method with repair. The operator's seconds include those on the tiles."""
+        work = Work(FitOptions(ratio=ratio, sampling=self.sampling), repair=share, labels=self.operator.labels)
+        runs: list[tuple[float, float]] = []
+
+        def run() -> np.ndarray:
+            start, inside = time.perf_counter(), list[float]()
+
+            def clocked(*arguments: Any, **keywords: Any) -> Any:
+                began = time.perf_counter()
+                try:
+                    return self.operator.function(*arguments, **keywords)
+                finally:
+                    inside.append(time.perf_counter() - began)
+
+            result, _ = carry_out(replace(self.operator, function=clocked), self.photo, self._given_sides, work)
+            runs.append((sum(inside), time.perf_counter() - start - sum(inside)))
+            return result
+
+        result, _ = timed(run)
+        return self._scored(REPAIRED, ratio, result, *min(runs, key=sum))
 
     def probe(self, ratio: float) -> Probe:
         plan, reference = self._fit(DEFAULT_METHOD, ratio), self.reference
@@ -82,6 +101,14 @@ class Experiment:
     @cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
         return new_edges(self.photo, self.reference)
+
+    def _scored(
+        self, method: str, ratio: float, result: np.ndarray, operator_seconds: float, own_seconds: float
+    ) -> tuple[Trial, np.ndarray, np.ndarray]:
+        reference, full_seconds = self._full_run
+        error = reference.squared_error(result)
+        scores = reference.psnr(error), reference.ssim(result)
+        return Trial(method, ratio, *scores, operator_seconds, own_seconds, full_seconds), result, error
 
     def _fit(self, method: str, ratio: float) -> glup.Plan:
         return glup.fit(self.photo, ratio, method=method, sampling=self.sampling)

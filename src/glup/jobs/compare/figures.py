@@ -1,11 +1,14 @@
 """What a comparison found, and its form as JSON."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from statistics import fmean
 from typing import Any
 
 JSON_VERSION = 1
+DEFAULT_METHOD = "refined"
+# Stands for a method in the trials of the default one with repair.
+REPAIRED = "refined+repair"
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Comparison:
     operator: str
     settings: dict[str, str]
     sampling: str
+    repair: float
     inputs: Sequence[InputFigures]
 
     @property
@@ -80,14 +84,15 @@ class Comparison:
             "operator": self.operator,
             "settings": self.settings,
             "sampling": self.sampling,
-            "results": [trial.as_json() for trial in self.means],
+            "repair": self.repair,
+            **_results(self.means),
             "warnings": [{"input": each.name, **asdict(found)} for each in self.inputs for found in each.findings],
             "inputs": [
                 {
                     "name": figures.name,
                     "height": figures.shape[0],
                     "width": figures.shape[1],
-                    "results": [trial.as_json() for trial in figures.trials],
+                    **_results(figures.trials),
                     "probes": [asdict(probe) for probe in figures.probes],
                 }
                 for figures in self.inputs
@@ -99,6 +104,13 @@ def duration_text(seconds: float) -> str:
     if seconds >= 1:
         return f"{seconds:.2f} s"
     return f"{seconds * 1000:.0f} ms" if seconds >= 0.01 else f"{seconds * 1000:.2g} ms"
+
+
+def _results(trials: Sequence[Trial]) -> dict[str, Any]:
+    return {
+        "results": [trial.as_json() for trial in trials if trial.method != REPAIRED],
+        "repaired": [replace(trial, method=DEFAULT_METHOD).as_json() for trial in trials if trial.method == REPAIRED],
+    }
 
 
 def _mean(trials: Sequence[Trial]) -> Trial:

@@ -10,7 +10,7 @@ from glup.files.atomic import replacing
 from glup.files.images import ImageFile
 from glup.jobs.compare.diagnosis import diagnose
 from glup.jobs.compare.experiment import Experiment
-from glup.jobs.compare.figures import Comparison, InputFigures
+from glup.jobs.compare.figures import DEFAULT_METHOD, REPAIRED, Comparison, InputFigures
 from glup.jobs.compare.pictures import Gallery, Photographer
 from glup.jobs.compare.report import render
 from glup.jobs.guides import GuideFile
@@ -32,6 +32,15 @@ class CompareJob:
     ratios: Sequence[float]
     chosen_sampling: str | None
     pixel_limit: float
+    repair: float
+
+    @property
+    def pairs(self) -> list[tuple[float, str]]:
+        """The ratio and the method of each trial."""
+        methods = list(self.methods)
+        if self.repair and DEFAULT_METHOD in methods and not self.operator.resizes:
+            methods.insert(methods.index(DEFAULT_METHOD) + 1, REPAIRED)
+        return list(product(self.ratios, methods))
 
     @property
     def sampling(self) -> str:
@@ -43,7 +52,7 @@ class CompareJob:
         places = find_inputs(self.sources, output)
         partners = {name: Partners(path, output) for name, path in self.sides.items()}
         names = _shortest_names(places)
-        steps, total = count(1), len(places) * len(self.ratios) * len(self.methods)
+        steps, total = count(1), len(places) * len(self.pairs)
         advance(0, total)
 
         inputs, failures = [], {}
@@ -64,7 +73,7 @@ class CompareJob:
             raise next(iter(failures.values()))
 
         settings = {name: str(value) for name, value in self.operator.settings.items()}
-        comparison = Comparison(self.operator.name, settings, self.sampling, inputs)
+        comparison = Comparison(self.operator.name, settings, self.sampling, self.repair, inputs)
         problems = [f"{names[source]} is left out: {error}" for source, error in failures.items()]
         if self.report:
             try:
@@ -83,9 +92,11 @@ class CompareJob:
         experiment = Experiment(self.operator, photo.pixels, sides, self.sampling)
         experiment.warm_up(max(self.ratios))
 
-        trials, photographer, pairs = [], None, list(product(self.ratios, self.methods))
+        trials, photographer, pairs = [], None, self.pairs
         for ratio, method in pairs:
-            trial, result, squared_error = experiment.trial(method, ratio)
+            trial, result, squared_error = (
+                experiment.repaired(ratio, self.repair) if method == REPAIRED else experiment.trial(method, ratio)
+            )
             trials.append(trial)
             if pictured:
                 photographer = photographer or Photographer(photo, experiment.reference, squared_error, len(pairs))

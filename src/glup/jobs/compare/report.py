@@ -7,11 +7,13 @@ from pathlib import Path
 import jinja2
 
 from glup.jobs.compare import pictures, plot
-from glup.jobs.compare.figures import Comparison, duration_text
+from glup.jobs.compare.figures import REPAIRED, Comparison, duration_text
+from glup.jobs.compare.recommendation import recommend
 
 # Colour and dashes: glup's own methods are solid, and the baselines dashed.
 _LINES = {
     "refined": ("#e0561f", ""),
+    REPAIRED: ("#a3200b", ""),
     "glu": ("#2f86d6", ""),
     "glu-exhaustive": ("#9467d0", ""),
     "gnu": ("#22a8b0", ""),
@@ -23,6 +25,7 @@ _LINES = {
 }
 _OWN = {
     "refined": "glup's default, which carries the photo's detail into the result",
+    REPAIRED: "the same, with the operator run again at full size where the result is least certain",
     "glu": "guided linear upsampling as in Song et al. 2023, where each pixel blends two samples",
     "glu-exhaustive": "guided linear upsampling with every pair of samples tried",
     "gnu": "guided nearest upsampling, where each pixel copies the sample nearest in colour",
@@ -50,10 +53,12 @@ def render(comparison: Comparison, galleries: Sequence[pictures.Gallery]) -> byt
     page = environment.get_template("report.html").render(
         comparison=comparison,
         means=means,
+        advice=recommend(comparison),
         galleries=[asdict(gallery) for gallery in galleries],
         scores=[[[trial.psnr, trial.ssim] for trial in each.trials] for each in comparison.inputs[: len(galleries)]],
         plots={score: plot.lay_out(means, score) for score in ("psnr", "ssim")},
         frame=plot,
+        repaired=REPAIRED,
         lines=_LINES,
         families={"glup's methods": _OWN, "Others, for comparison": _BASELINES},
         pictures=pictures,
