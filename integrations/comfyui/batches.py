@@ -1,0 +1,65 @@
+"""ComfyUI's IMAGE and MASK batches, to and from the arrays that glup takes one at a time."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from glup import GlupError
+
+
+def images(batch: Tensor | None, name: str) -> Tensor | None:
+    """An IMAGE is (B, H, W, C). Some packs leave the channels or the batch out."""
+    if batch is None or batch.ndim == 4:
+        return batch
+    if batch.ndim == 3:
+        return batch[None] if batch.shape[2] <= 4 else batch[..., None]
+    raise GlupError(f"{name} has shape {tuple(batch.shape)}, but an IMAGE is (batch, height, width, channels)")
+
+
+def masks(batch: Tensor | None, name: str) -> Tensor | None:
+    """A MASK is (B, H, W). Some packs leave the batch out, or add an axis for its one channel."""
+    if batch is None or batch.ndim == 3:
+        return batch
+    if batch.ndim == 2:
+        return batch[None]
+    if batch.ndim == 4 and 1 in (batch.shape[1], batch.shape[3]):
+        return batch[:, 0] if batch.shape[1] == 1 else batch[..., 0]
+    raise GlupError(f"{name} has shape {tuple(batch.shape)}, but a MASK is (batch, height, width)")
+
+
+def common_length(batches: dict[str, Sequence[Any] | Tensor | None]) -> int:
+    """A batch of one goes with each item of a longer one. Any other pairing would be a guess."""
+    lengths = {name: len(batch) for name, batch in batches.items() if batch is not None}
+    for name, length in lengths.items():
+        if length == 0:
+            raise GlupError(f"{name} is an empty batch; the node before this one found nothing")
+    if len(set(lengths.values()) - {1}) > 1:
+        found = " and ".join(f"{length} in {name}" for name, length in lengths.items())
+        raise GlupError(f"the batches hold {found}; give each the same number, or one for all")
+    return max(lengths.values())
+
+
+def item(batch: Sequence[Any] | Tensor | None, number: int) -> Any:
+    """A tensor comes as float32 in the host's memory, and is not copied if it already is."""
+    chosen = None if batch is None else batch[number % len(batch)]
+    if not isinstance(chosen, Tensor):
+        return chosen
+    values = chosen.detach().cpu().float()
+    return (values / 255 if chosen.dtype == torch.uint8 and values.max() > 1 else values).numpy()
+
+
+def stacked(results: Iterable[tuple[Any, ...]], length: int) -> tuple[Any, ...]:
+    """A tensor for each output that is an array, filled as the results come, and a list for any other."""
+    outputs: list[Any] = []
+    for number, result in enumerate(results):
+        outputs = outputs or [_room_for(part, length) for part in result]
+        for output, part in zip(outputs, result, strict=True):
+            output[number] = part
+    return tuple(torch.from_numpy(output) if isinstance(output, np.ndarray) else output for output in outputs)
+
+
+def _room_for(part: Any, length: int) -> np.ndarray | list[Any]:
+    return np.empty((length, *part.shape), np.float32) if isinstance(part, np.ndarray) else [None] * length

@@ -1,0 +1,203 @@
+"""The nodes: each is its inputs, and one of glup's public calls."""
+
+import math
+import warnings
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+import glup
+
+from .node import Input, Node
+
+Inputs = dict[str, Input]
+Array = np.ndarray
+
+PHOTO: Input = ("IMAGE", {"tooltip": "The photo at full size. The result takes its size and its edges."})
+MASK: Input = ("MASK", {"tooltip": "A mask of the photo, of any size, in which the subject is white."})
+FRAMING: Input = (
+    ["auto", "stretch", "letterbox", "pad", "crop"],
+    {
+        "tooltip": "How the small picture lies on the photo: stretched over all of it, with bars on both sides, "
+        "padded at the right or bottom, or cropped to the middle. Auto finds out from the edges."
+    },
+)
+LABELS: Input = (
+    "BOOLEAN",
+    {"default": False, "tooltip": "Never mix two colours. Use it for segmentation maps, whose colours are classes."},
+)
+
+
+class RefineMask(Node):
+    DESCRIPTION = "Brings a small or rough mask to the photo's size, and redraws its edges from the photo."
+    REQUIRED: ClassVar[Inputs] = {"image": PHOTO, "mask": MASK, "framing": FRAMING}
+    RETURN_TYPES = ("MASK",)
+    OUTPUT_TOOLTIPS = ("The mask at the photo's size, soft where the photo is, as in hair.",)
+
+    def one(self, image: Array, mask: Array, framing: str) -> tuple[Array]:
+        return (glup.upsample(image, _checked(mask), kind="mask", framing=framing),)
+
+
+class CutOut(Node):
+    DESCRIPTION = "Cuts the subject out at full size, with edges that are free of the old background's colours."
+    REQUIRED: ClassVar[Inputs] = {
+        "image": PHOTO,
+        "mask": MASK,
+        "invert_mask": (
+            "BOOLEAN",
+            {"default": False, "tooltip": "For a mask whose subject is black, as Load Image makes of a file's alpha."},
+        ),
+        "background": (
+            ["transparent", "blur", "color"],
+            {"tooltip": "What lies behind the subject, unless a background image is connected."},
+        ),
+        "color": (
+            "STRING",
+            {"default": "#ffffff", "tooltip": "For the background 'color': #00b140, 0,177,64 or green."},
+        ),
+        "framing": FRAMING,
+    }
+    OPTIONAL: ClassVar[Inputs] = {
+        "background_image": ("IMAGE", {"tooltip": "A new background, which is scaled to cover the photo."})
+    }
+    RETURN_TYPES = ("IMAGE", "MASK")
+    OUTPUT_TOOLTIPS = ("RGBA on a transparent background, and RGB on any other.", "The subject's mask at full size.")
+
+    def one(
+        self,
+        image: Array,
+        mask: Array,
+        invert_mask: bool,
+        background: str,
+        color: str,
+        framing: str,
+        background_image: Array | None,
+    ) -> tuple[Array, Array]:
+        mask = 1 - _checked(mask) if invert_mask else _checked(mask)
+        chosen = {"transparent": None, "blur": "blur", "color": color.strip()}[background]
+        behind = chosen if background_image is None else background_image
+        result = glup.cutout(image, mask, background=behind, framing=framing)
+        return result, result[..., 3] if behind is None else glup.upsample(image, mask, kind="mask", framing=framing)
+
+
+class RefineDepth(Node):
+    DESCRIPTION = "Brings a small depth map to the photo's size, with the photo's edges but not its texture."
+    REQUIRED: ClassVar[Inputs] = {
+        "image": PHOTO,
+        "depth": ("IMAGE", {"tooltip": "A grey depth map of the photo, of any size and in any units."}),
+        "black_is_hole": (
+            "BOOLEAN",
+            {"default": False, "tooltip": "For a sensor's map, in which 0 means no reading. A model's has no holes."},
+        ),
+        "framing": FRAMING,
+    }
+    RETURN_TYPES = ("IMAGE",)
+    OUTPUT_TOOLTIPS = ("The depth map at the photo's size, in the same units.",)
+
+    def one(self, image: Array, depth: Array, black_is_hole: bool, framing: str) -> tuple[Array]:
+        full = glup.upsample(image, depth, kind="depth", framing=framing, holes=0 if black_is_hole else None)
+        return (np.broadcast_to(np.atleast_3d(full), (*image.shape[:2], 3)),)
+
+
+class RestoreEdit(Node):
+    DESCRIPTION = "Realigns a generative edit with the photo, and gives what it kept the photo's own size and detail."
+    REQUIRED: ClassVar[Inputs] = {
+        "image": PHOTO,
+        "edit": (
+            "IMAGE",
+            {"tooltip": "What an editing model made of the photo. It may be shifted, zoomed or cropped."},
+        ),
+    }
+    OPTIONAL: ClassVar[Inputs] = {
+        "enlarged": ("IMAGE", {"tooltip": "The same edit from an upscaling model, to supply what is new in it."})
+    }
+    RETURN_TYPES = ("IMAGE",)
+    OUTPUT_TOOLTIPS = ("The edit at the photo's size.",)
+
+    def one(self, image: Array, edit: Array, enlarged: Array | None) -> tuple[Array]:
+        return (glup.upsample(image, edit, kind="edit", enlarged=enlarged),)
+
+
+class Upsample(Node):
+    DESCRIPTION = "Brings any small result that lines up with the photo to its size: a grade, a relighting, normals."
+    REQUIRED: ClassVar[Inputs] = {
+        "image": PHOTO,
+        "small": ("IMAGE", {"tooltip": "What other nodes made of a small copy of the photo."}),
+        "labels": LABELS,
+        "framing": FRAMING,
+    }
+    RETURN_TYPES = ("IMAGE",)
+    OUTPUT_TOOLTIPS = ("The result at the photo's size.",)
+
+    def one(self, image: Array, small: Array, labels: bool, framing: str) -> tuple[Array]:
+        return (glup.upsample(image, small, labels=labels, framing=framing),)
+
+
+class Shrunk(NamedTuple):
+    """What passes from Shrink to Apply for one image. The photo serves a result that comes back at another size."""
+
+    plan: glup.Plan
+    size: tuple[int, int]
+    photo: Array
+
+
+class Shrink(Node):
+    DESCRIPTION = "Makes a small copy for slow nodes to work on. Apply (glup) brings their result back to full size."
+    REQUIRED: ClassVar[Inputs] = {
+        "image": PHOTO,
+        "megapixels": (
+            "FLOAT",
+            {"default": 0.5, "min": 0.01, "max": 64, "step": 0.01, "tooltip": "The most that the small copy may have."},
+        ),
+        "multiple_of": (
+            "INT",
+            {"default": 8, "min": 1, "max": 256, "tooltip": "Its sides are multiples of this, as a VAE needs."},
+        ),
+        "sampling": (
+            ["area", "point"],
+            {"tooltip": "Area averages, which suits models. Point keeps noise and extremes, which suits tone curves."},
+        ),
+    }
+    OPTIONAL: ClassVar[Inputs] = {"mask": ("MASK", {"tooltip": "A mask of the photo's size, to shrink with it."})}
+    RETURN_TYPES = ("IMAGE", "GLUP_PLAN", "MASK")
+    RETURN_NAMES = ("small", "plan", "small_mask")
+    OUTPUT_TOOLTIPS = ("The small copy.", "Connect this to Apply (glup).", "The mask's small copy, or an empty mask.")
+
+    def one(
+        self, image: Array, megapixels: float, multiple_of: int, sampling: str, mask: Array | None
+    ) -> tuple[Array, Shrunk, Array]:
+        scale = min(1, math.sqrt(megapixels * 1e6 / math.prod(image.shape[:2])))
+        height, width = (
+            int(side * scale // multiple_of) * multiple_of or min(side, multiple_of) for side in image.shape[:2]
+        )
+        # A batch is often a clip, which would flicker if samples moved.
+        plan = glup.fit(image, size=(height, width), sampling=sampling, optimize=False)
+        # Load Image gives a photo without alpha an empty mask of 64×64.
+        small_mask = np.zeros((height, width)) if mask is None or not mask.any() else plan.downsample(mask)
+        return plan.small, Shrunk(plan, (height, width), image), small_mask
+
+
+class Apply(Node):
+    DESCRIPTION = "Brings what other nodes made of Shrink (glup)'s small copy back to the photo's size."
+    REQUIRED: ClassVar[Inputs] = {
+        "plan": ("GLUP_PLAN", {"tooltip": "From Shrink (glup)."}),
+        "small": ("IMAGE", {"tooltip": "What other nodes made of the small copy. They may have resized it."}),
+        "labels": LABELS,
+    }
+    RETURN_TYPES = ("IMAGE",)
+    OUTPUT_TOOLTIPS = ("The result at the photo's size.",)
+
+    def one(self, plan: Shrunk, small: Array, labels: bool) -> tuple[Array]:
+        if small.shape[:2] == plan.size:
+            return (plan.plan.apply(small, labels=labels),)
+        return (glup.upsample(plan.photo, small, labels=labels),)
+
+
+def _checked(mask: Array) -> Array:
+    if mask.shape == (64, 64) and not mask.any():
+        warnings.warn(
+            "the mask is empty, as Load Image's is for a file without alpha; "
+            "for a black and white file, use Load Image (as Mask) with the channel red",
+            stacklevel=1,
+        )
+    return mask

@@ -1,0 +1,257 @@
+"""The nodes on tensors, loaded as ComfyUI loads a pack. Three of its functions are stood in for."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+import pytest
+from comfyui.client import WORKFLOWS, widgets
+from subjects import BACKGROUND, FOREGROUND, framed, iou, subject
+
+from glup import GlupError
+
+torch = pytest.importorskip("torch")
+
+ROOT = Path(__file__).parents[2]
+PHOTO, MASK = subject()
+
+
+class Interrupted(Exception):
+    pass
+
+
+class Host:
+    """What ComfyUI does for a node: it fills in defaults, and hears of progress and text."""
+
+    def __init__(self):
+        self.steps, self.texts, self.stop_after = [], [], None
+
+    def progress_bar(self, total):
+        return SimpleNamespace(update=lambda step: self.steps.append((step, total)))
+
+    def check(self):
+        if len(self.steps) == self.stop_after:
+            raise Interrupted
+
+    def send_progress_text(self, text, node_id):
+        self.texts.append(text)
+
+    def __call__(self, name, **inputs):
+        node = self.nodes[f"Glup{name}"]
+        types = node.INPUT_TYPES()
+        fields = {name: types["required"][name] for name in widgets(types)}
+        defaults = {name: options.get("default", kind[0]) for name, (kind, options) in fields.items()}
+        outputs = getattr(node(), node.FUNCTION)(**defaults | inputs, node_id="1")
+        for kind, output in zip(node.RETURN_TYPES, outputs, strict=True):
+            if kind in ("IMAGE", "MASK"):
+                assert (output.dtype, output.ndim, output.is_contiguous()) == (
+                    torch.float32,
+                    3 + (kind == "IMAGE"),
+                    True,
+                )
+        return outputs
+
+
+@pytest.fixture
+def host(monkeypatch):
+    host, spec = Host(), spec_from_file_location("custom_nodes/glup", ROOT / "__init__.py")
+    modules = {
+        "comfy.utils": SimpleNamespace(ProgressBar=host.progress_bar),
+        "comfy.model_management": SimpleNamespace(throw_exception_if_processing_interrupted=host.check),
+        "server": SimpleNamespace(PromptServer=SimpleNamespace(instance=host)),
+        spec.name: module_from_spec(spec),
+    }
+    for name, module in modules.items():
+        monkeypatch.setitem(sys.modules, name, module)
+    spec.loader.exec_module(modules[spec.name])
+    host.nodes = modules[spec.name].NODE_CLASS_MAPPINGS
+    yield host
+    for name in [name for name in sys.modules if name.startswith(f"{spec.name}.")]:
+        del sys.modules[name]
+
+
+def batch(*images):
+    return torch.from_numpy(np.stack(images)) / 255
+
+
+def small(image):
+    return cv2.resize(image, (60, 40), interpolation=cv2.INTER_AREA)
+
+
+def rgb(grey):
+    return np.dstack([grey] * 3)
+
+
+def error(result, truth):
+    return np.abs(255 * result.numpy() - truth).mean()
+
+
+def resize_error(truth):
+    return error(batch(cv2.resize(small(truth), (480, 320))), truth)
+
+
+def test_each_mask_of_a_batch_is_redrawn_from_its_own_photo(host):
+    [masks] = host("RefineMask", image=batch(PHOTO, PHOTO[::-1]), mask=batch(small(MASK), small(MASK)[::-1]))
+
+    assert max(error(masks[0], MASK), error(masks[1], MASK[::-1])) < resize_error(MASK) / 2
+    assert host.steps == [(1, 2), (1, 2)]
+
+
+def test_one_photo_serves_many_masks(host):
+    [masks] = host("RefineMask", image=batch(PHOTO), mask=batch(small(MASK), 255 - small(MASK)))
+
+    assert min(iou(255 * masks[0], MASK), iou(255 * masks[1], 255 - MASK)) > 0.99
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda mask: mask[0],
+        lambda mask: mask[:, None],
+        lambda mask: mask[..., None],
+        lambda mask: mask.bfloat16(),
+        lambda mask: mask > 0.5,
+        lambda mask: (mask > 0.5).byte(),
+        lambda mask: (255 * mask).byte(),
+        lambda mask: mask.requires_grad_(),
+    ],
+)
+def test_masks_come_in_the_forms_that_other_packs_give(host, form):
+    [[mask]] = host("RefineMask", image=batch(PHOTO).half(), mask=form(batch(small(MASK))))
+
+    assert (mask.min(), mask.max()) == (0, 1) and iou(255 * mask, MASK) > 0.98
+
+
+@pytest.mark.parametrize(
+    ("mask", "words"),
+    [
+        (torch.ones(3, 8, 8), "2 in image and 3 in mask"),
+        (torch.ones(0, 8, 8), "mask is an empty batch"),
+        (torch.ones(2, 8, 8, 3), r"a MASK is \(batch, height, width\)"),
+    ],
+)
+def test_mistakes_are_named(host, mask, words):
+    with pytest.raises(GlupError, match=words):
+        host("RefineMask", image=batch(PHOTO, PHOTO), mask=mask)
+
+
+def test_interruption_stops_a_batch_between_images(host):
+    host.stop_after = 1
+
+    with pytest.raises(Interrupted):
+        host("RefineMask", image=batch(PHOTO), mask=batch(*[small(MASK)] * 3))
+
+    assert len(host.steps) == 1
+
+
+def test_warnings_are_shown_on_the_node_every_time(host):
+    for _ in range(2):
+        host.texts.clear()
+        [[mask]] = host("RefineMask", image=batch(PHOTO), mask=batch(framed(MASK, "letterbox")))
+        assert "letterbox" in host.texts[-1] and iou(255 * mask, MASK) > 0.98
+
+    host("CutOut", image=batch(PHOTO), mask=torch.zeros(1, 64, 64))
+    assert "Load Image (as Mask)" in host.texts[-1]
+
+
+def test_cut_out_has_the_mask_for_alpha_and_leaves_its_inputs_alone(host):
+    image, mask = batch(PHOTO), batch(255 - small(MASK))
+
+    [rgba], [matte] = host("CutOut", image=image, mask=mask, invert_mask=True)
+
+    assert torch.equal(rgba[..., 3], matte) and iou(255 * matte, MASK) > 0.99
+    assert error(rgba[matte > 0.3][:, :3], FOREGROUND) < 6
+    assert torch.equal(image, batch(PHOTO)) and torch.equal(mask, batch(255 - small(MASK)))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "colour"),
+    [
+        ({"background": "color", "color": "#0000ff "}, (0, 0, 255)),
+        ({"background": "blur"}, BACKGROUND),
+        ({"background_image": torch.ones(1, 9, 9, 3)}, (255, 255, 255)),
+    ],
+)
+def test_cut_out_takes_a_new_background(host, inputs, colour):
+    [image], [matte] = host("CutOut", image=batch(PHOTO), mask=batch(small(MASK)), **inputs)
+
+    assert error(image[matte == 0], colour) < 2 and error(image[matte == 1], PHOTO[matte == 1]) < 0.1
+
+
+def test_depth_comes_back_grey_and_holes_are_filled_on_request(host):
+    truth = rgb(60 + MASK // 2)
+    sensed = small(truth)
+    sensed[3, 3] = 0
+
+    [[depth]] = host("RefineDepth", image=batch(PHOTO), depth=batch(sensed), black_is_hole=True)
+    [[far]] = host("RefineDepth", image=batch(PHOTO), depth=batch(sensed))
+
+    assert depth.shape == truth.shape and error(depth, truth) < resize_error(truth)
+    assert depth.min() > 59 / 255 and far.min() < 55 / 255
+
+
+def test_edit_is_realigned(host):
+    [[edit]] = host("RestoreEdit", image=batch(PHOTO), edit=batch(255 - PHOTO[8::2, 12::2]))
+
+    assert error(edit, 255 - PHOTO) < 2
+
+
+def test_upsample_keeps_detail_and_labels(host):
+    classes = np.uint8([BACKGROUND, (255, 255, 0)])[small(MASK) // 128]
+
+    [[negative]] = host("Upsample", image=batch(PHOTO), small=batch(small(255 - PHOTO)))
+    [[labels]] = host("Upsample", image=batch(PHOTO), small=batch(classes), labels=True)
+
+    assert error(negative, 255 - PHOTO) < resize_error(255 - PHOTO) / 2
+    assert torch.equal(labels.flatten(0, 1).unique(dim=0), batch(classes).flatten(0, 2).unique(dim=0))
+
+
+@pytest.mark.parametrize("step", [1, 2], ids=["same size", "resized"])
+def test_shrink_and_apply_go_around_other_nodes(host, step):
+    photos = batch(PHOTO, PHOTO[::-1])
+
+    copies, plans, masks = host("Shrink", image=photos, megapixels=0.02, multiple_of=16, mask=batch(MASK))
+    worked = torch.nn.functional.avg_pool2d(1 - copies.movedim(3, 1), step).movedim(1, 3)
+    [results] = host("Apply", plan=plans, small=worked)
+
+    assert copies.shape == (2, 112, 160, 3)
+    assert error(masks[1], cv2.resize(MASK, (160, 112), interpolation=cv2.INTER_AREA)) < 1
+    assert error(results, 255 * (1 - photos.numpy())) < 1
+
+
+def test_shrink_never_enlarges(host):
+    assert host("Shrink", image=torch.rand(1, 5, 100, 3))[0].shape == (1, 5, 96, 3)
+
+
+def test_every_input_and_output_has_a_tooltip(host):
+    for node in host.nodes.values():
+        types = node.INPUT_TYPES()
+        assert all(options["tooltip"] for _, options in (types["required"] | types["optional"]).values())
+        assert node.DESCRIPTION and len(node.OUTPUT_TOOLTIPS) == len(node.RETURN_TYPES)
+
+
+def test_examples_show_every_node_with_its_present_fields(host):
+    nodes = [node for path in WORKFLOWS.values() for node in json.loads(path.read_bytes())["nodes"]]
+    shown = {node["type"]: len(node["widgets_values"]) for node in nodes if node["type"].startswith("Glup")}
+
+    assert shown == {name: len(widgets(node.INPUT_TYPES())) for name, node in host.nodes.items()}
+
+
+def test_requirements_are_some_of_the_librarys_own():
+    wanted = {line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")}
+
+    assert wanted <= set(tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"])
+
+
+def test_program_beside_a_clone_gets_the_library(tmp_path):
+    shutil.copytree(ROOT / "src", tmp_path / "glup" / "src", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "__init__.py", tmp_path / "glup")
+
+    subprocess.run([sys.executable, "-c", "from glup import GlupError; import glup.errors"], cwd=tmp_path, check=True)
