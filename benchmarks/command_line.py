@@ -1,100 +1,63 @@
-"""Where the wall time of `glup run smooth` goes, from a 12-megapixel JPEG to a JPEG.
+"""Times each job as a whole process, on a 12-megapixel JPEG: python benchmarks/command_line.py
 
-    python benchmarks/command_line.py
-
-The photo is the bundled one, enlarged. Every figure is the least of several fresh processes, with warm caches.
+Each stands beside a script that only decodes the photo and writes a file like the job's.
 """
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from pathlib import Path
 
-import pyvips
-from timing import print_table
+import cv2
+import numpy as np
+from timing import busy_and_calm, print_table
 
-from glup.sample import SAMPLE
+ROUNDS, SHAPE = 7, (3000, 4000)
 
-ROUNDS = 7
-
-# The command's steps one after another. A run on a thumbnail does the loading.
-STEPS = """
-import time
-
-times, last = {}, time.perf_counter()
-
-def lap():
-    global last
-    before, last = last, time.perf_counter()
-    return last - before
-
-import contextlib, gc, json, io
-from glup.cli import main
-
-with contextlib.suppress(SystemExit), contextlib.redirect_stderr(io.StringIO()):
-    main(["run", "smooth", "in.jpg", "-o", "out.jpg", "--ratio", "0"])
-times["Import Typer and NumPy, and parse the command"] = lap()
-import glup.cli.outputs, glup.jobs.run, glup.files.codecs.vips
-from glup.files.images import read_image, write_image
-smooth = glup.operators.load_operator("smooth")
-times["Import the jobs and libvips"] = lap()
-photo = read_image("in.jpg")
-times["Decode (the command hides it behind the next step)"] = lap()
-gc.disable()
-import glup.api.plan
-gc.enable()
-times["Import Numba and the core"] = lap()
-thumbnail = glup.fit(photo.pixels[::16, ::16].copy(), sampling=smooth.sampling)
-thumbnail.apply(thumbnail.small)
-times["Load the kernels from the cache"] = lap()
-smooth(thumbnail.small, 8)
-times["Import SciPy for `smooth`"] = lap()
-plan, times["`fit`"] = glup.fit(photo.pixels, sampling=smooth.sampling), lap()
-target, times["`smooth`, small"] = smooth(plan.small, 8), lap()
-result, times["`apply`"] = plan.apply(target), lap()
-write_image("out.jpg", result, like=photo)
-times["Encode and write"] = lap()
-print(json.dumps(times))
-"""
-
-PROCESSES = {
-    "**The whole command**": ["-m", "glup", "run", "smooth", "in.jpg", "-o", "out.jpg"],
-    "Python, doing nothing": ["-c", "pass"],
-    "`glup --help`": ["-m", "glup", "--help"],
-    "A script that only decodes and encodes": [
-        "-c",
-        "import pyvips; pyvips.Image.new_from_file('in.jpg', access='sequential').jpegsave('out.jpg', Q=95)",
-    ],
+_DECODE = "import pyvips; photo = pyvips.Image.new_from_file('photo.jpg').copy_memory(); "
+_ENLARGE = _DECODE + "small = pyvips.Image.new_from_file('{}').resize(12.5, kernel='linear'); "
+_JPEG = _DECODE + "photo.jpegsave('peer.jpg', Q=95)"
+_MASK = _ENLARGE.format("mask.png")
+JOBS = {
+    "run smooth photo.jpg -o out.jpg": _JPEG,
+    "upsample photo.jpg mask.png -o out.png": _MASK + "small.pngsave('peer.png')",
+    "upsample photo.jpg mask.png -o out.png --kind mask": _MASK + "small.pngsave('peer.png')",
+    "upsample photo.jpg mask.png -o out.png --cutout": _MASK + "photo.bandjoin(small).pngsave('peer.png')",
+    "upsample photo.jpg depth.png -o out.png --kind depth": _ENLARGE.format("depth.png") + "small.pngsave('peer.png')",
+    "upsample photo.jpg edit.png -o out.jpg --kind edit": _JPEG,
 }
 
 
-def main() -> None:
-    steps, processes = defaultdict(list), defaultdict(list)
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # An installed package has its bytecode.
-    with tempfile.TemporaryDirectory() as folder:
+def write_inputs(folder: Path) -> None:
+    """The mask is a subject's outline, and the depth has it before a slope. The edit is relit and zoomed."""
+    photo = busy_and_calm(SHAPE)[0][..., ::-1]
+    mask = cv2.ellipse(np.zeros((240, 320), np.uint8), (160, 140), (80, 110), 15, 0, 360, 255, -1, cv2.LINE_AA)
+    depth = np.uint16(np.where(mask > 127, 900, np.linspace(5000, 1500, 240)[:, None]))
+    edit = np.uint8(255 * (cv2.resize(photo[20:-40, 50:-30], (1184, 888), interpolation=cv2.INTER_AREA) / 255) ** 0.7)
+    for name, image in {"photo.jpg": photo, "mask.png": mask, "depth.png": depth, "edit.png": edit}.items():
+        cv2.imwrite(str(folder / name), image)
 
-        def python(*arguments: str) -> bytes:
-            command = [sys.executable, *arguments]
-            return subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True).stdout
 
-        photo = pyvips.Image.thumbnail(str(SAMPLE), 4000, height=3000, crop="centre")
-        photo.jpegsave(Path(folder, "in.jpg"), Q=95)
-        for _ in range(ROUNDS):
-            for name, arguments in PROCESSES.items():
-                start = time.perf_counter()
-                python(*arguments)
-                processes[name].append(time.perf_counter() - start)
-            for name, seconds in json.loads(python("-c", STEPS)).items():
-                steps[name].append(seconds)
-    whole = min(processes["**The whole command**"])
-    least = {name: min(times) for name, times in (steps | processes).items()}
-    rows = [[name, f"{1000 * seconds:.0f}", f"{seconds / whole:.0%}"] for name, seconds in least.items()]
-    print_table(["Step", "ms", "Of the whole"], rows)
+def seconds(folder: Path, kernels: str, *arguments: str) -> float:
+    # An installed package has its bytecode.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": kernels}
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def row(folder: Path, job: str, peer: str) -> list[str]:
+    with tempfile.TemporaryDirectory() as kernels:
+        commands = ["-m", "glup", *job.split()], ["-c", peer]
+        times = np.array([[seconds(folder, kernels, *command) for command in commands] for _ in range(ROUNDS)])
+    ours, theirs = times.min(axis=0)
+    return [f"`{job}`", f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}×", f"{times[0, 0] - ours:.1f} s"]
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as temporary:
+        write_inputs(Path(temporary))
+        rows = [row(Path(temporary), *job) for job in JOBS.items()]
+    print_table(["`glup`", "Time", "The script's", "Ratio", "Compiling, once"], rows)

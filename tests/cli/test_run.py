@@ -208,5 +208,6 @@ def test_the_demo_writes_its_pictures_and_prints_its_times(cli):
     assert done.warnings == []
     assert [line.split()[0] for line in done.out.splitlines()] == ["fit", "smooth", "apply", "in"]
     assert pixels("shown/smoothed.jpg").shape == (2160, 3840, 3)
-    _, bilinear, ours = np.array_split(pixels("shown/comparison.png")[420:810].astype(float), 3, axis=1)
-    assert np.abs(np.diff(ours, axis=0)).mean() > 1.5 * np.abs(np.diff(bilinear, axis=0)).mean()
+    _, resized, ours = (np.array_split(row[40:-10], 3, 1) for row in np.array_split(pixels("shown/comparison.png"), 3))
+    for plain, guided in zip(resized, ours, strict=True):
+        assert np.abs(np.diff(guided / 1, 2, axis=0)).mean() > 1.5 * np.abs(np.diff(plain / 1, 2, axis=0)).mean()

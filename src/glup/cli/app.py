@@ -14,7 +14,7 @@ import typer
 from glup import __version__
 from glup.cli.apply import apply
 from glup.cli.compare import compare
-from glup.cli.console import say
+from glup.cli.console import compile_progress, say
 from glup.cli.demo import demo
 from glup.cli.edit import edit
 from glup.cli.fit import fit
@@ -45,17 +45,16 @@ def _before_any_command(
     if context.invoked_subcommand is None:
         typer.echo(context.get_help())
         raise typer.Exit(2)
-    from glup.backends.cpu.notices import on_compile
     from glup.operators import on_wait
 
     context.with_resource(on_wait(say))
-    context.with_resource(on_compile(lambda: say("compiling kernels for this CPU; later runs skip this")))
+    context.with_resource(compile_progress())
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 2 for a mistake in the command, and 1 for any other failure."""
     # Searching all of the libraries' objects for garbage, while they load and at the end, takes a fifth of a short run.
-    gc.set_threshold(*gc.get_threshold()[:2], 100)
+    gc.set_threshold(20_000, 10, 100)
     atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         # Unwinding removes temporary files.

@@ -4,11 +4,14 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
+from weakref import WeakSet
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from glup.jobs.job import Advance
+
+_bars: "WeakSet[Progress]" = WeakSet()
 
 
 def say(message: str) -> None:
@@ -38,6 +41,29 @@ def progress_bar(label: str) -> Iterator["Advance"]:
         yield advance
 
 
+@contextmanager
+def compile_progress() -> Iterator[None]:
+    """Explains the wait once. A terminal also counts the kernels, below the job's own bar if that is showing."""
+    from glup.backends.cpu.notices import on_compile, on_each_compile
+
+    count = 0
+
+    def watch(starts: bool) -> None:
+        nonlocal count
+        shown.close()
+        if starts and sys.stderr.isatty():
+            count += 1
+            label = f"compiling kernel {count}"
+            if bar := next((bar for bar in _bars if bar.live.is_started), None):
+                shown.callback(bar.remove_task, bar.add_task(label, total=None, status=""))
+            else:
+                shown.enter_context(new_bar(label))
+
+    explained = on_compile(lambda: say("compiling kernels for this CPU; later runs skip this"))
+    with ExitStack() as shown, explained, on_each_compile(watch):
+        yield
+
+
 def new_bar(label: str, with_status: bool = False) -> "Progress":
     """A bar of one task, followed by its share done and time left, or else by its field `status`."""
     from rich.console import Console
@@ -53,6 +79,7 @@ def new_bar(label: str, with_status: bool = False) -> "Progress":
         disable=not sys.stderr.isatty(),
     )
     bar.add_task(_printable(label), total=None, status="")
+    _bars.add(bar)
     return bar
 
 

@@ -16,7 +16,7 @@ def demo(
         bool, typer.Option("--reference", help="Also smooth at full size, and measure the results against that.")
     ] = False,
 ) -> None:
-    """Smooth the bundled 4K photo, and write a comparison picture."""
+    """Enlarge a filter, a mask and an edit of the bundled 4K photo, and show each beside a plain resize."""
     from glup.jobs.demo import RATIO, run_demo
     from glup.sample import CREDIT
 

@@ -133,7 +133,7 @@ async def _uploaded_picture(request: Request, name: str) -> Picture:
     )
     if int(request.headers.get("content-length", 0)) > MAX_UPLOAD_BYTES:
         raise too_large
-    with tempfile.TemporaryDirectory(prefix="glup-") as folder:
+    with tempfile.TemporaryDirectory(prefix="glup-", ignore_cleanup_errors=True) as folder:
         # The suffix tells a camera's raw file from the TIFF that it looks like.
         suffix = name.rpartition(".")[2]
         path = Path(folder, f"upload.{suffix if suffix.isalnum() and len(suffix) < 8 else 'image'}")

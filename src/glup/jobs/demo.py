@@ -1,4 +1,4 @@
-"""The main job on the bundled photo, timed, with a picture that shows what guided upsampling adds."""
+"""A filter, a mask and an edit of the bundled photo, with a picture that shows each beside a plain resize."""
 
 import time
 from collections.abc import Callable
@@ -7,22 +7,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageDraw
 
 import glup
-from glup.backends.cpu.shrink import average
-from glup.backends.grid import Grid
 from glup.files.atomic import check_writable
 from glup.files.images import read_image, write_image
+from glup.jobs.sheets import sheet
 from glup.operators import load_operator
 from glup.sample import SAMPLE
 
 RATIO = 8
 
-# The headings come drawn, a row each, as a fresh machine may have no fonts.
-_HEADINGS = SAMPLE.with_name("headings.png")
-_COLUMNS = ("source", "bilinear", "glup", "reference")
-_CROPS = ((700, 1440), (1130, 980))  # Top and left.
-_CROP_SHAPE, _ZOOM, _OVERVIEW_RATIO, _GAP = (200, 320), 2, 6, 8
+_PANEL = 480, 270
+# The dandelion, in a picture of 320×180: as rough as a small network would draw it.
+_OUTLINE_X = 80, 93, 108, 120, 130, 137, 142, 143, 140, 132, 122, 112, 97, 97, 90, 91, 79, 63, 52, 46, 44, 49, 58, 67
+_OUTLINE_Y = 17, 16, 18, 23, 31, 42, 53, 69, 79, 88, 96, 100, 101, 180, 180, 101, 97, 95, 85, 71, 53, 39, 27, 20
 
 
 @dataclass
@@ -46,15 +45,20 @@ def run_demo(folder: Path, reference: bool) -> Report:
 
     accelerated(source)  # Loads or compiles the kernels, which the times leave out.
     target, result = accelerated(source)
-    images = {"source": source, "bilinear": glup.upsample(source, target, method="bilinear"), "glup": result}
+    mask, edit = _rough_mask(), _made_up_edit(source)
+    outputs = {
+        "smoothed.jpg": result,
+        "mask.png": glup.upsample(source, mask, kind="mask"),
+        "edited.jpg": glup.upsample(source, edit, kind="edit"),
+    }
+    outputs["comparison.png"] = _comparison([target, mask, edit], list(outputs.values()))
     if reference:
-        images["reference"], report.reference_seconds = _timed(lambda: smooth(source))
-        report.psnr = {name: _psnr(images[name], images["reference"]) for name in ("bilinear", "glup")}
-    outputs = {"smoothed.jpg": result, "reference.jpg": images.get("reference"), "comparison.png": _comparison(images)}
+        outputs["reference.jpg"], report.reference_seconds = _timed(lambda: smooth(source))
+        rivals = {"bilinear": glup.upsample(source, target, method="bilinear"), "glup": result}
+        report.psnr = {name: _psnr(image, outputs["reference.jpg"]) for name, image in rivals.items()}
     for name, pixels in outputs.items():
-        if pixels is not None:
-            write_image(folder / name, pixels, like=photo)
-            report.files.append(folder / name)
+        write_image(folder / name, pixels, like=photo if pixels.ndim == 3 else None)
+        report.files.append(folder / name)
     return report
 
 
@@ -67,26 +71,27 @@ def _psnr(image: np.ndarray, reference: np.ndarray) -> float:
     return float(10 * np.log10(255**2 / np.square(image.astype(np.float32) - reference).mean(dtype=np.float64)))
 
 
-def _comparison(images: dict[str, np.ndarray]) -> np.ndarray:
-    """A column for each image: its heading, the whole of it with the crops outlined, and the crops, enlarged."""
-    headings = dict(zip(_COLUMNS, np.split(read_image(_HEADINGS).pixels, len(_COLUMNS)), strict=True))
-    height, width = _CROP_SHAPE
-    columns = []
-    for name, image in images.items():
-        crops = [
-            image[top : top + height, left : left + width].repeat(_ZOOM, 0).repeat(_ZOOM, 1) for top, left in _CROPS
-        ]
-        panels = [np.dstack(3 * [headings[name]]), _overview(image), *crops]
-        columns.append(
-            np.vstack([np.pad(panel, ((0, _GAP), (0, _GAP), (0, 0)), constant_values=255) for panel in panels])
-        )
-    return np.pad(np.hstack(columns), ((0, 0), (_GAP, 0), (0, 0)), constant_values=255)
+def _rough_mask() -> np.ndarray:
+    mask = Image.new("L", (1280, 720))
+    ImageDraw.Draw(mask).polygon([(4 * x, 4 * y) for x, y in zip(_OUTLINE_X, _OUTLINE_Y, strict=True)], 255)
+    return np.asarray(mask.reduce(4))
 
 
-def _overview(image: np.ndarray) -> np.ndarray:
-    step = _OVERVIEW_RATIO
-    overview = average(image, Grid.covering(image.shape, step))
-    for top, left in _CROPS:
-        box = overview[top // step : (top + _CROP_SHAPE[0]) // step, left // step : (left + _CROP_SHAPE[1]) // step]
-        box[[0, -1]] = box[:, [0, -1]] = 255
-    return overview
+def _made_up_edit(photo: np.ndarray) -> np.ndarray:
+    """What a generative editor might return: small, a little zoomed, in other light, and with something new."""
+    small = Image.fromarray(photo).resize((960, 540), box=(30, 24, 3800, 2144))
+    edit = Image.fromarray((255 * (np.asarray(small) / 255) ** [1.5, 1.05, 0.6]).astype(np.uint8))
+    ImageDraw.Draw(edit).text((416, 250), "Dusk", "white", font_size=28, stroke_width=0.5)
+    return np.asarray(edit)
+
+
+def _comparison(small: list[np.ndarray], full: list[np.ndarray]) -> np.ndarray:
+    """A column for each job: its small result, and one detail of that as a resize and as glup enlarge it."""
+    corners = {"filter": (1250, 960), "mask": (480, 900), "edit": (1470, 900)}  # Left and top.
+    wholes, resized, ours = {}, {}, {}
+    for (job, (left, top)), given, result in zip(corners.items(), small, full, strict=True):
+        image, detail = Image.fromarray(given), np.s_[top : top + _PANEL[1], left : left + _PANEL[0]]
+        wholes[f"The {job}, made {image.width} pixels wide"] = np.asarray(image.resize(_PANEL))
+        resized[f"The {job}, resized to 4K"] = np.asarray(image.resize(result.shape[1::-1]))[detail]
+        ours[f"The {job}, by glup"] = result[detail]
+    return sheet(wholes, resized, ours)

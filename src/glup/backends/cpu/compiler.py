@@ -63,10 +63,11 @@ class _DiskCache(caching.NullCache):
         with suppress(Exception):
             store, path = self._locate(signature, context.codegen())
             return store.rebuild(context, pickle.loads(path.read_bytes()))
-        announce_compile()
+        announce_compile(True)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        announce_compile(False)
         # Numba raises RuntimeError where no folder can be written.
         with suppress(OSError, RuntimeError):
             store, path = self._locate(signature, compiled.codegen)

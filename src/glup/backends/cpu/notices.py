@@ -1,20 +1,14 @@
 """Lets a caller explain the wait while a kernel compiles, without importing Numba itself."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
-_watchers: list[Callable[[], None]] = []
+_watchers: list[Callable[[bool], None]] = []
 
 
 @contextmanager
-def on_compile(callback: Callable[[], object]) -> Iterator[None]:
-    """Calls back once, when the first kernel that is not on disk starts to compile."""
-    pending = [callback]
-
-    def watcher() -> None:
-        if pending:
-            pending.pop()()
-
+def on_each_compile(watcher: Callable[[bool], None]) -> Iterator[None]:
+    """Calls back with True when a kernel that is not on disk starts to compile, and with False when it is done."""
     _watchers.append(watcher)
     try:
         yield
@@ -22,6 +16,17 @@ def on_compile(callback: Callable[[], object]) -> Iterator[None]:
         _watchers.remove(watcher)
 
 
-def announce_compile() -> None:
+def on_compile(callback: Callable[[], object]) -> AbstractContextManager[None]:
+    """Calls back once, when the first such kernel starts."""
+    pending = [callback]
+
+    def watcher(starts: bool) -> None:
+        if starts and pending:
+            pending.pop()()
+
+    return on_each_compile(watcher)
+
+
+def announce_compile(starts: bool) -> None:
     for watcher in list(_watchers):
-        watcher()
+        watcher(starts)

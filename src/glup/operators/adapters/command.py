@@ -71,7 +71,7 @@ def split(command: str) -> list[str]:
 def run_on_files(words: list[str], values: dict[str, Any]) -> np.ndarray:
     from glup.files.images import read_image, write_image
 
-    with tempfile.TemporaryDirectory(prefix="glup-") as folder:
+    with tempfile.TemporaryDirectory(prefix="glup-", ignore_cleanup_errors=True) as folder:
         paths: dict[str, Path] = {}
 
         def fill(match: re.Match[str]) -> str:
