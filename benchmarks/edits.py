@@ -1,15 +1,11 @@
-"""Time and memory of `kind="edit"`, for a 1-megapixel edit of a 24-megapixel photo: python benchmarks/edits.py
+"""Time and memory of `kind="edit"`, for a 1-megapixel edit of a 24-megapixel photo: python benchmarks/edits.py"""
 
-With a file's name, it draws the manual's picture there.
-"""
-
-import sys
 import tracemalloc
 from functools import partial
 
 import cv2
 import numpy as np
-from timing import data_folder, large_photos, least_times, print_table
+from timing import busy_and_calm, least_times, print_table
 
 from glup.kinds.edit import restore_edit
 
@@ -41,37 +37,13 @@ def megabytes(photo: np.ndarray, edit: np.ndarray) -> float:
     return (peak - result.nbytes) / 1e6
 
 
-def draw(path: str) -> None:
-    photo = cv2.imread(str(data_folder() / "photos/beach-hut.png"), cv2.IMREAD_COLOR_RGB)
-    wanted = photo.copy()
-    wanted[706:738, 362:560] = photo[715, 358]
-    cv2.putText(wanted, "SURF'S UP", (372, 734), cv2.FONT_HERSHEY_DUPLEX, 1.1, (40, 50, 120), 2, cv2.LINE_AA)
-    wanted = np.uint8(255 * (wanted / 255) ** [1, 1.3, 1.6] * [1, 0.92, 0.8])
-    edit = cv2.resize(wanted[14:-30, 12:-22], (410, 512), interpolation=cv2.INTER_AREA)
-    restored = restore_edit(photo, edit)
-    panels = {
-        "Photo": photo,
-        "Edit, resized": cv2.resize(edit, photo.shape[1::-1], interpolation=cv2.INTER_LANCZOS4),
-        "glup": restored.pixels,
-        "Changes": np.dstack([restored.changes()] * 3),
-    }
-    columns = [
-        cv2.copyMakeBorder(image[670:1000, 320:620], 34, 4, 4, 4, 0, value=[255] * 3) for image in panels.values()
-    ]
-    for name, column in zip(panels, columns, strict=True):
-        cv2.putText(column, name, (4, 24), cv2.FONT_HERSHEY_DUPLEX, 0.65, (0, 0, 0), 1, cv2.LINE_AA)
-    cv2.imwrite(path, np.hstack(columns)[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])
-    print(restored.drift)
-
-
 def measure() -> None:
-    photos = large_photos(SHAPE)
-    photo = photos["dragonfly"]
-    cases = edits(photo, photos["seeding"])
+    photo, other = busy_and_calm(SHAPE)
+    cases = edits(photo, other)
     seconds = least_times({name: partial(restore_edit, photo, edit) for name, edit in cases.items()}, rounds=3)
     rows = [[name, f"{seconds[name]:.2f}", f"{megabytes(photo, edit):.0f}"] for name, edit in cases.items()]
     print_table(["Edit", "Seconds", "MB beyond the photo and the result"], rows)
 
 
 if __name__ == "__main__":
-    draw(sys.argv[1]) if sys.argv[1:] else measure()
+    measure()
