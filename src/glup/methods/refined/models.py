@@ -42,7 +42,9 @@ def fit_model(xp: Any, found: Findings, survey: Survey, layers: Layers) -> Any:
     # A clipped sample gets back what was cut off.
     shift = shift + found.clipped[0] * xp.minimum(misfit, 0.0) + found.clipped[1] * xp.maximum(misfit, 0.0)
 
-    size = survey.span * xp.minimum(found.variance / (xp.maximum(found.predicted, 0.0) * _FLATTENED + _FLAT), 1.0)
+    # A ramp is as flat as a constant, so what position explains of the target counts for little.
+    texture = xp.maximum(found.level[-1, -1], 0.0) + found.variance * _FLATTENED
+    size = survey.span * xp.minimum(texture / (xp.maximum(found.predicted, 0.0) * _FLATTENED + _FLAT), 1.0)
     value = found.own[-1] + size * (shift - (slopes * found.own[:-1]).sum(0))
     return xp.join([slopes * size, sloping * size, [value]])
 
