@@ -65,10 +65,10 @@ def test_a_cutout_from_a_trimap_streams(cli, photo):
 
 
 def test_a_large_image_streams_unasked(cli, photo, monkeypatch):
-    large = np.tile(photo, (40, 3, 1))
+    large = np.tile(photo, (80, 3, 1))  # The survey takes some 3 MB at any size, which must not decide.
     cv2.imwrite("large.jpg", large)
     monkeypatch.setattr(options, "IN_MEMORY_PIXELS", 1_000_000)
-    cli("run ops.py:invert photo.png -o warm.tif --strips")
+    cli("run ops.py:invert large.jpg -o warm.tif --ratio 32")
 
     tracemalloc.start()
     done = cli("run ops.py:invert large.jpg -o out.tif --ratio 32")

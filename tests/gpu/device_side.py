@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from unittest.mock import Mock, patch
 
 import numpy as np
 from numba import config, cuda
@@ -68,6 +69,17 @@ def upsample_foreign(planar_guide, target, method):
     cuda.synchronize()
     own = int(result.stream) == handle if stream else {each.handle.value for each in STREAMS} == {handle}
     return result.copy_to_host(), out._memory.copy_to_host() if stream else out._memory, own
+
+
+def streams_used(guide, target, own, other):
+    """In the simulator: the streams of the launches, and those that wait at the end, with `out` on the `other`."""
+    waits = []
+    STREAMS.clear()
+    event = Mock(wait=lambda stream: waits.append(stream.handle.value))
+    with patch.object(cuda, "event", lambda timing: event):
+        out = Foreign(np.zeros(guide.shape[:2], target.dtype), other)
+        upsample(Foreign(guide, own), Foreign(target, own), method="gnu", out=out)
+    return {each.handle.value for each in STREAMS}, waits
 
 
 def negative(small, mask):

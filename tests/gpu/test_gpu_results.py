@@ -63,6 +63,13 @@ def test_arrays_on_the_gpu_stay_there_and_on_their_stream(device):
     assert_agree(result, glup.upsample(TINY, small, method="glu"))
 
 
+@pytest.mark.parametrize(("own", "other", "expected"), [(77, 78, ({77}, [78])), (None, None, ({1}, []))])
+def test_work_is_on_a_stream_that_the_interface_can_name_and_out_waits_for_it(device, has_gpu, own, other, expected):
+    if has_gpu:
+        pytest.skip("the streams are made up for the simulator")
+    assert device("streams_used", TINY[:2, :4], np.ones((1, 2), np.float32), own, other) == expected
+
+
 def test_cuda_tensors_go_to_the_kernel(device, has_gpu):
     torch = pytest.importorskip("torch", reason="needs the torch extra")
     if has_gpu and not torch.cuda.is_available():

@@ -82,7 +82,9 @@ def test_guides_of_other_channel_counts(plain, channels):
 def test_any_sizes_also_a_target_larger_than_the_guide(plain, shape, size):
     random = np.random.default_rng(0)
     guide, small = random.random((*shape, 3), np.float32), random.random((*size, 3), np.float32)
-    assert_agree(array(glup.torch.upsample(batch(guide), batch(small))), glup.upsample(guide, small))
+    # A few samples of noise leave the fits ill-posed: the last bit of the input moves the arrays' own result by 2e-3.
+    bound = 5e-3 if np.prod(size) < 16 else 1e-3
+    assert_agree(array(glup.torch.upsample(batch(guide), batch(small))), glup.upsample(guide, small), bound)
 
 
 @pytest.mark.parametrize("method", METHODS)
