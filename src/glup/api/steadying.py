@@ -19,6 +19,7 @@ RENEWAL = 1 / 8
 # drifted by less than DRIFT is left as it was, so that rounding doesn't make it waver.
 MOTION = 4
 DRIFT = 0.75
+HOLD = 1.2  # The same for a sample of the small copy.
 # The most noise that is believed, in 8-bit levels. When the whole picture moves, it seems to have more.
 MOST_NOISE = 6
 NOISE_SAMPLES = 20_000
@@ -31,7 +32,7 @@ class Steadier:
         self._kind: object = None
         self._mean = self._last = self._samples = np.empty(0)
         self._held: np.ndarray | None = None
-        self._level = 1.0
+        self._level = self._deviation = 1.0
 
     def steadied(self, guide: np.ndarray) -> np.ndarray:
         """The next (H, W, C) frame without its noise. The array is valid until the next call."""
@@ -44,16 +45,21 @@ class Steadier:
             self._kind, self._held = (guide.shape, guide.dtype), None
             self._mean, self._last = frame.astype(np.float32), frame.copy()
             return guide
-        renew, noise = _renewer(frame.shape[2]), np.float32(self._noise(np.abs(self._samples - before)))
+        self._deviation = self._noise(np.abs(self._samples - before))
+        renew, noise = _renewer(frame.shape[2]), np.float32(self._deviation)
         rounding = np.float32(0 if frame.dtype.kind == "f" else 0.5)
         rows = [array.reshape(len(frame), -1) for array in (frame, self._mean, self._last)]
         run_bands(lambda start, stop: renew(*rows, noise, rounding, start, stop), len(frame))
         return self._last.astype(guide.dtype, copy=False)
 
-    def held(self, small: np.ndarray) -> np.ndarray:
-        """That frame's small copy, without changes of one 8-bit level: they can tip an operator's hard decisions."""
+    def held(self, small: np.ndarray, *, sharp: bool = False) -> np.ndarray:
+        """That frame's small copy, without the changes that noise explains: they can tip an operator's hard decisions.
+
+        `sharp` samples are single pixels, and have their noise. Means lose all but one 8-bit level of it.
+        """
         if self._held is not None:
-            small = np.where(np.abs(small.astype(np.float32) - self._held) < 1.01 * self._level, self._held, small)
+            slack = HOLD * self._deviation if sharp else 1.01 * self._level
+            small = np.where(np.abs(small.astype(np.float32) - self._held) < slack, self._held, small)
         self._held = small.copy()
         return small
 

@@ -152,7 +152,7 @@ class _Stream:
         guide, packaging, options = call.guide, call.packaging, self._options
         sampled = sample(guide, options)
         if self._steadier:
-            sampled = replace(sampled, small=self._steadier.held(sampled.small))
+            sampled = replace(sampled, small=self._steadier.held(sampled.small, sharp=sampled.sources is not None))
         fitting = None if self._kind else worker.submit(fit_pairs, guide, sampled, options)
         if fitting and options.moves_samples:
             fitting.result()

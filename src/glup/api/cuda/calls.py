@@ -63,7 +63,7 @@ def _host_frame(
     guide = steadier.steadied(guide) if steadier else guide
     sampled = Sampled.take(guide, fitting.grid(guide.shape), fitting.sampling, fitting.method)
     if steadier:
-        sampled.small[...] = steadier.held(sampled.small)
+        sampled.small[...] = steadier.held(sampled.small, sharp=sampled.sources is not None)
     pixels, small = work.upload(guide), work.upload(sampled.small)
 
     def enlarge(result: ImageLike) -> ImageLike:
