@@ -60,9 +60,9 @@ def test_a_second_run_does_only_what_is_missing_or_out_of_date(cli, tree):
     os.utime("in/a.png", (1, 1))  # An older copy was put back.
     assert written() == 1
     assert [written("--set by=20"), written("--set by=20"), written("--ratio 4"), written()] == [3, 0, 3, 3]
-    Path("ops.py").write_text("def darken(image):\n    return image // 255\n")
+    Path("ops.py").write_text("def darken(image):\n    return image * 0 + 7\n")
     assert [written(), written("--force")] == [3, 3]
-    assert np.asarray(Image.open("out/a.png")).max() <= 2
+    assert (np.asarray(Image.open("out/a.png")) == 7).all()
 
 
 def test_a_version_1_journal_is_read_past_damaged_lines(tmp_path):
