@@ -50,6 +50,7 @@ class Small(NamedTuple):
     rows: Between
     columns: Between
     row_starts: Any  # The first pixel below each row of samples, and then the number of pixels.
+    reach: int  # The most samples that a register of pixels lies among.
 
     @classmethod
     def of(cls, grid: Grid, colours: np.ndarray, scale: float, places: list[np.ndarray]) -> "Small":
@@ -57,7 +58,10 @@ class Small(NamedTuple):
         padded = places[1].take(np.arange(colours.shape[2]) - MARGIN, mode="clip").astype(np.float32)
         columns = Between(*(np.concatenate([field, field[-1:].repeat(lane_count())]) for field in columns))
         starts = np.searchsorted(rows.sample, np.arange(rows.sample[-1] + 2))
-        return cls(colours, scale, grid.columns.cells, places[0].astype(np.float32), padded, rows, columns, starts)
+        # Only AVX2 gains by loading fewer samples than a register holds.
+        reach = 4 if lane_count() == 8 and (columns.sample[7:] - columns.sample[:-7]).max() < 4 else lane_count()
+        row_places = places[0].astype(np.float32)
+        return cls(colours, scale, grid.columns.cells, row_places, padded, rows, columns, starts, reach)
 
 
 def _survey_of(table: Buffer, channel: Any, colours: int) -> Survey:
@@ -154,6 +158,7 @@ def paint(
     *,
     colours: int,
     channels: int,
+    reach: int,
     packed: bool,
 ) -> None:
     """Makes the strip's pixels below the rows of samples from `first` up to `stop`, in tiles one register wide.
@@ -164,8 +169,8 @@ def paint(
     seen, values = ([Stack.like(zeros(), _TALLEST) for _ in range(count)] for count in (colours, channels))
 
     def model(channel: int, row: Value, start: Value, entries: Value) -> np.ndarray:
-        planes = (models.packed().load((channel * terms + term, row - first, start + MARGIN)) for term in range(terms))
-        return held(Table(plane)[entries] for plane in planes)
+        places = ((channel * terms + term, row - first, start + MARGIN) for term in range(terms))
+        return held(Table(models.packed().load(place, reach))[entries] for place in places)
 
     for row, y, height, x in _tiles(small, first, stop, top, out):
         for step in loop(0, height):

@@ -85,5 +85,6 @@ def fill(
             *ends,
             colours=colours,
             channels=len(planes),
+            reach=small.reach,
             packed=packed,
         )

@@ -27,6 +27,9 @@ class Table:
         ]
         in_memory = machine.current() is Machine.PORTABLE or len(self._registers) > _MOST_REGISTERS
         self._stack = Stack(self._registers) if in_memory else None
+        self._halves = None
+        if machine.current() is Machine.AVX2 and entries.lanes <= 4:
+            self._halves = floats.shuffle(min(lane % 4, entries.lanes - 1) for lane in range(lanes)).node
 
     def __getitem__(self, index: Value) -> Value:
         return concatenate([self._pick(part) for part in index.registers()])
@@ -34,6 +37,8 @@ class Table:
     def _pick(self, index: Value) -> Value:
         if self._stack is not None:
             picked = _load_each(self._stack, index)
+        elif self._halves:  # On AMD's cores, a permute within each half of a register is four times as quick.
+            picked = Value(call("x86.avx.vpermilvar.ps.256", self._halves.type, self._halves, index.node), np.float32)
         elif machine.current() is Machine.NEON:
             picked = _pick_bytes(self._registers, index)
         else:
