@@ -223,7 +223,8 @@ def test_a_full_disk_keeps_the_frames_that_fit(run, name, count):
     kept, partial = re.search(r"File too large; the (\d+) frames before it are in (.*)", said).groups()
     assert 3 < int(kept) < count
     assert probe(partial).times == whole.times[: int(kept)]
-    np.testing.assert_array_equal(probe(partial).images, whole.images[: int(kept)])
+    # With AVX-512, x264 encodes the same frames a little differently each time. Another frame's noise is 6 levels off.
+    assert max(map(error, probe(partial).images, whole.images)) < 3
     assert Path(name).read_bytes() == earlier
 
 
