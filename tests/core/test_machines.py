@@ -16,13 +16,15 @@ import glup
 from glup.backends.cpu.lanes import machine, traced
 
 TARGETS = {"AVX512": ("skylake-avx512", "avx512bw"), "AVX2": ("haswell", "avx2"), "PORTABLE": ("generic", "sse2")}
+if platform.machine() == "aarch64":
+    TARGETS = {"NEON": ("generic", None)}
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="runs x86 code, with mprotect")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs mprotect")
 @pytest.mark.parametrize("name", TARGETS)
 def test_path_agrees_with_the_hosts_and_touches_no_guard_page(name, tmp_path):
     cpu, feature = TARGETS[name]
-    if not binding.get_host_cpu_features().get(feature):
+    if feature and not binding.get_host_cpu_features().get(feature):
         pytest.skip(f"this CPU has no {feature}")
     guide = scene(45, 70)
     np.save(tmp_path / "guide.npy", guide)

@@ -88,7 +88,15 @@ class Renderer:
             if self._gaps:
                 self._gaps.restore(top + start, own_pairs, result[start:stop])
 
-        in_bands(self._sampled, band, bottom - top)
+        def border(row: int) -> int:
+            movable = isinstance(self._target, Refined) and 0 < row < bottom - top
+            return max(0, self._sampled.laid_out.border_near(top + row) - top) if movable else row
+
+        def whole_band(start: int, stop: int) -> None:
+            if border(start) < border(stop):
+                band(border(start), border(stop))
+
+        in_bands(self._sampled, whole_band, bottom - top)
         return result
 
     def _run_baseline(self, guide: np.ndarray | None) -> Callable[[int, int], np.ndarray]:

@@ -63,6 +63,11 @@ class Small(NamedTuple):
         row_places = places[0].astype(np.float32)
         return cls(colours, scale, grid.columns.cells, row_places, padded, rows, columns, starts, reach)
 
+    def border_near(self, row: int) -> int:
+        """Bands of pixels that meet at a row of samples have one row of models in common, and otherwise two."""
+        start = int(self.row_starts[self.rows.sample[row]])
+        return start if row - start < _TALLEST else row
+
 
 def _survey_of(table: Buffer, channel: Any, colours: int) -> Survey:
     shapes = Survey.shapes(colours)

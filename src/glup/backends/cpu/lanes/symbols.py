@@ -18,11 +18,14 @@ _LOG2 = (0.04526829, -0.19351652, 0.41524556, -0.70886522, 1.4418799)
 
 
 class Stored(Value):
-    """A number that remembers where it was loaded from, so that a table of them can be read by traced places."""
+    """A number in a table, which traced places can look up. It is loaded at each use, or it would be spilled."""
 
     def __init__(self, row: Buffer, index: int) -> None:
-        super().__init__(row[0, index].node, row.dtype)
-        self.address = row.at(0, index)
+        self.address, self.dtype, self._factors = row.at(0, index), row.dtype, None
+
+    @property
+    def node(self) -> Any:
+        return self.address[()].node
 
 
 def table_row(table: Buffer, row: Index, length: int) -> np.ndarray:
@@ -75,13 +78,12 @@ class _Vectors(Symbols):
         count, taps = len(terms), len(weights)
         stacks = [Stack([value.splat(lane_count()) for value in row[:, 0]]) for row in (*terms, weights)]
         # Each pass takes whole rows of the triangle, each with its plain sum, for as many sums as fit the registers.
-        passes: list[list[int]] = [[]]
+        passes: list[list[int]] = [[] for _ in range(count)]
         for row in reversed(range(count)):
-            if sum(other + 2 for other in (*passes[-1], row)) > register_count() - 4:
-                passes.append([])
-            passes[-1].append(row)
+            room = max(0, register_count() - 6 - (row + 2))
+            next(rows for rows in passes if sum(other + 2 for other in rows) <= room).append(row)
         sums = {(row, column): Variable(zeros()) for row in range(count) for column in range(-1, row + 1)}
-        for rows in passes:
+        for rows in filter(None, passes):
             for tap in loop(0, taps, rolled=True):
                 for row in rows:
                     weighted = (stacks[row][tap] * stacks[-1][tap]).view(np.float32)
