@@ -93,8 +93,7 @@ def use_editor(page: Page, only_strokes: bool) -> dict[str, str]:
             rows[f"{mode}: pointer move to changed picture"] = drag(page, ON_SUBJECT)
             rows[f"{mode}: last stroke to full detail"] = f"{settle(page):.1f} s"
             page.keyboard.press("9")
-            button = "right" if mode == "Cut out" else "left"
-            rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(page, DOWN_THE_SIDE, button)
+            rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(page, DOWN_THE_SIDE)
             page.keyboard.press("0")
         if only_strokes:
             return rows

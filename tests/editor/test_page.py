@@ -10,7 +10,7 @@ from PIL import Image, ImageCms
 from playwright.sync_api import expect, sync_playwright
 
 from glup.editor.photo import Photo
-from glup.files.images import Picture, encode_image, read_image
+from glup.files.images import Picture, decode_image, encode_image, read_image
 from glup.files.metadata import Metadata
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -154,6 +154,28 @@ def test_the_matte_follows_before_the_pointer_is_lifted_in_every_view(page, scen
     assert abs(wall["ghost"] - (0.23 * scene.photo[560, 400] + 0.77 * np.array([0x14, 0x15, 0x1F]))).max() <= 3
     assert np.ptp(wall["checker"]) < 12 and wall["checker"].min() > 90
     assert (wall["colour"].tolist(), wall["matte"].tolist()) == ([0x2F, 0x6F, 0xB0], [0, 0, 0])
+
+
+@pytest.mark.parametrize("mode", ["Cut out", "Recolour"])
+def test_a_picture_that_was_patched_stroke_by_stroke_is_the_one_that_a_new_page_gets(page, mode):
+    def picture():
+        settle(page)
+        script = """() => new Promise((done) => requestAnimationFrame(() =>
+            done(document.querySelector("#picture").toDataURL().split(",")[1])))"""
+        return decode_image(base64.b64decode(page.evaluate(script)), "the picture").pixels.astype(int)
+
+    page.get_by_text(mode, exact=True).first.click()
+    before = picture()
+    cut_out(page)
+    settle(page)
+    drag(page, ON_WALL[:2])
+    patched = picture()
+    page.reload()
+    settle(page)
+    page.get_by_text(mode, exact=True).first.click()
+
+    assert np.abs(patched - before).max() > 50
+    assert np.array_equal(patched, picture())
 
 
 def test_brush_size_eraser_redo_zoom_and_pan(page):

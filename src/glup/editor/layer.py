@@ -51,7 +51,7 @@ class StrokeLayer:
         left = reaches(pyramid, marks, prior) if base or self._coloured else None
         tint = self._solution.tint
         if self._coloured and left is not None and not (tint and tint.still_fits(cover)):
-            tint = Tint(pyramid, marks, cover, left)
+            tint = Tint(pyramid, marks, cover, left, tint)
         lacks: Side | None = None if base or cover[..., 0].any() else "outside"
         if lacks and spread:
             return Solution(lacks, None, tint)

@@ -1,14 +1,11 @@
 """What travels on the WebSocket. It is private to the page and the server, which ship together.
 
 The page sends JSON, as the classes here define. The server sends JSON (`photo`, `edit`, `status` and `problem`), and
-frames: a 32-bit length, a JSON header of that length, the colours as a JPEG, and the matte as one byte a pixel.
+the binary frames of frames.py.
 """
 
-import json
 from typing import Annotated, Any, Literal
 
-import numpy as np
-import pyvips
 from pydantic import Field, TypeAdapter, ValidationError
 
 from glup.editor import filters
@@ -104,17 +101,3 @@ def describe(photo: Photo) -> dict[str, Any]:
     ]
     height, width = photo.shape
     return {"id": photo.id, "name": photo.name, "width": width, "height": height, "filters": listed}
-
-
-def encode_frame(
-    header: dict[str, Any], colours: np.ndarray | None, matte: np.ndarray | None, profile: bytes | None
-) -> bytes:
-    """The JPEG carries the photo's profile, so that the browser shows its colours rightly."""
-    jpeg = b""
-    if colours is not None:
-        image = pyvips.Image.new_from_array(colours, interpretation="srgb").copy()
-        if profile:
-            image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
-        jpeg = image.jpegsave_buffer(Q=95, subsample_mode="off")
-    text = json.dumps(header | {"jpeg": len(jpeg)}).encode()
-    return b"".join((len(text).to_bytes(4, "little"), text, jpeg, b"" if matte is None else matte.tobytes()))

@@ -4,13 +4,13 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from glup.backends.cpu.notices import on_compile
+from glup.editor.frames import encode_frame
 from glup.editor.line import Line
-from glup.editor.messages import Look, encode_frame
+from glup.editor.messages import Look
 from glup.editor.state import Editor, View
 from glup.editor.viewport import Viewport
 from glup.editor.workspace import Workspace
@@ -32,7 +32,7 @@ class Screen:
         self._number = 0
         self._changed, self._shown = asyncio.Event(), asyncio.Event()
         self._shown.set()
-        self._sent_colours: tuple[Viewport, np.ndarray] | None = None
+        self._held: tuple[Viewport, View] | None = None
 
     def look(self, look: Look) -> None:
         self._editor.check_viewport(look.viewport)
@@ -91,13 +91,18 @@ class Screen:
     async def _send(self, look: Look, *, overview: bool = False, clean_edges: bool = False) -> None:
         await self._shown.wait()
         run = self._workspace.in_background if clean_edges else self._workspace.at_once
-        view, frame = await run(partial(self._render, look, self._number, overview, clean_edges))
+        held = self._held[1] if self._held and self._held[0] == look.viewport and not overview else None
+        frame, view = await run(partial(self._render, look, self._number, held, overview, clean_edges))
         if not (overview or clean_edges):
-            self._sent_colours = (look.viewport, view.colours)
+            self._held = look.viewport, view
+        elif clean_edges:  # The page keeps the foreground's colours apart from the photo's.
+            self._held = (look.viewport, replace(view, colours=held.colours)) if held else None
         self._shown.clear()
         await self._line.send_frame(frame)
 
-    def _render(self, look: Look, number: int, overview: bool, clean_edges: bool) -> tuple[View, bytes]:
+    def _render(
+        self, look: Look, number: int, held: View | None, overview: bool, clean_edges: bool
+    ) -> tuple[bytes, View]:
         view = self._editor.view(look.viewport, look.subject, clean_edges=clean_edges)
         header = {
             **look.viewport.model_dump(),
@@ -107,10 +112,8 @@ class Screen:
             "stepsLeft": view.steps_left,
             "lacks": view.lacks,
         }
-        sent = self._sent_colours
-        is_held = not overview and sent and sent[0] == look.viewport and sent[1] is view.colours
         profile = self._editor.photo.metadata.for_colours(3).profile
-        return view, encode_frame(header, None if is_held else view.colours, view.matte, profile)
+        return encode_frame(header, view, None if clean_edges else held, profile)
 
     @asynccontextmanager
     async def _reporting(self) -> AsyncIterator[None]:

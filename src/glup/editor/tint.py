@@ -19,12 +19,16 @@ class Tint:
     `cover` is that of the marks at the coarsest level, and `left` is from `reaches`.
     """
 
-    def __init__(self, pyramid: Pyramid, marks: Marks, cover: np.ndarray, left: np.ndarray) -> None:
+    def __init__(
+        self, pyramid: Pyramid, marks: Marks, cover: np.ndarray, left: np.ndarray, earlier: "Tint | None"
+    ) -> None:
         self._pyramid, self._marks = pyramid, marks
         self._inside, self._strokes = cover[..., 1], _colouring(marks)
-        nearest = marks.palette()[INSIDE + left[1:].argmax(axis=0), :3]
-        self.colours: Still = Enlargement(np.ascontiguousarray(nearest), pyramid.plans)
-        self.steps_left = 1
+        self._nearest: np.ndarray = np.ascontiguousarray(marks.palette()[INSIDE + left[1:].argmax(axis=0), :3])
+        self.colours: Still = Enlargement(self._nearest, pyramid.plans)
+        if earlier and earlier.steps_left and np.array_equal(earlier._nearest, self._nearest):
+            self.colours = earlier.colours
+        self.steps_left: int = 1
 
     def still_fits(self, cover: np.ndarray) -> bool:
         """Whether the marks have changed only by strokes that keep a colour, and away from those that give one."""

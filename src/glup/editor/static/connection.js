@@ -79,10 +79,9 @@ async function decodeFrame(buffer) {
   const start = 4 + new DataView(buffer).getUint32(0, true);
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, start - 4)));
   const jpeg = new Uint8Array(buffer, start, header.jpeg);
-  const matte = new Uint8Array(buffer, start + header.jpeg);
   return {
     ...header,
     colours: jpeg.length ? await createImageBitmap(new Blob([jpeg], { type: "image/jpeg" })) : null,
-    matte: matte.length ? matte : null,
+    matte: new Uint8Array(buffer, start + header.jpeg),
   };
 }

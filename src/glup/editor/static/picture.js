@@ -13,35 +13,61 @@ function veilPixels(view, backdrop) {
   return new Uint32Array(new Uint8ClampedArray(Array.from({ length: 256 }, pixel).flat()).buffer);
 }
 
+const NOWHERE = [0, 0, 0, 0];
+const isEmpty = ([top, , bottom]) => top === bottom;
+const joined = (a, b) => (isEmpty(a) ? b : isEmpty(b) ? a : a.map((side, i) => (i < 2 ? Math.min : Math.max)(side, b[i])));
+
 /** One box of the photo: its colours, the foreground's where those are known, and its matte. */
 class Sheet {
   box = null;
-  colours = null;
+  size = null;
+  colours = document.createElement("canvas");
   foreground = null;
   matte = null;
-  #size = null;
   #pixels = new ImageData(1, 1);
   #veil = document.createElement("canvas");
   #veiledFor = null;
+  #unveiled = NOWHERE;
 
-  /** A frame without colours keeps the last ones. With `cleanEdges`, they are the foreground's alone. */
-  take({ box, size, colours, matte, cleanEdges }) {
-    if (colours && !cleanEdges) this.colours = colours;
-    Object.assign(this, { box, matte, foreground: colours ?? this.colours });
-    this.#size = size;
-    this.#veiledFor = null;
+  /** Returns the part that looks different now, or null for all. With `cleanEdges`, the colours are the foreground's. */
+  take({ box, size, colours, coloursBox, matte, matteBox, cleanEdges }) {
+    const [height, width] = size;
+    const isPatch = `${box} ${size}` === `${this.box} ${this.size}` && !this.foreground && !matteBox === !this.matte;
+    Object.assign(this, { box, size, foreground: cleanEdges ? colours : null });
+    if (colours && !cleanEdges) {
+      setSize(this.colours, width, height);
+      this.colours.getContext("2d").drawImage(colours, coloursBox[1], coloursBox[0]);
+      colours.close();
+    }
+    if (matteBox) this.#patchMatte(matte, matteBox);
+    else this.matte = null;
+    return isPatch ? joined(coloursBox, matteBox ?? NOWHERE) : null;
+  }
+
+  #patchMatte(patch, box) {
+    const [[height, width], [top, left, bottom, right]] = [this.size, box];
+    if (!this.matte || this.#pixels.width !== width || this.#pixels.height !== height) {
+      this.matte = new Uint8Array(width * height);
+      this.#pixels = new ImageData(width, height);
+      this.#veiledFor = null;
+    }
+    for (let y = top, from = 0; y < bottom; y++) this.matte.set(patch.subarray(from, (from += right - left)), y * width + left);
+    this.#unveiled = joined(this.#unveiled, box);
   }
 
   /** Covering the background takes half the passes of cutting the subject out, which tells where there is no GPU. */
   veil(view, backdrop) {
-    if (this.#veiledFor === view + backdrop) return this.#veil;
-    const [height, width] = this.#size;
-    if (this.#pixels.width !== width || this.#pixels.height !== height) this.#pixels = new ImageData(width, height);
+    const [height, width] = this.size;
+    const [top, left, bottom, right] = this.#veiledFor === view + backdrop ? this.#unveiled : [0, 0, height, width];
+    if (top === bottom) return this.#veil;
     const [pixels, table, { matte }] = [new Uint32Array(this.#pixels.data.buffer), veilPixels(view, backdrop), this];
-    for (let i = 0; i < matte.length; i++) pixels[i] = table[matte[i]];
+    for (let y = top; y < bottom; y++) {
+      for (let i = y * width + left, end = y * width + right; i < end; i++) pixels[i] = table[matte[i]];
+    }
     setSize(this.#veil, width, height);
-    this.#veil.getContext("2d").putImageData(this.#pixels, 0, 0);
+    this.#veil.getContext("2d").putImageData(this.#pixels, 0, 0, left, top, right - left, bottom - top);
     this.#veiledFor = view + backdrop;
+    this.#unveiled = NOWHERE;
     return this.#veil;
   }
 }
@@ -53,6 +79,9 @@ export class Picture {
   #overview = new Sheet();
   #detail = new Sheet();
   #checker = checker();
+  // What the canvas was last drawn for, and the part of the detail that has changed since.
+  #drawn = null;
+  #stale = NOWHERE;
 
   constructor(canvas, camera) {
     this.#canvas = canvas;
@@ -62,29 +91,50 @@ export class Picture {
   reset() {
     this.#overview = new Sheet();
     this.#detail = new Sheet();
+    this.#drawn = null;
   }
 
   take(frame) {
-    (frame.overview ? this.#overview : this.#detail).take(frame);
+    const changed = (frame.overview ? this.#overview : this.#detail).take(frame);
+    if (changed && !frame.overview) this.#stale = joined(this.#stale, changed);
+    else this.#drawn = null;
   }
 
   /** `view` is "photo", "ghost", "checker", "colour" or "matte". */
   draw(view, backdrop) {
-    setSize(this.#canvas, this.#camera.width, this.#camera.height);
+    const { scale, x, y, width, height } = this.#camera;
+    const [drawn, stale] = [this.#drawn, this.#stale];
+    this.#drawn = [scale, x, y, width, height, view, backdrop].join();
+    this.#stale = NOWHERE;
+    if (drawn === this.#drawn && isEmpty(stale)) return;
+    setSize(this.#canvas, width, height);
     const context = this.#canvas.getContext("2d");
-    context.clearRect(0, 0, this.#canvas.width, this.#canvas.height);
-    context.imageSmoothingEnabled = this.#camera.scale < 3;
+    context.save();
+    if (drawn === this.#drawn) this.#clipTo(context, stale);
+    context.clearRect(0, 0, width, height);
+    context.imageSmoothingEnabled = scale < 3;
     const [top, left, bottom, right] = this.#camera.viewport().box;
     const covers = ({ box }) => box && box[0] <= top && box[1] <= left && box[2] >= bottom && box[3] >= right;
     for (const sheet of covers(this.#detail) ? [this.#detail] : [this.#overview, this.#detail]) {
-      if (sheet.colours) this.#drawSheet(context, sheet, sheet.matte ? view : "photo", backdrop);
+      if (sheet.box) this.#drawSheet(context, sheet, sheet.matte ? view : "photo", backdrop);
     }
+    context.restore();
+  }
+
+  /** To a box of the detail's pixels, and one more all round, which smoothing reaches. */
+  #clipTo(context, [top, left, bottom, right]) {
+    const [x, y, width, height] = this.#camera.toStage(this.#detail.box);
+    const [down, across] = [height / this.#detail.size[0], width / this.#detail.size[1]];
+    const [fromX, fromY] = [Math.floor(x + (left - 1) * across), Math.floor(y + (top - 1) * down)];
+    context.beginPath();
+    context.rect(fromX, fromY, Math.ceil(x + (right + 1) * across) - fromX, Math.ceil(y + (bottom + 1) * down) - fromY);
+    context.clip();
   }
 
   #drawSheet(context, sheet, view, backdrop) {
     const rectangle = this.#camera.toStage(sheet.box);
     const plain = view === "photo" || view === "ghost";
-    if (view !== "matte") context.drawImage(plain ? sheet.colours : sheet.foreground, ...rectangle);
+    if (view !== "matte") context.drawImage((!plain && sheet.foreground) || sheet.colours, ...rectangle);
     if (view === "photo") return;
     if (view === "checker") context.globalCompositeOperation = "destination-out";
     context.drawImage(sheet.veil(view, backdrop), ...rectangle);
