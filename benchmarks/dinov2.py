@@ -1,14 +1,8 @@
-"""Draws docs/dinov2.jpg: DINOv2's features of the bundled photo, enlarged by bilinear and by glup.
-
-It needs `transformers`, and downloads facebook/dinov2-small.
-"""
-
-import sys
-import time
+"""DINOv2's features of the bundled photo, for pictures.py. It needs `transformers`, and downloads the model."""
 
 import numpy as np
 import torch
-from PIL import Image, ImageDraw, ImageOps
+from PIL import Image, ImageOps
 from torch.nn.functional import interpolate
 from transformers import AutoModel
 
@@ -24,35 +18,22 @@ def features_of(guide: torch.Tensor) -> torch.Tensor:
     return tokens[:, 1:].unflatten(1, (HEIGHT // PATCH, WIDTH // PATCH)).permute(0, 3, 1, 2)
 
 
-def painted(features: torch.Tensor, small: torch.Tensor) -> Image.Image:
+def painted(features: torch.Tensor, small: torch.Tensor) -> np.ndarray:
     """The first three principal components of the small features, as red, green and blue."""
     vectors = small[0].flatten(1).T
     axes = torch.linalg.svd(vectors - vectors.mean(0), full_matrices=False).Vh[:3].T
     low, high = (vectors @ axes).quantile(torch.tensor([0.01, 0.99]), dim=0)
     colours = (features[0].permute(1, 2, 0) @ axes - low) / (high - low)
-    return Image.fromarray((255 * colours.clamp(0, 1)).byte().numpy())
+    return (255 * colours.clamp(0, 1)).byte().numpy()
 
 
 @torch.no_grad()
-def main(path: str) -> None:
-    photo = ImageOps.fit(Image.open(SAMPLE), (WIDTH, HEIGHT), Image.Resampling.LANCZOS)
-    guide = torch.from_numpy(np.array(photo)).permute(2, 0, 1)[None] / 255
-    small, panels = features_of(guide), {"photo": photo}
-    print("| 384 channels, 48×32 to 672×448 | Time |\n| --- | --- |")
-    for name, enlarge in {
-        "bilinear": lambda: interpolate(small, (HEIGHT, WIDTH), mode="bilinear"),
-        "glup": lambda: glup.torch.upsample(guide, small),
-    }.items():
-        panels[name] = painted(enlarge(), small)
-        start = time.perf_counter()
-        enlarge()
-        print(f"| {name} | {time.perf_counter() - start:.2f} s |")
-    sheet = Image.new("RGB", (3 * WIDTH, HEIGHT))
-    for place, (name, panel) in enumerate(panels.items()):
-        ImageDraw.Draw(panel).text((12, 8), name, "white", font_size=28, stroke_width=2, stroke_fill="black")
-        sheet.paste(panel, (place * WIDTH, 0))
-    sheet.save(path, quality=88)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1] if len(sys.argv) > 1 else "docs/dinov2.jpg")
+def panels() -> dict[str, np.ndarray]:
+    photo = np.array(ImageOps.fit(Image.open(SAMPLE), (WIDTH, HEIGHT), Image.Resampling.LANCZOS))
+    guide = torch.from_numpy(photo).permute(2, 0, 1)[None] / 255
+    small = features_of(guide)
+    return {
+        "Photo": photo,
+        "Features, resized": painted(interpolate(small, (HEIGHT, WIDTH), mode="bilinear"), small),
+        "glup": painted(glup.torch.upsample(guide, small), small),
+    }

@@ -79,7 +79,7 @@ def browser(only_strokes: bool = False) -> None:
 
 def use_editor(page: Page, only_strokes: bool) -> dict[str, str]:
     rows, start = {}, time.time()
-    with running_editor() as (address, pid):
+    with running_editor(data_folder() / PHOTO) as (address, pid):
         page.goto(address)
         first_picture = page.wait_for_function("() => window.firstPicture").json_value() / 1000
         rows["From the command to the first picture"] = f"{first_picture - start:.1f} s"
@@ -88,12 +88,12 @@ def use_editor(page: Page, only_strokes: bool) -> dict[str, str]:
         for mode in ("Cut out", "Recolour"):
             page.get_by_text(mode, exact=True).first.click()
             page.locator("#size").fill("28")
-            drag(page, AROUND, "right")
+            timed_drag(page, AROUND, "right")
             page.locator("#size").fill("8")
-            rows[f"{mode}: pointer move to changed picture"] = drag(page, ON_SUBJECT)
+            rows[f"{mode}: pointer move to changed picture"] = timed_drag(page, ON_SUBJECT)
             rows[f"{mode}: last stroke to full detail"] = f"{settle(page):.1f} s"
             page.keyboard.press("9")
-            rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = drag(page, DOWN_THE_SIDE)
+            rows[f"{mode}: pointer move to changed picture, at 100% zoom"] = timed_drag(page, DOWN_THE_SIDE)
             page.keyboard.press("0")
         if only_strokes:
             return rows
@@ -104,7 +104,7 @@ def use_editor(page: Page, only_strokes: bool) -> dict[str, str]:
             slider.scroll_into_view_if_needed()
             box = slider.bounding_box()
             places = [(box["x"] + box["width"] * share, box["y"] + 10) for share in (0.2, 0.8, 0.3)]
-            rows[f"`{name}`: slider move to changed picture"] = drag(page, places)
+            rows[f"`{name}`: slider move to changed picture"] = timed_drag(page, places)
             settle(page)
             page.locator(f'[data-filter="{name}"] .switch').uncheck()
 
@@ -119,8 +119,8 @@ def use_editor(page: Page, only_strokes: bool) -> dict[str, str]:
 
 
 @contextmanager
-def running_editor() -> Iterator[tuple[str, int]]:
-    command = [sys.executable, "-m", "glup", "edit", data_folder() / PHOTO, "--no-browser", "--port", "0"]
+def running_editor(photo: Path) -> Iterator[tuple[str, int]]:
+    command = [sys.executable, "-m", "glup", "edit", photo, "--no-browser", "--port", "0"]
     with tempfile.TemporaryDirectory() as state:
         environment = os.environ | {"XDG_STATE_HOME": state}
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
@@ -136,14 +136,18 @@ def settle(page: Page) -> float:
     return time.time() - start
 
 
-def drag(page: Page, places: list[tuple[float, float]], button: str = "left") -> str:
+def drag(page: Page, places: list[tuple[float, float]], button: str = "left") -> None:
     """Moves six pixels an event without waiting for the picture, so a delay includes the wait for the frame before."""
     page.mouse.move(*places[0])
     page.mouse.down(button=button)
-    page.evaluate("delays.length = 0")
     for before, place in pairwise(places):
         page.mouse.move(*place, steps=round(np.hypot(*np.subtract(place, before)) / 6))
     page.mouse.up(button=button)
+
+
+def timed_drag(page: Page, places: list[tuple[float, float]], button: str = "left") -> str:
+    page.evaluate("delays.length = 0")
+    drag(page, places, button)
     delays = page.wait_for_function("() => delays.length && !waiting.length && delays", polling=50).json_value()
     return f"median {np.median(delays):.0f} ms, 95th percentile {np.percentile(delays, 95):.0f} ms"
 

@@ -1,11 +1,17 @@
-"""Draws the pictures of the README and the guides into docs/: python benchmarks/pictures.py [NAME]..."""
+"""Draws the manual's pictures into docs/: python benchmarks/pictures.py [NAME]...
 
+`editor` needs Chromium, `repair` Matplotlib, and `dinov2` PyTorch and `transformers`.
+"""
+
+import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import cv2
 import numpy as np
+import pyvips
 from scipy import ndimage
 from timing import data_folder
 
@@ -17,6 +23,7 @@ from glup.operators import load_operator
 from glup.sample import SAMPLE
 
 ROOT = Path(__file__).parent.parent
+SCALE_PLACE = 7400, 450
 
 
 def read(path: Path) -> np.ndarray:
@@ -85,7 +92,84 @@ def edits() -> np.ndarray:
     return details(panels | {"Changes": restored.changes()}, np.s_[670:1000, 320:620])
 
 
+def video() -> np.ndarray:
+    photo, smalls = read(data_folder() / "photos/market.png"), []
+
+    def clarify(small: np.ndarray) -> np.ndarray:
+        smalls.append((2.0 * small - ndimage.gaussian_filter(small, (8, 8, 0))).clip(0, 255).astype(np.uint8))
+        return smalls[-1]
+
+    frames = [photo[140:1220, 21 * step : 1920 + 21 * step] for step in range(4)]
+    results = list(glup.stream(frames, clarify, ratio=8))
+    rows = {"frame": frames, "resized": [resized(small, frames[0]) for small in smalls], "glup": results}
+    place = np.s_[560:740, 800:1120]
+    return sheet(
+        *({f"{number}: {name}": image[place] for number, image in enumerate(row, 1)} for name, row in rows.items())
+    )
+
+
+def scale() -> np.ndarray:
+    """A mosaic of 100 megapixels, which the command streams in strips."""
+    paths = sorted((data_folder() / "photos").iterdir())
+    tiles = [pyvips.Image.new_from_file(str(path)).thumbnail_image(1360, height=1360, crop="centre") for path in paths]
+    with tempfile.TemporaryDirectory() as folder:
+        source, result = (str(Path(folder, name)) for name in ("mosaic.jpg", "detail.tif"))
+        pyvips.Image.arrayjoin((7 * tiles)[:54], across=9).write_to_file(source, Q=92)
+        subprocess.run(
+            [sys.executable, "-m", "glup", "run", "detail", source, "-o", result, "--ratio", "16"], check=True
+        )
+        parts = [pyvips.Image.new_from_file(path).crop(*SCALE_PLACE, 380, 360).numpy() for path in (source, result)]
+        whole = pyvips.Image.thumbnail(result, 540).numpy().copy()
+    corner = np.divide(SCALE_PLACE, 9 * 1360 / 540).astype(int)
+    cv2.rectangle(whole, corner, corner + 17, (255, 255, 255), 2)
+    return sheet({"The result, 100 megapixels": whole, "The marked part, before": parts[0], "And after": parts[1]})
+
+
+def editor() -> np.ndarray:
+    from editor import QUIET, drag, running_editor, settle
+    from playwright.sync_api import sync_playwright
+
+    def arc(start: float, stop: float, radii: tuple[float, float]) -> list[tuple[float, float]]:
+        turns = zip(np.radians(np.linspace(start, stop, 30)), np.linspace(*radii, 30), strict=True)
+        return [(330 + radius * np.cos(angle), 312 + 0.84 * radius * np.sin(angle)) for angle, radius in turns]
+
+    strokes = [
+        (22, "right", arc(105, 430, (205, 205))),
+        (22, "right", [(640, 170), (1030, 190), (1030, 680), (600, 690)]),
+        (22, "left", arc(0, 470, (125, 65))),
+        (12, "right", [(305, 485), (294, 715)]),
+        (12, "right", [(390, 485), (360, 495), (356, 715)]),
+        (8, "left", [(333, 450), (329, 715)]),
+    ]
+    with sync_playwright() as playwright, running_editor(SAMPLE) as (address, _):
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = chromium.new_page(viewport={"width": 1360, "height": 800})
+        page.set_default_timeout(300_000)
+        page.goto(address)
+        settle(page)
+        for size, button, places in strokes:
+            page.locator("#size").fill(str(size))
+            drag(page, places, button)
+        page.mouse.move(0, 0)
+        settle(page)
+        return cv2.imdecode(np.frombuffer(page.screenshot(), np.uint8), cv2.IMREAD_COLOR_RGB)
+
+
+def repair() -> np.ndarray:
+    from repair import plot
+
+    return plot()
+
+
+def dinov2() -> np.ndarray:
+    from dinov2 import panels
+
+    return sheet(panels())
+
+
 if __name__ == "__main__":
-    drawers = {draw.__name__: draw for draw in (demo, filters, masks, depth, edits)}
+    drawers = {
+        draw.__name__: draw for draw in (demo, filters, masks, depth, edits, video, scale, editor, repair, dinov2)
+    }
     for name in sys.argv[1:] or drawers:
         cv2.imwrite(str(ROOT / "docs" / f"{name}.jpg"), drawers[name]()[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])

@@ -1,22 +1,16 @@
-"""Repair beside a lower ratio of the same cost: python benchmarks/repair.py PICTURE [FILTERS.py]
+"""Repair beside a lower ratio of the same cost: python benchmarks/repair.py"""
 
-The picture needs Matplotlib. FILTERS.py may add a list `FILTERS` of functions of an 8-bit RGB image and its ratio.
-"""
-
-import runpy
-import sys
 import warnings
 from collections.abc import Callable
 
 import cv2
 import numpy as np
-from matplotlib.figure import Figure
-from timing import data_folder, print_table
+from timing import photo_paths, print_table
 
 import glup
+from glup.operators import load_operator
 
 RATIO, SHARES = 8, (0, 0.05, 0.1, 0.2, 0.4)
-PHOTOS = ("beach-hut", "highlands", "lake-jetty", "palms-dome")
 Operator = Callable[[np.ndarray, float], np.ndarray]
 
 
@@ -40,26 +34,44 @@ def errors(operator: Operator, photo: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(squares, 1e-4))
 
 
-def main() -> None:
+def built_in(name: str) -> Operator:
+    operator = load_operator(name)
+    return lambda image, ratio: operator(image, ratio)
+
+
+def measured() -> dict[str, np.ndarray]:
+    """Each operator's errors in decibels, as (photo, way, share). It prints their table."""
     warnings.simplefilter("ignore")
-    operators = [red_highlights, posterized_sky, *(runpy.run_path(sys.argv[2])["FILTERS"] if sys.argv[2:] else ())]
-    photos = [cv2.imread(str(data_folder() / f"photos/{name}.png"), cv2.IMREAD_COLOR_RGB) for name in PHOTOS]
-    figure, rows, at = Figure((10, 2.1 * -(-len(operators) // 4)), layout="constrained"), [], SHARES.index(0.2)
-    for number, operator in enumerate(operators):
-        decibels = 20 * np.log10([errors(operator, photo) for photo in photos])
-        gains, name = decibels[:, :1, :1] - decibels, operator.__name__.replace("_", " ")
+    operators = {"red highlights": red_highlights, "posterized sky": posterized_sky}
+    operators |= {name: built_in(name) for name in ("smooth", "detail", "unsharp", "dehaze")}
+    photos = [cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) for path in photo_paths("photos")[:4]]
+    found, rows, at = {}, [], SHARES.index(0.2)
+    for name, operator in operators.items():
+        found[name] = decibels = 20 * np.log10([errors(operator, photo) for photo in photos])
+        gains = decibels[:, :1, :1] - decibels
         figures = gains[:, 0, at].mean(), gains[:, 0, 1:].min(), gains[:, 1, at].mean()
         rows.append([name, *(f"{gain:+.1f}" for gain in figures)])
-        axes = figure.add_subplot(-(-len(operators) // 4), 4, number + 1, title=name)
+    print_table(["Gain, dB", "Repair 0.2", "Worst, any share", "Ratio 2.15"], rows)
+    return found
+
+
+def plot() -> np.ndarray:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure((9, 4.6), 120, layout="constrained")
+    for number, (name, decibels) in enumerate(measured().items(), 1):
+        axes = figure.add_subplot(2, 3, number, title=name)
         for label, line in zip(("repair", "lower ratio"), 10 ** (decibels.mean(axis=0) / 20), strict=True):
             axes.plot(SHARES, line, "o-", label=label, markersize=3)
         axes.set_ylim(0)
-    figure.axes[0].legend(fontsize=8, loc="lower left", frameon=False, ncols=2)
+    figure.axes[0].legend(fontsize=8, frameon=False)
     figure.supxlabel("Share of the photo's pixels spent beyond ratio 8")
     figure.supylabel("RMS error, in 8-bit levels")
-    figure.savefig(sys.argv[1], dpi=90)
-    print_table(["Gain, dB", "Repair 0.2", "Worst, any share", "Ratio 2.15"], rows)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]
 
 
 if __name__ == "__main__":
-    main()
+    measured()
