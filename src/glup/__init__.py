@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.accelerate import accelerate
     from .api.cutout import cutout
-    from .api.given import upsample
     from .api.plan import Plan, fit, load
     from .api.stream import stream
+    from .api.upsample import upsample
     from .errors import GlupError
     from .operators.run import run
 
@@ -27,7 +27,7 @@ _HOMES = {
     "load": "api.plan",
     "run": "operators.run",
     "stream": "api.stream",
-    "upsample": "api.given",
+    "upsample": "api.upsample",
 }
 
 

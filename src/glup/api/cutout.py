@@ -10,8 +10,8 @@ from glup.errors import InputError
 
 from .arrays import ImageLike, Packaging, as_guide, is_pillow
 from .framing import Framing, as_framing
-from .given import framed
 from .kinds import as_target
+from .upsample import framed
 
 # "blur", a colour as text or as three numbers, or an image.
 Background: TypeAlias = str | Sequence[float] | ImageLike

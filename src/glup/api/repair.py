@@ -12,7 +12,7 @@ import numpy as np
 
 from glup.backends.grid import Axis, Grid
 
-from .upsample import upsample
+from .general import upsample
 
 Region = tuple[slice, slice]
 

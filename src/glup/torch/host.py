@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from glup.api.general import upsample
 from glup.api.rendering import Renderer, in_bands
-from glup.api.upsample import upsample
 from glup.backends.cpu.shrink import pick
 from glup.backends.grid import Grid
 from glup.methods.guides import colour_scale, kernel_rows

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.library import custom_op
 
-from glup.api.given import upsample
+from glup.api.upsample import upsample
 
 from .task import channels_last
 

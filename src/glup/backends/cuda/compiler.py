@@ -12,7 +12,7 @@ import numpy as np
 from numba import config, cuda
 
 f32: Any = np.float32
-ZERO, ONE, INFINITY, NAN = f32(0), f32(1), f32(np.inf), f32(np.nan)
+ZERO, INFINITY, NAN = f32(0), f32(np.inf), f32(np.nan)
 
 
 def kernel(function: Callable[..., None]) -> Any:

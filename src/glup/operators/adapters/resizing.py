@@ -39,7 +39,7 @@ def at_size_of(image: np.ndarray, result: np.ndarray, labels: bool = False) -> n
         result = (shrunk if result.dtype.kind == "f" else np.rint(shrunk)).astype(result.dtype)
     if shape == image.shape[:2]:
         return result
-    from glup.api.upsample import upsample
+    from glup.api.general import upsample
 
     return upsample(image, result, labels=labels)
 
