@@ -22,7 +22,7 @@ plugins:
             show_signature_annotations: true
             separate_signature: true
 nav:
-  - index.md
+  - Home: index.md
   - Guides: [filters.md, masks.md, depth.md, edits.md, video.md, scale.md]
   - Tools: [editor.md, comfyui.md, compare.md]
   - Reference: [python.md, api.md, cli.md, operators.md, torch.md, files.md, plans.md]

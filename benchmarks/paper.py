@@ -81,13 +81,11 @@ def quality(tasks: Tasks) -> None:
 def windows(tasks: Tasks) -> None:
     rows = {}
     for task, cases in {"self-upsampling": tasks.own, "matting": tasks.matting, "colorization": tasks.colour}.items():
-        scores = defaultdict(list)
-        for case in cases():
-            reference = Reference(case.reference)
-            # The refined method's gains make its self-upsampling exact at any window.
-            for name in ("GLU",) if case.operator is None else ("GLU", "Refined"):
-                scores[name].append([psnr(reference, case.result(8, window=n, **METHODS[name])) for n in WINDOWS])
-        rows |= {f"{name}, {task}": np.mean(values, axis=0) for name, values in scores.items()}
+        scores = [
+            [psnr(Reference(case.reference), case.result(8, window=n, method="glu")) for n in WINDOWS]
+            for case in cases()
+        ]
+        rows[f"GLU, {task}"] = np.mean(scores, axis=0)
     columns = [f"{n}×{n}" for n in WINDOWS]
     print_beside_paper("Table 3: PSNR by window size, at 8×", columns, rows, 2, printed.WINDOWS, None)
 
