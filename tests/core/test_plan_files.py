@@ -89,7 +89,8 @@ def test_released_files_of_every_method_and_depth_open_whole(path):
             assert np.abs(unit(plan.apply(small)) - unit(guide)).mean() < 1e-3
             assert np.abs(plan.apply(target) - result).mean() < 0.02
         else:
-            assert np.abs(plan.apply(target) - result).max() < 2e-3
+            # BGU has more unknowns than these 20 samples, so where its solver stops depends on the CPU's rounding.
+            assert np.abs(plan.apply(target) - result).max() < (2e-2 if path.stem.rpartition("-")[0] == "bgu" else 2e-3)
 
 
 def test_layout_is_as_documented():
