@@ -7,6 +7,7 @@ from core.scenes import in_dtype, psnr, scene, unit
 from PIL import Image
 
 import glup
+from glup.sample import SAMPLE
 
 RESIZERS = [cv2.INTER_AREA, cv2.INTER_LINEAR, cv2.INTER_NEAREST, cv2.INTER_NEAREST_EXACT]
 
@@ -110,6 +111,16 @@ def test_flattened_area_of_a_noisy_result_takes_no_texture_from_the_guide():
     result = plan.apply(target.astype(np.float32))
 
     assert np.diff(result[:64, :64], axis=0).std() < 0.5 / 255
+
+
+def test_a_median_comes_back_no_rougher_than_its_full_size_run():
+    guide = cv2.resize(cv2.imread(str(SAMPLE)), (1280, 720), interpolation=cv2.INTER_AREA)
+    target = cv2.medianBlur(cv2.resize(guide, (160, 90), interpolation=cv2.INTER_AREA), 3)
+
+    results = glup.upsample(guide, np.float32(target)), np.float32(cv2.medianBlur(guide, 25))
+
+    ours, true = (np.abs(cv2.Laplacian(result, -1)).mean() for result in results)
+    assert ours < true
 
 
 @pytest.mark.parametrize("name", ["market", "lake-jetty"])

@@ -17,9 +17,9 @@ from glup.methods.refined.pixels import Between, across, curve_at, down
 from glup.methods.refined.survey import Survey
 from glup.methods.sampling import Sampled
 
-from .cases import Case
+from .cases import PIXELS, Case
 
-REGRET = 1.0
+REGRET, ROUGHNESS = 1.0, 12.0
 
 
 class Examples(NamedTuple):
@@ -114,8 +114,9 @@ def losses(weights: dict[str, Tensor], examples: Examples) -> Tensor:
     """A result that is hardly better than a plain enlargement counts more: users would have done without glup."""
     values = examples.findings.own[-1:]
     plain = _painted(torch.cat([values.new_zeros((len(examples.colours) + 3, *values.shape[1:])), values]), examples)
-    ours, theirs = (_decibels(each, examples) for each in (results(weights, examples), plain))
-    return ours + REGRET * torch.nn.functional.softplus(ours - theirs, beta=2)
+    result = results(weights, examples)
+    ours, theirs = (_decibels(each, examples) for each in (result, plain))
+    return ours + REGRET * torch.nn.functional.softplus(ours - theirs, beta=2) + _roughness(result, examples)
 
 
 def _decibels(values: Tensor, examples: Examples) -> Tensor:
@@ -123,6 +124,22 @@ def _decibels(values: Tensor, examples: Examples) -> Tensor:
     errors = (values - examples.truth).abs()
     squared, absolute = ((part * examples.weights).sum(-1) for part in (errors * errors, errors))
     return 5 * (squared + 4e-6).log10() + 10 * (absolute + 1e-3).log10()
+
+
+def _roughness(values: Tensor, examples: Examples) -> Tensor:
+    """The error that a plane in each window leaves. It is small, but it shows, as a grid or as grain."""
+    errors, weights, *places = (
+        part.unflatten(-1, (-1, PIXELS))
+        for part in (values - examples.truth, examples.weights, examples.rows.past, examples.columns.past)
+    )
+    inside, axes = (weights > 0).float(), []
+
+    def without_axes(part: Tensor) -> Tensor:
+        return part * inside - sum(axis * (axis * part).sum(-1, keepdim=True) for axis in axes)
+
+    for term in (inside, *places):
+        axes.append(torch.nn.functional.normalize(without_axes(term), dim=-1, eps=1e-2))
+    return ROUGHNESS * ((without_axes(errors).abs() * weights).sum((-2, -1)) + 1e-3).log10()
 
 
 def _of_one_image(array: np.ndarray) -> Tensor:

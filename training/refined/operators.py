@@ -207,7 +207,8 @@ def _rank(random: Generator) -> Stage:
     radius, kind = log_uniform(random, 3, 30), random.choice(3, p=[0.7, 0.15, 0.15])
 
     def stage(image: np.ndarray, ratio: float) -> np.ndarray:
-        side = 2 * max(1, round(radius / ratio)) + 1
+        # A window kept wider than it should be would teach the method to put back what the small run took out.
+        side = 2 * round(radius / ratio) + 1
         if kind == 0:
             return cv2.medianBlur(_bytes(image), side) / np.float32(255)
         return cv2.morphologyEx(image, (cv2.MORPH_OPEN, cv2.MORPH_CLOSE)[kind - 1], np.ones((side, side), np.uint8))

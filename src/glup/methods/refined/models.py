@@ -35,10 +35,10 @@ def fit_model(xp: Any, found: Findings, survey: Survey, layers: Layers) -> Any:
     slopes = xp.join([gain + _regression(xp, found, choices, gain + survey.gain * choices.fitted_gain), [curve]])
 
     left = found.probes[:, -1] - (found.probes[:, :-1] * slopes).sum(1)
-    plain = found.probes[:, -1]
-    sloping = left[:2] * (1 + choices.slope) + plain[2:4] * choices.plain_tilt
+    # Both slopes are of what the colours leave. One of the target itself would count theirs twice, and draw a grid.
+    sloping = left[:2] * (1 + choices.slope) + left[2:4] * choices.plain_tilt
     misfit = left[4] - (left[:2] * found.centre).sum(0)
-    shift = misfit * choices.misfit + left[5] * choices.bend + plain[4] * choices.plain_mean
+    shift = misfit * choices.misfit + left[5] * choices.bend + found.probes[4, -1] * choices.plain_mean
     # A clipped sample gets back what was cut off.
     shift = shift + found.clipped[0] * xp.minimum(misfit, 0.0) + found.clipped[1] * xp.maximum(misfit, 0.0)
 
