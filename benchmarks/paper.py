@@ -81,10 +81,10 @@ def quality(tasks: Tasks) -> None:
 def windows(tasks: Tasks) -> None:
     rows = {}
     for task, cases in {"self-upsampling": tasks.own, "matting": tasks.matting, "colorization": tasks.colour}.items():
-        scores = [
-            [psnr(Reference(case.reference), case.result(8, window=n, method="glu")) for n in WINDOWS]
-            for case in cases()
-        ]
+        scores = []
+        for case in cases():
+            reference = Reference(case.reference)
+            scores.append([psnr(reference, case.result(8, window=n, method="glu")) for n in WINDOWS])
         rows[f"GLU, {task}"] = np.mean(scores, axis=0)
     columns = [f"{n}×{n}" for n in WINDOWS]
     print_beside_paper("Table 3: PSNR by window size, at 8×", columns, rows, 2, printed.WINDOWS, None)

@@ -75,7 +75,14 @@ class Renderer:
         paired = self._picks or type(self._target) is Blended or (self._gaps and self._gaps.has_infinities)
         samples = self._sampled.samples if paired else None
 
+        def border(row: int) -> int:
+            movable = isinstance(self._target, Refined) and 0 < row < bottom - top
+            return max(0, self._sampled.laid_out.border_near(top + row) - top) if movable else row
+
         def band(start: int, stop: int) -> None:
+            start, stop = border(start), border(stop)
+            if start == stop:
+                return
             strip = None if guide is None else kernel_rows(guide[start:stop], self._sampled.finite)
             own_pairs = None if pairs is None else pairs[start:stop]
             if own_pairs is None and strip is not None and samples:
@@ -88,15 +95,7 @@ class Renderer:
             if self._gaps:
                 self._gaps.restore(top + start, own_pairs, result[start:stop])
 
-        def border(row: int) -> int:
-            movable = isinstance(self._target, Refined) and 0 < row < bottom - top
-            return max(0, self._sampled.laid_out.border_near(top + row) - top) if movable else row
-
-        def whole_band(start: int, stop: int) -> None:
-            if border(start) < border(stop):
-                band(border(start), border(stop))
-
-        in_bands(self._sampled, whole_band, bottom - top)
+        in_bands(self._sampled, band, bottom - top)
         return result
 
     def _run_baseline(self, guide: np.ndarray | None) -> Callable[[int, int], np.ndarray]:
