@@ -8,7 +8,11 @@ import av
 import numpy as np
 
 EXACT = av.video.reformatter.Interpolation(0x4 | 0x2000 | 0x4000 | 0x40000)  # Bicubic, full chroma, exact rounding.
-FAST = {"libx264": {"crf": "10", "preset": "veryfast"}, "libx265": {"crf": "10", "x265-params": "log-level=none"}}
+# Left to itself, x264 gives other pixels for each number of cores, and with AVX-512 from one run to the next.
+FAST = {
+    "libx264": {"crf": "10", "preset": "veryfast", "threads": "1", "x264-params": "cpu-independent=1"},
+    "libx265": {"crf": "10", "x265-params": "log-level=none"},
+}
 
 
 def scene(number=0, shape=(48, 64)):
