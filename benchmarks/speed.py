@@ -108,7 +108,7 @@ def multiply_add(values: Buffer, count: Value) -> None:
 KERNELS = {
     "_resample_band": ("Area resize", 3, 3 + 4 / 8),
     "_scan": ("Algorithm 2's scan", 3, 3),
-    "fit_rows": ("The samples' models", 6 * 4 / 64, 3 * 1076 / 64),
+    "fit_rows": ("The samples' models", 6 * 4 / 64, 3 * 930 / 64),
     "paint": ("The pixels", 3 + 3, 3 + 3 * (4 + 11 + 18 / 8)),
 }
 

@@ -7,6 +7,7 @@ from core.scenes import in_dtype, psnr, scene, unit
 from PIL import Image
 
 import glup
+from glup.methods.sampling import Sampled
 from glup.sample import SAMPLE
 
 RESIZERS = [cv2.INTER_AREA, cv2.INTER_LINEAR, cv2.INTER_NEAREST, cv2.INTER_NEAREST_EXACT]
@@ -35,7 +36,8 @@ def test_pillows_antialiased_resizers_are_recognised(name, shape, size):
     found, told, misled = (glup.upsample(guide, grade(small), small_guide=each) for each in (None, small, by_area))
 
     # Pillow rounds between its two passes, so its small image and ours differ by a level here and there.
-    assert psnr(found, told) > psnr(misled, told) + 9
+    assert np.abs(Sampled.behind(grade(small), guide, "refined").small.astype(int) - small).max() <= 1
+    assert psnr(found, told) > psnr(misled, told) + 6  # Under half the error. How far under depends on the weights.
 
 
 def test_blurred_result_is_not_taken_for_a_wide_resizers():

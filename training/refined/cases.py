@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
+import glup
 from glup.backends.grid import Grid
 from training import scenes
 from training.fields import log_uniform
@@ -42,8 +43,8 @@ class Case(NamedTuple):
 def cases_of_a_scene(random: Generator, photos: Photos) -> Iterator[Case]:
     guide, truth, run = (_filtered if random.random() < 0.77 else _known)(random, photos)
     for ratio in random.choice(RATIOS, VARIANTS):
-        grid, sharp = Grid.covering(guide.shape, ratio), random.random() < 0.5
-        shrink = _shrinker(random, grid, sharp)
+        sharp = random.random() < 0.5
+        shrink = _shrinker(random, guide, float(ratio), sharp)
         small = shrink(guide)
         target = _as_handed_over(random, run(small, shrink, ratio))
         yield case_of(random, guide, truth, small, target, sharp)
@@ -117,14 +118,15 @@ def _known(random: Generator, photos: Photos) -> tuple[np.ndarray, np.ndarray, S
     return guide, truth, lambda _, shrink, ratio: shrink(truth)
 
 
-def _shrinker(random: Generator, grid: Grid, sharp: bool) -> Shrink:
-    if sharp:
-        return lambda image: image[*grid.centres()]
+def _shrinker(random: Generator, guide: np.ndarray, ratio: float, sharp: bool) -> Shrink:
+    if sharp:  # `fit` moves some samples onto thin lines, unless it is told not to. Other tools move none.
+        return glup.fit(guide, ratio, optimize=random.random() < 0.7).downsample
     # Antialiased filters are a little softer or a little crisper than a cell's mean.
     crispness = random.uniform(-0.3, 0.25) * (random.random() < 0.25)
+    size = Grid.covering(guide.shape, ratio).small_shape[::-1]
 
     def shrink(image: np.ndarray) -> np.ndarray:
-        small = cv2.resize(image, grid.small_shape[::-1], interpolation=cv2.INTER_AREA)
+        small = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
         return np.atleast_3d(cv2.addWeighted(small, 1 + crispness, cv2.blur(small, (3, 3)), -crispness, 0))
 
     return shrink

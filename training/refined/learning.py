@@ -5,15 +5,19 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from glup.backends import tables
+from glup.backends.tensors import arrays as xp
 from glup.methods.refined.evidence import OWN_EVIDENCE
 from glup.methods.refined.models import Choices
-from glup.methods.refined.network import CHOICES, HIDDEN
+from glup.methods.refined.network import Layers
 
 from .examples import Examples, each_tensor, losses
 
-WIDTH, BATCH, RATE, DECAY = 48, 48, 6e-3, 0.1
+WIDTH, BATCH, RATE, DECAY = 96, 48, 4e-3, 0.1
 # In deviations of a channel's evidence. Without it the network learns the scenes by heart.
-NOISE = 0.4
+NOISE = 0.3
+# The small network's matrices differ less from one channel to the next than its biases do.
+VARYING = Layers(0.1, 1, 0.1, 1)
 
 
 class Learner(torch.nn.Module):
@@ -23,26 +27,27 @@ class Learner(torch.nn.Module):
         super().__init__()
         self._channel = _whitening(examples.evidence.flatten(1), 0.1)
         self._sample = _whitening(examples.findings.evidence[:OWN_EVIDENCE, :, :4].flatten(1), 0.1)
-        sizes = {"read": (len(examples.evidence), WIDTH), "think": (WIDTH, WIDTH), "weigh": (WIDTH, WIDTH)}
-        sizes |= {"threshold": (WIDTH, HIDDEN), "emphasis": (WIDTH, HIDDEN), "choice": (WIDTH, CHOICES)}
-        self.layers = torch.nn.ModuleDict({name: torch.nn.Linear(*size) for name, size in sizes.items()})
-        self.first = torch.nn.Parameter(torch.randn(HIDDEN, OWN_EVIDENCE) / OWN_EVIDENCE**0.5)
-        self.second = torch.nn.Parameter(torch.zeros(CHOICES, HIDDEN))
-        for tensor in self.layers["choice"].parameters():
-            torch.nn.init.zeros_(tensor)
-        torch.nn.init.ones_(self.layers["emphasis"].bias)
-        self.layers["choice"].bias.data[Choices._fields.index("colour_first")] = 1
+        sizes = {"read": len(examples.evidence), "think": WIDTH, "weigh": WIDTH}
+        self.layers = torch.nn.ModuleDict({name: torch.nn.Linear(size, WIDTH) for name, size in sizes.items()})
+        self.write = torch.nn.Parameter(torch.zeros(tables.length(Layers.shapes()), WIDTH))
+        self.write_bias = torch.nn.Parameter(torch.zeros(len(self.write)))
+        start = Layers(*tables.unpack(self.write_bias.data, Layers.shapes()))
+        start.first.normal_(std=OWN_EVIDENCE**-0.5)
+        start.second_bias[Choices._fields.index("colour_first")] = 1
 
     def blurred(self, evidence: Tensor) -> Tensor:
         return evidence + NOISE * torch.linalg.solve(self._channel[1], torch.randn(evidence.shape[:2]))[..., None]
 
     def weights(self) -> dict[str, Tensor]:
         found = {name.replace(".weight", "").replace(".", "_"): value for name, value in self.layers.named_parameters()}
-        found |= {"first": self.first, "second": 0.3 * self.second}
-        for name, bias, (mean, matrix) in (("read", "read", self._channel), ("first", "threshold", self._sample)):
-            found[name] = found[name] @ matrix
-            found[f"{bias}_bias"] = found[f"{bias}_bias"] - found[name] @ mean
-        return found
+        found["read"], found["read_bias"] = _unwhitened(found["read"], found["read_bias"], *self._channel)
+        steady = tables.unpack(self.write_bias[:, None], Layers.shapes())
+        parts = zip(tables.unpack(self.write, Layers.shapes()), VARYING, steady, strict=True)
+        # The bias goes along as one more column.
+        first, bias, *rest = (torch.cat([part * size, end], -1) for part, size, end in parts)
+        first, bias = _unwhitened(first.mT, bias, *self._sample)
+        write = tables.pack(xp, (first.mT, bias, *rest), Layers.shapes())
+        return found | {"write": write[:, :-1], "write_bias": write[:, -1]}
 
 
 def learn(learner: Learner, examples: Examples, steps: int) -> Iterator[float]:
@@ -73,6 +78,10 @@ def mean_loss(learner: Learner, examples: Examples) -> float:
     with torch.no_grad():
         parts = torch.arange(len(examples.say)).split(BATCH)
         return torch.cat([losses(learner.weights(), some(examples, part)) for part in parts]).mean().item()
+
+
+def _unwhitened(weights: Tensor, bias: Tensor, mean: Tensor, matrix: Tensor) -> tuple[Tensor, Tensor]:
+    return weights @ matrix, bias - weights @ matrix @ mean
 
 
 def _whitening(evidence: Tensor, least_variance: float) -> tuple[Tensor, Tensor]:

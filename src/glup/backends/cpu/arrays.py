@@ -11,6 +11,8 @@ from .lanes import Buffer, loop, traced
 
 __all__ = ["amax", "amin", "floor", "log2", "moveaxis", "solve", "tanh", "where"]
 
+_SIDES = slice(None, -1), slice(1, None)  # Where the lower factors count, and the upper.
+
 
 def like(array: Any, other: np.ndarray) -> np.ndarray:
     return np.asarray(array, other.dtype)
@@ -36,8 +38,14 @@ def normal_equations(
     knots: np.ndarray, lower: np.ndarray, upper: np.ndarray, wanted: np.ndarray, weights: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of a least-squares fit. Each equation has a `lower` factor at each of its `knots`, and an `upper` at the next."""
+    blocks = np.zeros((len(wanted), size - 1, size - 1, 4), np.float32)
+    ends = np.zeros((len(wanted), size - 1, 2), np.float32)
+    _add_equations(knots, lower, upper, wanted, weights, blocks, ends, count=len(knots))
     half, sums = np.zeros((len(wanted), size, size), np.float32), np.zeros((len(wanted), size), np.float32)
-    _add_equations(knots, lower, upper, wanted, weights, half, sums, count=len(knots))
+    for row, rows in enumerate(_SIDES):
+        sums[:, rows] += ends[..., row]
+        for column, columns in enumerate(_SIDES):
+            half[:, rows, columns] += blocks[..., 2 * row + column]
     return half + half.mT, sums[..., None]
 
 
@@ -48,20 +56,21 @@ def _add_equations(
     upper: Buffer,
     wanted: Buffer,
     weights: Buffer,
-    half: Buffer,
-    sums: Buffer,
+    blocks: Buffer,
+    ends: Buffer,
     *,
     count: int,
 ) -> None:
+    """Each pair of knots has a 2×2 block of its own. Sums that overlapped in memory would stall the CPU."""
     for channel in loop(0, wanted.shape[0]):
         for equation in loop(0, wanted.shape[1]):
             at = channel, equation
             places = [knots[k, *at].astype(np.int64) for k in range(count)]
-            factors = [(lower[k, *at], upper[k, *at]) for k in range(count)]
-            pairs = [low.splat(2).shuffle((0, 2), high.splat(2)) for low, high in factors]
+            pairs = [lower[k, *at].splat(2).shuffle((0, 2), upper[k, *at].splat(2)) for k in range(count)]
             for k, place in enumerate(places):
-                sums[channel, place] = sums.load((channel, place), 2) + pairs[k] * (weights[at] * wanted[at])
-                for row, factor in enumerate(factors[k]):
-                    for other in range(k + 1):
-                        cell, weight = (channel, place + row, places[other]), weights[at] * (0.5 if other == k else 1.0)
-                        half[cell] = half.load(cell, 2) + pairs[other] * (weight * factor)
+                weighted = pairs[k] * weights[at]
+                ends[channel, place] = ends.load((channel, place), 2) + weighted * wanted[at]
+                for other in range(k + 1):
+                    rows = (weighted * 0.5 if other == k else weighted).shuffle((0, 0, 1, 1))
+                    block = channel, place, places[other]
+                    blocks[block] = blocks.load(block, 4) + rows * pairs[other].shuffle((0, 1, 0, 1))

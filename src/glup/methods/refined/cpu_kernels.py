@@ -1,6 +1,6 @@
 """The formula on the CPU's vectors: a register of samples at a time, and then a register of pixels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from glup.backends import tables
 from glup.backends.cpu.lanes import (
     Buffer,
+    Index,
     Stack,
     Table,
     Value,
     Variable,
     clip,
+    constant,
     iota,
     lane_count,
     loop,
@@ -23,13 +25,13 @@ from glup.backends.cpu.lanes import (
     where,
     zeros,
 )
-from glup.backends.cpu.lanes.symbols import table_row, xp
+from glup.backends.cpu.lanes.symbols import table_row, tabulated, xp
 from glup.backends.grid import Grid
 from glup.backends.symbols import held
 from glup.methods.guides import as_colour
 from glup.methods.planes import MARGIN, Anchors, Limits, finisher, store
 
-from .evidence import POOLED, RADIUS, TAPS, Findings, examine, pooled
+from .evidence import NEARNESS, POOLED, RADIUS, TAPS, Findings, compare, examine, pooled
 from .models import fit_model
 from .network import read_table, table_shapes
 from .pixels import Between, across, curve_at, down
@@ -91,16 +93,36 @@ def _trace_curve(small: Small, found: Survey, first: Value, last: Value, ring: B
             ring[0, row & RING - 1, x] = curve_at(xp, found, colours)[0]
 
 
-def _examine(small: Small, plane: Buffer, found: Survey, ring: Buffer, row: Value, x: Value) -> Findings:
-    taps, steps, places = [], [], small.column_places.packed().at(x)
-    for down_by, across_by in TAPS:
-        y = _clamped(small, row + down_by)
-        starts = [small.colours.packed().at(k, y, x) for k in range(len(found.gain))]
-        starts += [ring.packed().at(0, row + down_by & RING - 1, x), plane.packed().at(0, y, x)]
-        taps.append(held(start.load((0, 0, across_by)) for start in starts))
-        step = (small.row_places[y] - small.row_places[row]).splat(lane_count())
-        steps.append(held([step, places.load(across_by) - places.load(0)]))
-    return examine(xp, np.stack(taps, 1), np.stack(steps, 1), found)
+def _reader(planes: Buffer, count: int, rows: list[Any]) -> Callable[[Index, Value], list[Value]]:
+    """What loads a tap's samples in the first planes, from a column on. `rows` are those of the `TAPS`."""
+    places = zip(rows, TAPS, strict=True)
+    offsets = Stack([planes.strides[-2] * y + across_by * planes.dtype.itemsize for y, (_, across_by) in places])
+    return lambda tap, x: [planes.packed().at(k, 0, x).shifted(offsets[tap]).load(()) for k in range(count)]
+
+
+def _examiner(small: Small, plane: Buffer, found: Survey, ring: Buffer, row: Value) -> Callable[[Value], Findings]:
+    """What examines a register of this row's samples, from a column on."""
+    rows = [_clamped(small, row + down_by) for down_by, _ in TAPS]
+    in_ring = [row + down_by & RING - 1 for down_by, _ in TAPS]
+    readers = _reader(small.colours, len(found.gain), rows), _reader(ring, 1, in_ring), _reader(plane, 1, rows)
+    steps_down = Stack([small.row_places[y] - small.row_places[row] for y in rows])
+    columns = Stack([constant(across_by, np.int64) for _, across_by in TAPS])
+    nearness, places = Stack([constant(each, np.float32) for each in NEARNESS]), small.column_places.packed()
+
+    def terms(tap: Index, x: Value) -> np.ndarray:
+        return held(value for read in readers for value in read(tap, x))
+
+    def examined(x: Value) -> Findings:
+        own, place = terms(0, x), places.load(x)
+
+        def compared(neighbour: Value) -> np.ndarray:
+            tap = neighbour + 1
+            steps = held([steps_down[tap], places.at(x).load(columns[tap]) - place])
+            return compare(xp, own, terms(tap, x)[:, None], steps[:, None], held([nearness[neighbour]]), found)
+
+        return examine(xp, own, tabulated(compared, len(NEARNESS)), found)
+
+    return examined
 
 
 @traced
@@ -110,8 +132,9 @@ def pool(small: Small, planes: Buffer, table: Buffer, rows: Buffer, ring: Buffer
         for index in loop(0, rows.shape[0]):
             row = rows[index]
             _trace_curve(small, found, row - RADIUS, row + RADIUS, ring)
+            examined = _examiner(small, planes.at(channel), found, ring, row)
             for x in _columns(small):
-                terms = pooled(xp, _examine(small, planes.at(channel), found, ring, row, x))
+                terms = pooled(xp, examined(x))
                 for variable, (term,) in zip(sums, terms, strict=True):
                     variable.value += where(iota() + x < small.width + MARGIN, term, 0)
         for place, variable in enumerate(sums):
@@ -132,18 +155,15 @@ def fit_rows(
 ) -> None:
     """Each channel has a plane of `models` for each term. A row past the image's last repeats that."""
     for channel in loop(0, planes.shape[0]):
+        found, layers = read_table(table_row(table, channel, tables.length(table_shapes(colours))), colours)
         for index in loop(first, stop):
             row = _clamped(small, index)
-            _trace_curve(
-                small,
-                _survey_of(table, channel, colours),
-                row + where(index > first, RADIUS, -RADIUS),
-                row + RADIUS,
-                ring,
-            )
+            _trace_curve(small, found, row + where(index > first, RADIUS, -RADIUS), row + RADIUS, ring)
+            examined = _examiner(small, planes.at(channel), found, ring, row)
             for x in _columns(small):
-                found, layers = read_table(table_row(table, channel, tables.length(table_shapes(colours))), colours)
-                model = fit_model(xp, _examine(small, planes.at(channel), found, ring, row, x), found, layers)
+                for plane in (*(small.colours.at(k) for k in range(colours)), planes.at(channel)):
+                    plane.at(0, row + RADIUS + 1, x).prefetch()  # The row that the next one adds.
+                model = fit_model(xp, examined(x), found, layers)
                 for term, (value,) in enumerate(model):
                     models[channel * len(model) + term, index - first, x] = value
 
@@ -184,6 +204,7 @@ def paint(
 
         columns, left = Between(*held(field.load(x) for field in small.columns)), small.columns.sample[x]
         entries = columns.sample[0] - left
+        _prefetch_models(models, row + 2 - first, x, channels)
         for found, results in zip(surveys, values, strict=True):
             for step in loop(0, height):
                 results[step] = curve_at(xp, found, held(stack[step] for stack in seen))[0]
@@ -203,6 +224,12 @@ def paint(
         for step in loop(0, height):
             pixels = [finish(results[step]) for finish, results in zip(finishes, values, strict=True)]
             store(out, y - top + step, x, pixels, packed)
+
+
+def _prefetch_models(models: Buffer, row: Value, x: Value, channels: int) -> None:
+    """The pixels push the models out of the cache. From ratio 8 up, a row of tiles asks for all of a row of them."""
+    for k in range(channels):
+        models.at(0, row).shifted((x * channels + k * lane_count()) * models.dtype.itemsize).prefetch()
 
 
 def _tiles(small: Small, first: Value, stop: Value, top: Value, strip: Buffer) -> Iterator[tuple[Value, ...]]:

@@ -9,10 +9,10 @@ RADIUS = 2
 # Steps (down, across) to the samples within the radius: the sample itself, and then the four beside it, come first.
 TAPS = ((0, 0), (-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1), (-2, 0), (0, -2), (2, 0), (0, 2))
 # Of a sample's evidence, its own network reads the first part. The rest counts only in the means over the image.
-EVIDENCE, OWN_EVIDENCE = 16, 10
+EVIDENCE, OWN_EVIDENCE = 16, 8
 POOLED = 2 * EVIDENCE + 3
 
-_NEARNESS = tuple(math.exp(-(down**2 + across**2) / (2 * 1.3**2)) for down, across in TAPS[1:])
+NEARNESS = tuple(math.exp(-(down**2 + across**2) / (2 * 1.3**2)) for down, across in TAPS[1:])
 _ALIKE = 0.1  # A neighbour this far away in RGB counts half.
 _CLIPPED_WEIGHT = 1e-4
 
@@ -32,38 +32,48 @@ class Findings(NamedTuple):
     predicted: Any  # and what the gain and the curve expect.
 
 
-def examine(xp: Any, around: Any, steps: Any, survey: Survey) -> Findings:
-    """`around` is (term, tap), with the target in its own units. `steps` is (2, tap), in cells."""
-    own, per_rgb = around[:, 0], 3 / (len(around) - 2)
-    offsets, unit = around[:, 1:] - own[:, None], 1 / survey.span
-    terms = xp.join([steps[:, 1:], offsets[:-1], offsets[-1:] * unit])
+def compare(xp: Any, own: Any, others: Any, steps: Any, nearness: Any, survey: Survey) -> Any:
+    """For each neighbour: its steps, its terms and its weight.
 
-    at_floor, at_ceiling = xp.step(survey.floor, around[-1]), xp.step(around[-1], survey.ceiling)
-    trust = xp.maximum(1 - at_floor - at_ceiling, _CLIPPED_WEIGHT)
-    distances = (offsets[:-2] * offsets[:-2]).sum(0) * (per_rgb / _ALIKE**2)
-    weights = trust[1:] * xp.column(_NEARNESS, trust) / (1 + distances)
-    total = weights.sum(0) + trust[0]
-    mean, products = xp.moments(terms, weights * (1 / total))
+    `own` is (term,) and `others` is (term, neighbour), with the target in its own units. `steps` are in cells.
+    """
+    offsets = others - own[:, None]
+    distances = (offsets[:-2] * offsets[:-2]).sum(0) * (3 / (len(own) - 2) / _ALIKE**2)
+    weights = _trust(xp, others[-1], survey)[0] * nearness / (1 + distances)
+    return xp.join([steps, offsets[:-1], [offsets[-1] * (1 / survey.span), weights]])
+
+
+def examine_all(xp: Any, around: Any, steps: Any, survey: Survey) -> Findings:
+    """For back ends that hold all the `TAPS` at once: `around` is (term, tap), and `steps` is (2, tap)."""
+    own, nearness = around[:, 0], xp.column(NEARNESS, around[0])
+    return examine(xp, own, compare(xp, own, around[:, 1:], steps[:, 1:], nearness, survey), survey)
+
+
+def examine(xp: Any, own: Any, compared: Any, survey: Survey) -> Findings:
+    terms, weights, per_rgb = compared[:-1], compared[-1], 3 / (len(own) - 2)
+    trust, clipped = _trust(xp, own[-1], survey)
+    total = weights.sum(0) + trust
+    mean, products = (sums * (1 / total) for sums in xp.moments(terms, weights))
     covariance = products - mean[:, None] * mean
 
     level, (down, across) = eliminate(xp, covariance, 2, 1e-5)
     plain, slopes = covariance[2:, 2:], xp.stack([down[1:] - down[0] * across, across])
     probes = _probes(xp, terms, slopes, mean[2:])
 
-    place = (own[-1] - survey.low) * unit
+    place = (own[-1] - survey.low) * (1 / survey.span)
     off_trend = place - (survey.trend[:-1] * own[:-2]).sum(0) - survey.trend[-1]
     misfits = probes[4:, -1] - probes[4:, -2] - (probes[4:, :-2] * survey.gain).sum(1)
     local, _ = eliminate(xp, level, len(own) - 2, 3e-4 / per_rgb)
     gained, curved, predicted, halved = _left_by_survey(level, survey.gain)
+    contrast = sum(plain[k, k] for k in range(len(own) - 2)) * per_rgb
     energies = [
-        [plain[-1, -1], _left_by_survey(plain, survey.gain)[1], _left_by(plain, survey.trend[:-1])[0]],
-        [level[-1, -1], gained, curved, local[1, 1]],
-        [sum(plain[k, k] for k in range(len(own) - 2)) * per_rgb, total, xp.minimum(place, 1 - place) + 1e-2],
+        [plain[-1, -1], level[-1, -1], local[1, 1], contrast, xp.minimum(place, 1 - place) + 1e-2],
+        [_left_by_survey(plain, survey.gain)[1], gained, curved, _left_by(plain, survey.trend[:-1])[0], total],
         [predicted, halved, local[1, 1] + local[0, 0] - 2 * local[1, 0], off_trend * off_trend],
         misfits * misfits,
     ]
     evidence = xp.log2(xp.maximum(xp.join(energies), 0.0) + 1e-6)
-    clipped, variance = xp.stack([at_floor[0], at_ceiling[0]]), xp.maximum(plain[-1, -1], 0.0)
+    variance = xp.maximum(plain[-1, -1], 0.0)
     return Findings(evidence, own, level, plain - level, probes, mean[:2], clipped, variance, gained, predicted)
 
 
@@ -82,6 +92,12 @@ def eliminate(xp: Any, covariance: Any, count: int, ridge: Any) -> tuple[Any, li
         slopes.append(covariance[1:, 0] * (1 / (xp.maximum(covariance[0, 0], 0.0) + ridge)))
         covariance = covariance[1:, 1:] - slopes[-1][:, None] * covariance[1:, 0]
     return covariance, slopes
+
+
+def _trust(xp: Any, values: Any, survey: Survey) -> tuple[Any, Any]:
+    """How far these values count, and whether they are at the floor and at the ceiling."""
+    at_floor, at_ceiling = xp.step(survey.floor, values), xp.step(values, survey.ceiling)
+    return xp.maximum(1 - at_floor - at_ceiling, _CLIPPED_WEIGHT), xp.stack([at_floor, at_ceiling])
 
 
 def _probes(xp: Any, terms: Any, slopes: Any, mean: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The learned part: a network that reads a channel's evidence, and sets up the small one that each sample runs."""
+"""The learned part: a network that reads a channel's evidence, and writes the small one that each sample runs."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from glup.backends.grid import Grid
 from .evidence import EVIDENCE, OWN_EVIDENCE
 from .survey import Survey
 
-HIDDEN, CHOICES = 12, 12
+HIDDEN, CHOICES = 6, 12
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
 # Of the target's detail. Where the gain and position leave less than this, the network has no say.
@@ -70,17 +70,14 @@ def describe(xp: Any, surveyed: Any, means: Any, grid: Grid, sharp: Any) -> tupl
 def layers_for(xp: Any, weights: Mapping[str, Any], evidence: Any, say: Any) -> Layers:
     """With no `say` every choice is 0, which brings a linear map of colour and position back exactly."""
 
-    def weight(name: str) -> Any:
-        array = xp.like(weights[name], evidence)
-        return array.reshape(*array.shape, *[1] * say.ndim)
-
     def layer(name: str, inputs: Any) -> Any:
-        return xp.dense(weight(name), weight(f"{name}_bias"), inputs)
+        matrix, bias = (xp.like(weights[key], evidence)[..., *[None] * say.ndim] for key in (name, f"{name}_bias"))
+        return xp.dense(matrix, bias, inputs)
 
     # Soft bounds keep an image unlike any in training from driving the network far off.
     state = 3 * xp.tanh(layer("read", evidence) / 3)
     for name in ("think", "weigh"):
         state = layer(name, state)
         state = state * (0.5 + 0.5 * xp.tanh(state))
-    second = weight("second") * (layer("emphasis", state) * say)
-    return Layers(weight("first"), layer("threshold", state), second, layer("choice", state) * say)
+    layers = Layers(*tables.unpack(layer("write", state), Layers.shapes()))
+    return layers._replace(second=layers.second * say, second_bias=layers.second_bias * say)

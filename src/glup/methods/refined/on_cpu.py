@@ -68,7 +68,8 @@ def fill(
     """Fills a strip of the result that starts at row `top`. `ends` are its `Limits`, and any `Anchors`."""
     colours, samples = len(small.colours), small.rows.sample
     first, last = int(samples[top]), int(samples[top + len(out) - 1]) + 1
-    models, _ = empty_planes(len(planes) * (colours + 4), min(last + 1 - first, _MOST_ROWS), small.width)
+    by_row, _ = empty_planes(min(last + 1 - first, _MOST_ROWS), len(planes) * (colours + 4), small.width)
+    models = by_row.swapaxes(0, 1)  # A row's terms lie together, for `paint` to ask for them early.
     ring, _ = empty_planes(1, RING, small.width)
     for start in range(first, last, _MOST_ROWS - 1):
         stop = min(start + _MOST_ROWS - 1, last)

@@ -10,7 +10,7 @@ from glup.backends import tables
 from glup.backends.cuda.compiler import clamp, kernel
 from glup.backends.cuda.symbols import traced, xp
 
-from .evidence import TAPS, examine
+from .evidence import TAPS, examine_all
 from .models import fit_model
 from .network import read_table, table_shapes
 from .pixels import Between, across, curve_at, down
@@ -28,7 +28,7 @@ def fit_models(colours: int) -> Any:
         *seen, values, rows, columns = neighbours.reshape(fields, taps, 1)
         curve = np.stack([curve_at(xp, found, colour) for colour in np.stack(seen, 1)])
         steps = np.stack([rows - rows[0], columns - columns[0]])
-        return fit_model(xp, examine(xp, np.stack([*seen, curve, values]), steps, found), found, layers)
+        return fit_model(xp, examine_all(xp, np.stack([*seen, curve, values]), steps, found), found, layers)
 
     model_of = traced(formula, tables.length(table_shapes(colours)), size)
 

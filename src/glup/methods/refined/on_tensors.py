@@ -12,7 +12,7 @@ from glup.backends.grid import Grid
 from glup.backends.tensors import arrays as xp
 from glup.backends.tensors.bands import beside, fill_tiles, recomputed, spans
 
-from .evidence import TAPS, Findings, examine, pooled
+from .evidence import TAPS, Findings, examine_all, pooled
 from .models import fit_model
 from .network import describe, layers_for, read_table, shipped_weights, table_shapes
 from .pixels import Between, across, curve_at, down
@@ -68,7 +68,7 @@ def examine_sites(small: Small, target: Tensor, found: Survey, rows: Tensor, col
     places = torch.stack([along[:, at] for along, at in zip(small.places, taps, strict=True)]).movedim(2, 1)[
         :, :, :, None
     ]
-    return examine(xp, xp.join([colours, [curve, values]]), (places - places[:, :1]).to(target.dtype), found)
+    return examine_all(xp, xp.join([colours, [curve, values]]), (places - places[:, :1]).to(target.dtype), found)
 
 
 def fit_models(small: Small, target: Tensor, table: Tensor, rows: slice, budget: int) -> Tensor:

@@ -28,18 +28,18 @@ def as_index(index: Index) -> Value:
 class Stack:
     """Values of one type on the kernel's stack. LLVM keeps those in registers that it can."""
 
-    def __init__(self, values: Sequence[Value]) -> None:
+    def __init__(self, values: Sequence[Value], filled: bool = True) -> None:
         self._dtype = values[0].dtype
         with builder().goto_entry_block():
             slots = builder().alloca(ir.ArrayType(values[0].node.type, len(values)))
-        self.start = builder().bitcast(slots, values[0].node.type.as_pointer())
-        for index, value in enumerate(values):
+            self.start = builder().bitcast(slots, values[0].node.type.as_pointer())
+        for index, value in enumerate(values if filled else ()):
             self[index] = value
 
     @classmethod
     def like(cls, value: Value, count: int) -> "Stack":
         """Room for `count` values of this one's type."""
-        return cls([Value(ir.Constant(value.node.type, ir.Undefined), value.dtype)] * count)
+        return cls([value] * count, filled=False)
 
     def __getitem__(self, index: Index) -> Value:
         return Value(builder().load(builder().gep(self.start, [as_index(index).node])), self._dtype)

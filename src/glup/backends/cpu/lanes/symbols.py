@@ -1,5 +1,6 @@
 """Formulas on vectors."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,30 @@ def table_row(table: Buffer, row: Index, length: int) -> np.ndarray:
     """A row of a packed table, for a formula."""
     start = table.packed().at(row)
     return held(Stored(start, index) for index in range(length))
+
+
+class _Stacked(Value):
+    """A vector on the stack, which is loaded at each use."""
+
+    def __init__(self, stack: Stack, index: int) -> None:
+        self.stack, self._index, self.dtype, self._factors = stack, index, np.dtype(np.float32), None
+
+    @property
+    def node(self) -> Any:
+        return self.stack[self._index].node
+
+
+def tabulated(formula: Callable[[Value], np.ndarray], count: int) -> np.ndarray:
+    """A formula's (term, 1) results for each number below `count`, as (term, count). It runs in a loop.
+
+    Traced for all the numbers at once, it would hold more vectors than there are registers.
+    """
+    for number in loop(0, count, rolled=True):
+        results = formula(number)[:, 0, 0]
+        stacks = [Stack.like(zeros(), count) for _ in results]
+        for stack, value in zip(stacks, results, strict=True):
+            stack[number] = value.splat(lane_count())
+    return np.stack([held(_Stacked(stack, index) for index in range(count)) for stack in stacks])
 
 
 def _log2(value: Value) -> Value:
@@ -72,11 +97,12 @@ def _is_zero(value: Value) -> Value:
 
 
 class _Vectors(Symbols):
-    """Its two long sums stay loops. Written out, they would overflow the CPU's cache of decoded instructions."""
+    """Its long sums stay loops. Written out, they would overflow the CPU's cache of decoded instructions."""
 
     def moments(self, terms: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of `tabulated` terms and weights."""
         count, taps = len(terms), len(weights)
-        stacks = [Stack([value.splat(lane_count()) for value in row[:, 0]]) for row in (*terms, weights)]
+        stacks = [row[0, 0].stack for row in (*terms, weights)]
         # Each pass takes whole rows of the triangle, each with its plain sum, for as many sums as fit the registers.
         passes: list[list[int]] = [[] for _ in range(count)]
         for row in reversed(range(count)):
@@ -92,16 +118,6 @@ class _Vectors(Symbols):
                         sums[row, column].value += weighted * stacks[column][tap]
         found = {place: held([variable.value])[0] for place, variable in sums.items()}
         return np.stack([found[row, -1] for row in range(count)]), symmetric(found, count)
-
-    def dense(self, weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        stack, outputs = Stack(list(inputs[:, 0])), []
-        for part in np.array_split(np.arange(len(bias)), len(bias) // (register_count() - 3) + 1):
-            sums = [Variable(bias[row, 0].splat(lane_count())) for row in part]
-            for k in loop(0, len(inputs), rolled=True):
-                for row, variable in zip(part, sums, strict=True):
-                    variable.value += weights[row, 0, 0].address[0, k] * stack[k]
-            outputs += [variable.value for variable in sums]
-        return held(outputs)
 
 
 xp = _Vectors(minimum, maximum, _step, sqrt, _log2, _look_up)
