@@ -134,9 +134,9 @@ def _shrinker(random: Generator, guide: np.ndarray, ratio: float, sharp: bool) -
 
 def _as_handed_over(random: Generator, target: np.ndarray) -> np.ndarray:
     fate = random.random()
-    if fate < 0.2:
+    if fate < 0.3:
         _, file = cv2.imencode(".jpg", target, [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(70, 98))])
         return np.atleast_3d(cv2.imdecode(file, cv2.IMREAD_UNCHANGED))
-    if fate < 0.23:
+    if fate < 0.33:
         return _bytes(target / 255 + random.normal(0, log_uniform(random, 0.003, 0.04), target.shape))
     return target

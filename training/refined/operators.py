@@ -273,7 +273,7 @@ _BUILT_IN = (
 )
 
 _ODDS = {
-    _built_in: 9,
+    _built_in: 26,
     _curves: 10,
     _mixer: 6,
     _look: 4,
