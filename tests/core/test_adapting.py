@@ -37,7 +37,7 @@ def test_pillows_antialiased_resizers_are_recognised(name, shape, size):
 
     # Pillow rounds between its two passes, so its small image and ours differ by a level here and there.
     assert np.abs(Sampled.behind(grade(small), guide, "refined").small.astype(int) - small).max() <= 1
-    assert psnr(found, told) > psnr(misled, told) + 6  # Under half the error. How far under depends on the weights.
+    assert psnr(found, told) > psnr(misled, told) + 9
 
 
 def test_blurred_result_is_not_taken_for_a_wide_resizers():
