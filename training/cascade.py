@@ -1,8 +1,10 @@
 """Trains a cascade's networks one after another, each on what those before it make of made-up scenes."""
 
 import argparse
-import time
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,18 +13,19 @@ import torch
 from numpy.random import Generator
 
 from glup.errors import GlupError
+from glup.files.atomic import replacing
 from glup.kinds.cascade import evidence
 from glup.kinds.cascade.colours import Shape, shrunk
 from glup.kinds.cascade.evidence import COLOURS, GAIN, PLAIN, PROPOSALS, SOFT, VALUE, Window
 from glup.kinds.cascade.network import WEIGHTS, Network, networks_in
 from glup.kinds.cascade.steps import STAGES, Kind, Start, steps
 from glup.kinds.cascade.tiles import Tile
+from training import loop
 from training.fields import blurred
-from training.muon import Muon
 from training.photos import Photos
 from training.unet import UNet
 
-POOL, CHECKPOINT_STEPS = 4000, 250
+POOL = 4000
 
 
 class Problem(NamedTuple):
@@ -48,9 +51,8 @@ class Subject(NamedTuple):
     kind: Kind
     courses: Mapping[str, Course]
     problems: Callable[[Generator, Photos, str], Iterator[Problem]]
-    loss: Callable[
-        [torch.Tensor, torch.Tensor, torch.Tensor, str], torch.Tensor
-    ]  # From errors after and before, and units.
+    # From the estimate after and before the step, the truth, the local unit and the stage.
+    loss: Callable[[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor, str], torch.Tensor]
 
 
 class Example(NamedTuple):
@@ -117,7 +119,7 @@ def loss_of(subject: Subject, stage: str, model: UNet, batch: Sequence[torch.Ten
         result = torch.where(beyond, truth, result)
     error, unit = result - truth, gain.clamp(min=subject.kind.unit)
     misjudged = doubt[..., 0] - (error.detach().abs() / unit).clamp(max=3)
-    return subject.loss(error, value - truth, unit, stage) + 0.1 * misjudged.square().mean()
+    return subject.loss(result, value, truth, unit, stage) + 0.1 * misjudged.square().mean()
 
 
 def train(
@@ -126,56 +128,31 @@ def train(
     """Adds the stage's weights to `arrays`, and keeps the file of weights and a checkpoint up to date."""
     course = subject.courses[stage]
     total = max(1, round(course.steps * options.length))
-    torch.manual_seed(options.seed)
+    loop.make_repeatable(options.seed)
     model = UNet(evidence.plane_count(subject.kind.windows[stage]), course.design)
     if options.go_on:
         model.load(arrays, stage)
-    hidden = [layer.weight for layer in model.layers[:-1]]
-    others = [model.layers[-1].weight, *(layer.bias for layer in model.layers)]
-    optimizers = [Muon(hidden, options.rate), torch.optim.Adam(others, options.rate, betas=(0.9, 0.99))]
-    parts, checkpoint, first = [model, *optimizers], options.checkpoints / f"{subject.name}-{stage}.pt", 0
-    if checkpoint.exists():
-        first, *states = torch.load(checkpoint)
-        for part, state in zip(parts, states, strict=True):
-            part.load_state_dict(state)
     networks: dict[str, Network] = {}
 
-    def publish() -> None:
+    def save() -> None:
         arrays.update(model.arrays(stage))
         networks.update(networks_in(arrays))
-        np.savez_compressed(draft := options.checkpoints / "draft.npz", **arrays)
-        options.output.write_bytes(draft.read_bytes())
+        with replacing(options.output) as draft, draft.open("wb") as file:
+            np.savez_compressed(file, **arrays)
 
-    publish()
-    random = np.random.default_rng([options.seed, STAGES.index(stage), first])
-    source, pool, losses = examples(random, subject, photos, stage, networks), [], []
-    began = time.monotonic()
-    for step in range(first, total):
-        progress = min(1, max((step + 1) / total, (time.monotonic() - began) / (60 * options.minutes)))
-        made = (step - first + min(40, total)) * course.batch / course.uses
-        while len(pool) < made:
-            pool.append(next(source))
-            if len(pool) > POOL:
-                pool[-POOL - 1] = None
-        chosen = [pool[number] for number in random.integers(max(0, len(pool) - POOL), len(pool), course.batch)]
-        loss = loss_of(subject, stage, model, batch_of(random, subject.kind, chosen))
-        model.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(model.parameters(), 1, error_if_nonfinite=True)
-        for optimizer, share in zip(optimizers, (1, 0.4), strict=True):
-            optimizer.param_groups[0]["lr"] = (
-                share * options.rate * min((step - first + 1) / 50, 1, (1.01 - progress) / 0.7)
-            )
-            optimizer.step()
-        losses.append(loss.item())
-        if (step + 1) % CHECKPOINT_STEPS == 0 or progress == 1:
-            torch.save([step + 1, *(part.state_dict() for part in parts)], checkpoint.with_suffix(".draft"))
-            checkpoint.with_suffix(".draft").replace(checkpoint)
-            publish()
-            mean, minutes = np.mean(losses[-CHECKPOINT_STEPS:]), time.process_time() / 60
-            print(f"{stage} {step + 1}/{total}: loss {mean:.4f} after {minutes:.1f} CPU minutes", flush=True)
-        if progress == 1:
-            break
+    save()
+    random = np.random.default_rng([options.seed, STAGES.index(stage)])
+    source = examples(random, subject, photos, stage, networks)
+    pool = deque(islice(source, math.ceil(min(40, total) * course.batch / course.uses)), POOL)
+
+    def loss(step: int) -> torch.Tensor:
+        made, due = (int(number * course.batch / course.uses) for number in (step, step + 1))
+        pool.extend(islice(source, due - made))
+        chosen = [pool[number] for number in random.integers(len(pool), size=course.batch)]
+        return loss_of(subject, stage, model, batch_of(random, subject.kind, chosen))
+
+    checkpoint = options.checkpoints / f"{subject.name}-{stage}.pt"
+    loop.train(stage, model, model.optimizers(options.rate), loss, total, save, checkpoint=checkpoint)
 
 
 def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
@@ -186,7 +163,6 @@ def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="the output keeps its others")
     parser.add_argument("--go-on", action="store_true", help="starts from the output's weights, not from random ones")
     parser.add_argument("--length", type=float, default=1, help="a factor on the number of steps")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="hurries each stage to its end in this time")
     parser.add_argument("--rate", type=float, default=3e-3, help="the highest learning rate")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(arguments)
@@ -194,7 +170,6 @@ def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
         photos = Photos(options.photos)
     except GlupError as error:
         parser.error(str(error))
-    torch.set_flush_denormal(True)
     options.checkpoints.mkdir(parents=True, exist_ok=True)
     if options.go_on and not options.output.exists():
         parser.error(f"--go-on needs weights to start from, but there is no {options.output}")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 import PIL.Image
-import torch
 from numpy.random import Generator
+from torch import Tensor
 
 from glup.kinds.cascade.steps import COARSE, FINE, LAST, sizes
 from glup.kinds.depth import DEPTH, coarse_size, start_from
@@ -98,9 +98,10 @@ def problems(random: Generator, photos: Photos, stage: str) -> Iterator[Problem]
             yield Problem(photo, truth, start, stages[:1] if stage == COARSE else stages)
 
 
-def loss(error: torch.Tensor, before: torch.Tensor, unit: torch.Tensor, stage: str) -> torch.Tensor:
+def loss(result: Tensor, before: Tensor, truth: Tensor, unit: Tensor, stage: str) -> Tensor:
     """Large edges count most, but the last term keeps gentle surfaces clean. Absolute errors keep edges sharp."""
-    relative = error / (before.square().mean((1, 2), keepdim=True).sqrt() + 0.015)
+    error = result - truth
+    relative = error / ((before - truth).square().mean((1, 2), keepdim=True).sqrt() + 0.015)
     root = (relative.square().mean((1, 2)) + 1e-6).sqrt().mean()
     return (
         root

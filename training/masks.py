@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import cv2
 import numpy as np
-import torch
 from numpy.random import Generator
+from torch import Tensor
 
 from glup.kinds.cascade.steps import COARSE, FINE, LAST, sizes
 from glup.kinds.mask import MASK, start_from
@@ -128,8 +128,9 @@ def problems(random: Generator, photos: Photos, stage: str) -> Iterator[Problem]
             yield Problem(scene.photo, truth, start_from(small, coarse), stages[:1] if stage == COARSE else stages)
 
 
-def loss(error: torch.Tensor, before: torch.Tensor, unit: torch.Tensor, stage: str) -> torch.Tensor:
+def loss(result: Tensor, before: Tensor, truth: Tensor, unit: Tensor, stage: str) -> Tensor:
     """Squares keep the coarse network honest about what it can't tell. Absolute errors keep the later ones sharp."""
+    error = result - truth
     root = (error.square().mean((1, 2)) + 1e-5).sqrt().mean()
     return (2 if stage == COARSE else 3) * error.abs().mean() + 3 * root
 

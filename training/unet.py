@@ -8,6 +8,7 @@ from torch import nn
 from torch.nn import functional
 
 from glup.kinds.cascade.evidence import ANSWERS
+from training.muon import Muon
 
 
 class UNet(nn.Module):
@@ -40,6 +41,11 @@ class UNet(nn.Module):
                 state = functional.conv2d(state, _weights(layer), layer.bias, padding=1)
             state = state.relu_()
         return self.layers[-1](state)
+
+    def optimizers(self, rate: float) -> list[torch.optim.Optimizer]:
+        hidden = [layer.weight for layer in self.layers[:-1]]
+        others = [self.layers[-1].weight, *(layer.bias for layer in self.layers)]
+        return [Muon(hidden, rate), torch.optim.Adam(others, 0.4 * rate, betas=(0.9, 0.99))]
 
     @torch.no_grad()
     def arrays(self, stage: str) -> dict[str, np.ndarray]:
