@@ -14,6 +14,7 @@ from core.scenes import scene
 
 import glup
 from glup.backends.cpu.threads import run_bands
+from glup.backends.grid import Grid
 
 SHRINK = """
 import numpy as np
@@ -45,8 +46,26 @@ def test_cache_is_reused_until_any_source_of_the_core_changes_or_it_is_damaged(t
         source.write("# changed\n")
     assert python(SHRINK, **environment) == ["compiling", "3"]
     [kernel] = (tmp_path / "cache").rglob("*.kernel")
-    kernel.write_bytes(kernel.read_bytes()[:100])
-    assert python(SHRINK, **environment) == ["compiling", "3"]
+    whole = kernel.read_bytes()
+    # The machine code comes first, and its pickle loads whatever it holds.
+    for damaged in whole[:100], whole[:512] + bytes(512) + whole[1024:]:
+        kernel.write_bytes(damaged)
+        assert python(SHRINK, **environment) == ["compiling", "3"]
+    assert python(SHRINK, **environment) == ["3"]
+
+
+@pytest.mark.parametrize("change", ["del caching.CompileResultCacheImpl", "caching.CompileResultCacheImpl.reduce = 0"])
+def test_a_numba_without_the_private_parts_compiles_anyway_and_says_so(change, tmp_path):
+    start = f"import sys\nfrom numba.core import caching\n{change}\nsys.stderr = sys.stdout\n"
+    output = " ".join(python(start + SHRINK, NUMBA_CACHE_DIR=str(tmp_path)))
+
+    assert output.count("compiles them in every run") == 1 and output.endswith(" 3")
+
+
+def test_the_small_size_is_rounded_as_python_rounds():
+    for ratio in (1, 1.2, 2, 2.5, 10 / 3, 8, 1000):
+        sides = [Grid.covering((side, 1), ratio).rows.cells for side in range(1, 2000)]
+        assert sides == [max(1, round(side / ratio)) for side in range(1, 2000)]
 
 
 def test_no_cache_is_needed():

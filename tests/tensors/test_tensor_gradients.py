@@ -93,3 +93,17 @@ def test_autocast_does_not_round_the_regressions():
     with torch.autocast("cpu", torch.bfloat16):
         found = glup.torch.upsample(GUIDE, small)
     assert torch.equal(found, glup.torch.upsample(GUIDE, small))
+
+
+@pytest.mark.parametrize("method", ["refined", "glu"])
+def test_autocast_does_not_round_a_gradient_penalty(method):
+    small, weights = small_of("grade").float().requires_grad_(), random(1, 3, 45, 61).float()
+
+    def derivatives():
+        loss = (glup.torch.upsample(GUIDE, small, method=method).square() * weights).sum()
+        (first,) = torch.autograd.grad(loss, small, create_graph=True)
+        return first, *torch.autograd.grad(first.square().sum(), small)
+
+    with torch.autocast("cpu", torch.bfloat16):
+        found = derivatives()
+    torch.testing.assert_close(found, derivatives())

@@ -1,7 +1,9 @@
 import doctest
+import io
 import subprocess
 import sys
 import weakref
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -187,3 +189,42 @@ def test_a_module_exports_and_torchscript_says_so():
     for convert in lambda: torch.jit.trace(model, images), lambda: torch.jit.script(model):
         with pytest.raises(glup.GlupError, match=r"use torch\.export\.export or torch\.compile"):
             convert()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning", "ignore:The given buffer")
+def test_a_saved_program_takes_other_sizes():
+    model, file = glup.torch.Accelerated(torch.nn.Conv2d(3, 1, 1), ratio=4), io.BytesIO()
+    sizes = {axis: torch.export.Dim(name, min=16, max=4096) for axis, name in ((2, "height"), (3, "width"))}
+    torch.export.save(torch.export.export(model, (GUIDE,), dynamic_shapes=(sizes,)), file)
+    file.seek(0)
+    loaded = torch.export.load(file).module()
+
+    for images in torch.rand(2, 3, 42, 46), torch.rand(2, 3, 17, 71):  # 10.5 rounds down, and 11.5 up.
+        assert torch.equal(loaded(images), model(images))
+
+
+@pytest.mark.parametrize("side", [32, 640])
+def test_results_and_arguments_can_still_be_resized(side):
+    guide, small = torch.rand(1, 3, side, side), torch.rand(1, 3, 4, 4)
+    for tensor in glup.torch.upsample(guide, small), glup.torch.fit(guide).downsample(guide), guide, small:
+        before = tensor.clone()
+        assert torch.equal(tensor.resize_(2, *tensor.shape[1:])[:1], before)
+
+
+def test_cuda_tensors_do_without_kernels_that_can_not_compile(monkeypatch):
+    pytest.importorskip("numba_cuda", reason="needs the cuda extra")
+    from numba import cuda
+
+    from glup.backends.cuda.compiler import check_compiler
+    from glup.torch import gpu
+
+    def takes():
+        check_compiler.cache_clear(), gpu._kernels_work.cache_clear()
+        return gpu.takes(SimpleNamespace(is_cuda=True, dtype=torch.float32))
+
+    monkeypatch.setattr(cuda, "is_available", lambda: True)
+    assert takes()
+    monkeypatch.setattr(cuda, "compile_ptx", lambda *_, **__: np.no_such_function)
+    with pytest.warns(UserWarning, match=r"plain operations.*no_such_function.*\.\[cuda\]"):
+        assert not takes()
+    gpu._kernels_work.cache_clear()

@@ -65,7 +65,7 @@ class Grid:
 
     @classmethod
     def covering(cls, shape: tuple[int, ...], ratio: float) -> Grid:
-        return cls.between(shape, tuple(max(1, round(pixels / ratio)) for pixels in shape[:2]))
+        return cls.between(shape, tuple(max(1, _nearest(pixels / ratio)) for pixels in shape[:2]))
 
     @classmethod
     def within(cls, shape: tuple[int, ...], max_pixels: int) -> Grid:
@@ -86,3 +86,10 @@ class Grid:
     def centres(self) -> np.ndarray:
         """The (row, column) of the pixel under each cell's centre, as (2, h, w)."""
         return np.stack(np.broadcast_arrays(self.rows.centre[:, None], self.columns.centre))
+
+
+def _nearest(size: float) -> int:
+    """Python's `round`, with a tie going to the even side, in steps that `torch.export.save` can write."""
+    up = math.trunc(size + 0.5)
+    tied = math.trunc(up - size + 0.5)
+    return up - (tied * up) % 2

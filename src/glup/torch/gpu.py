@@ -1,6 +1,8 @@
 """Hands CUDA tensors to the fused kernel, on the current stream and with PyTorch's own memory."""
 
+import warnings
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,7 +15,7 @@ from .task import Task
 
 def takes(target: Tensor) -> bool:
     """The kernel blends in float32, so a float64 target is better served by plain operations."""
-    return target.is_cuda and target.dtype != torch.float64 and _installed()
+    return target.is_cuda and target.dtype != torch.float64 and _kernels_work()
 
 
 def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
@@ -35,6 +37,13 @@ def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
 
 
 @cache
-def _installed() -> bool:
+def _kernels_work() -> bool:
     # PyTorch calls AMD's devices "cuda" too.
-    return torch.version.hip is None and find_spec("numba_cuda") is not None
+    if torch.version.hip is not None or find_spec("numba_cuda") is None:
+        return False
+    try:
+        import_module("glup.backends.cuda.workspace").check_gpu()
+    except Exception as error:  # Beside the wrong libraries, even importing numba-cuda can fail in any way.
+        warnings.warn(f"CUDA tensors go through slower plain operations, because {error}", stacklevel=1)
+        return False
+    return True

@@ -1,5 +1,7 @@
 """Hands CPU tensors to the vector kernels, one image at a time."""
 
+import ctypes
+import mmap
 from typing import Any
 
 import numpy as np
@@ -14,17 +16,18 @@ from glup.methods.guides import colour_scale, kernel_rows
 from glup.methods.paper.pairs import choose_pairs
 from glup.methods.sampling import Sampled, mean_of_cells
 
-from .task import Task, channels_last
+from .task import Task, as_array, channels_last
 
 _LARGE_BYTES = 1 << 22
 
 
 def in_large_pages(empty: Tensor) -> Tensor:
-    """An empty tensor like this one. NumPy asks for large pages and PyTorch doesn't, so its memory fills sooner."""
-    if empty.nbytes < _LARGE_BYTES:
-        return empty
-    memory = torch.from_numpy(np.empty(empty.nbytes, np.uint8)).untyped_storage()
-    return empty.new_empty(0).set_(memory, 0, empty.shape, empty.stride())
+    """Asks Linux for large pages under an untouched tensor, as NumPy does for its arrays, so that it fills sooner."""
+    if empty.nbytes >= _LARGE_BYTES and hasattr(mmap, "MADV_HUGEPAGE"):
+        skipped = -empty.data_ptr() % mmap.PAGESIZE
+        start, length = ctypes.c_void_p(empty.data_ptr() + skipped), ctypes.c_size_t(empty.nbytes - skipped)
+        ctypes.CDLL(None).madvise(start, length, mmap.MADV_HUGEPAGE)
+    return empty
 
 
 def render(task: Task, target: Tensor, pairs: Tensor | None, out: Tensor) -> Tensor:
@@ -41,7 +44,7 @@ def render(task: Task, target: Tensor, pairs: Tensor | None, out: Tensor) -> Ten
 
 def choose(guides: Tensor, smalls: Tensor, point: bool, method: str, out: Tensor) -> Tensor:
     for *images, pairs in zip(guides, smalls, out, strict=True):
-        guide, small = (channels_last(each).numpy() for each in images)
+        guide, small = (as_array(channels_last(each)) for each in images)
         _choose(_sampled(guide, small, point, method), guide, _unsigned(pairs))
     return out
 
@@ -49,7 +52,7 @@ def choose(guides: Tensor, smalls: Tensor, point: bool, method: str, out: Tensor
 def downsample(images: Tensor, point: bool, out: Tensor) -> Tensor:
     grid = Grid.between(images.shape[2:], out.shape[2:])
     for image, small in zip(images, out, strict=True):
-        pixels = channels_last(image).numpy()
+        pixels = as_array(channels_last(image))
         pixels = pick(pixels, grid.centres()) if point else mean_of_cells(pixels, grid)
         small.copy_(torch.from_numpy(pixels).permute(2, 0, 1))
     return out
@@ -70,8 +73,8 @@ def _sampled(guide: np.ndarray, small: np.ndarray, point: bool, method: str) -> 
 
 
 def _array(image: Tensor | None) -> Any:
-    return None if image is None else image.numpy()
+    return None if image is None else as_array(image)
 
 
 def _unsigned(pairs: Tensor) -> np.ndarray:
-    return pairs.numpy().view(f"u{pairs.itemsize}")
+    return as_array(pairs).view(f"u{pairs.itemsize}")

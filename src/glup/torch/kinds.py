@@ -6,14 +6,14 @@ from torch.library import custom_op
 
 from glup.api.upsample import upsample
 
-from .task import channels_last
+from .task import as_array, channels_last
 
 
 @custom_op("glup::redraw", mutates_args=())
 def redraw(guide: Tensor, target: Tensor, kind: str) -> Tensor:
     out = _empty_result(guide, target, kind)
     for *images, result in zip(guide, target, out, strict=True):
-        photo, small = (channels_last(image.cpu()).numpy() for image in images)
+        photo, small = (as_array(channels_last(image.cpu())) for image in images)
         full = upsample(photo, small, kind=kind, framing="stretch", channel_axis=-1)  # type: ignore[arg-type]
         result.copy_(torch.from_numpy(full).permute(2, 0, 1))
     return out

@@ -12,6 +12,7 @@ from glup.backends.tensors.bands import budget_for
 
 from . import gpu, host
 from .plain import rendering, shrink
+from .plain.precision import input_gradients
 from .task import Task
 
 
@@ -129,8 +130,9 @@ def _target_gradient(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
     target, guide, small = ctx.saved_tensors
     task = Task(guide, small, *ctx.options)
     if torch.is_grad_enabled():  # The gradient will be differentiated in turn, so it needs the whole graph.
-        result = rendering.render(task, target, _empty_result(target, guide))
-        (found,) = torch.autograd.grad(result, target, gradient, create_graph=True)
+        (found,) = input_gradients(
+            lambda leaf: [rendering.render(task, leaf, _empty_result(leaf, guide))], [target], [gradient]
+        )
     else:
         found = upsample_backward(gradient, target, *task)
     return found, *[None] * 8

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -40,6 +41,11 @@ class Task(NamedTuple):
 def channels_last(image: Tensor) -> Tensor:
     """One (C, H, W) image as (H, W, C), without a copy unless it is bfloat16, which the kernels lack."""
     return (image.float() if image.dtype == torch.bfloat16 else image).detach().permute(1, 2, 0)
+
+
+def as_array(tensor: Tensor) -> np.ndarray:
+    """A view of a CPU tensor. Its own `numpy()` would forbid `resize_` on it for good."""
+    return torch.from_dlpack(tensor).numpy()
 
 
 def value_range(dtype: torch.dtype, clip: Clip = None) -> tuple[float, float]:

@@ -1,19 +1,15 @@
 """Compiles kernels on first use, and keeps them on disk where it can."""
 
-import hashlib
-import pickle
-import uuid
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
-from numba.core.runtime import rtsys
 
 from .notices import announce_compile
+
+_warned = False
 
 
 def kernel(function: Callable[..., Any], variant: str = "", reorder: bool = True) -> Any:
@@ -23,60 +19,48 @@ def kernel(function: Callable[..., Any], variant: str = "", reorder: bool = True
     """
     fastmath = {"contract", "reassoc", "nsz", "arcp"} if reorder else False
     dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
-    dispatcher._cache = _DiskCache(function, variant)
+    with _private_api():
+        dispatcher._cache = _Cache(dispatcher._cache, function, variant)
     return dispatcher
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+@contextmanager
+def _private_api() -> Iterator[None]:
+    """The cache rests on parts of Numba that any release may change. Without it, glup is only slower to start."""
+    global _warned
+    try:
+        yield
+    except Exception as error:
+        if not _warned:
+            _warned = True
+            warnings.warn(
+                f"glup can't keep its kernels on disk with Numba {numba.__version__} ({error!r}), so it compiles "
+                "them in every run; update glup, or install an earlier Numba",
+                stacklevel=1,
+            )
 
 
-@cache
-def _sources_digest(folder: Path) -> str:
-    """Changes with any file that a kernel of this folder may draw on."""
-    package = Path(__file__).parents[2]
-    paths = sorted({*folder.glob("*.py"), *package.glob("backends/**/*.py"), *package.glob("methods/**/*.py")})
-    return _digest(numba.__version__.encode() + b"".join(path.read_bytes() for path in paths))
+class _Cache:
+    """Stands in for a dispatcher's own idle cache, which answers all but loading and saving."""
 
+    def __init__(self, idle: Any, function: Callable[..., Any], variant: str) -> None:
+        from .kernel_files import KernelFiles
 
-class _DiskCache(caching.NullCache):
-    """One file for each compiled signature.
+        self._idle, self._files = idle, KernelFiles(function, variant)
+        if not (hasattr(idle, "load_overload") and hasattr(idle, "save_overload")):
+            raise TypeError("its cache has other methods")
 
-    Numba's own cache misses changes in other source files, fails where it can't write, and numbers its
-    files through an index on which concurrent processes race.
-    """
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._idle, name)
 
-    def __init__(self, function: Callable[..., Any], variant: str) -> None:
-        self._function, self._variant = function, variant
-
-    def _locate(self, signature: Any, codegen: Any) -> tuple[Any, Path]:
-        store = caching.CompileResultCacheImpl(self._function)
-        sources = _sources_digest(Path(self._function.__code__.co_filename).parent)
-        types = getattr(signature, "args", signature)
-        key = _digest(repr((self._variant, tuple(types), codegen.magic_tuple())).encode())
-        return store, Path(store.locator.get_cache_path(), f"{store.filename_base}.{sources}.{key}.kernel")
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # All that loading needs. Numba's full set-up, which a compile does for itself, takes a third of a second.
-        rtsys.initialize(context)
-        # Whatever is wrong with the file or its folder, compiling anew mends it.
-        with suppress(Exception):
-            store, path = self._locate(signature, context.codegen())
-            return store.rebuild(context, pickle.loads(path.read_bytes()))
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with _private_api():
+            if compiled := self._files.load(*arguments, **keywords):
+                return compiled
         announce_compile(True)
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         announce_compile(False)
-        # Numba raises RuntimeError where no folder can be written.
-        with suppress(OSError, RuntimeError):
-            store, path = self._locate(signature, compiled.codegen)
-            if not store.check_cachable(compiled):
-                return
-            draft = path.with_suffix(f".{uuid.uuid4().hex}")
-            draft.write_bytes(serialize.dumps(store.reduce(compiled)))
-            draft.replace(path)
-            sources = path.suffixes[-3]
-            for other in path.parent.glob(f"{store.filename_base}.*.kernel"):
-                if other.suffixes[-3] != sources:
-                    other.unlink()
+        with _private_api():
+            self._files.save(*arguments, **keywords)

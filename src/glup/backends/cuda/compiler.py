@@ -6,13 +6,31 @@ integer times a float, is a float64, so every number in a kernel is spelled `f32
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import config, cuda
 
+from glup.errors import MissingExtraError
+
 f32: Any = np.float32
 ZERO, INFINITY, NAN = f32(0), f32(np.inf), f32(np.nan)
+
+
+@cache
+def check_compiler() -> None:
+    """numba-cuda imports beside libraries that it can't work with, and fails only at its first kernel."""
+    if config.ENABLE_CUDASIM:
+        return
+    try:
+        cuda.compile_ptx(lambda: None, (), cc=(7, 5))
+    except Exception as error:
+        cause = str(error).partition("\n")[0]
+        raise MissingExtraError(
+            f"numba-cuda can't compile with the libraries beside it ({cause}); "
+            'install a set that works by running pip install ".[cuda]" in glup\'s folder'
+        ) from error
 
 
 def kernel(function: Callable[..., None]) -> Any:

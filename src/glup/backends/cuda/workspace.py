@@ -11,6 +11,8 @@ from numba.cuda.core.errors import NumbaPerformanceWarning
 
 from glup.errors import GlupError
 
+from .compiler import check_compiler
+
 # An array on the GPU, as Numba's kernels take it.
 DeviceArray = Any
 
@@ -25,6 +27,7 @@ def check_gpu() -> None:
             "the device 'cuda' needs an NVIDIA GPU and its driver, and none was found; "
             "check with nvidia-smi, or use the device 'cpu'"
         )
+    check_compiler()
 
 
 class Workspace:

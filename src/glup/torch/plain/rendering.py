@@ -15,6 +15,7 @@ from glup.torch.task import Task, value_range
 
 from . import holes
 from .pairs import Choice, Stretch, Window, blend
+from .precision import full_precision
 from .resizers import small_behind
 from .samples import Samples
 from .shrink import downsample
@@ -26,7 +27,7 @@ Share = Callable[[list[Tensor]], AbstractContextManager[list[Tensor]]]
 
 
 def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
-    with _full_precision(target):
+    with full_precision(target):
         _Renderer(task, target).run(out.__setitem__, nullcontext)
     return out
 
@@ -39,15 +40,10 @@ def pull_back(task: Task, target: Tensor, gradient: Tensor) -> Tensor:
 
     # In the working precision, since the pieces' gradients add up in it.
     leaf = target.detach().to(working_dtype(target.dtype)).requires_grad_()
-    with _full_precision(target):
+    with full_precision(target):
         _Renderer(task, leaf, target.dtype).run(emit, _as_leaves)
     assert leaf.grad is not None
     return leaf.grad.to(target.dtype)
-
-
-def _full_precision(target: Tensor) -> AbstractContextManager[Any]:
-    kind = target.device.type
-    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()
 
 
 @contextmanager
