@@ -29,9 +29,13 @@ def edits(photo: np.ndarray, other: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def restored(photo: np.ndarray, edit: np.ndarray) -> np.ndarray:
+    return restore_edit(photo, edit).pixels[:]
+
+
 def megabytes(photo: np.ndarray, edit: np.ndarray) -> float:
     tracemalloc.start()
-    result = restore_edit(photo, edit).pixels
+    result = restored(photo, edit)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return (peak - result.nbytes) / 1e6
@@ -40,7 +44,7 @@ def megabytes(photo: np.ndarray, edit: np.ndarray) -> float:
 def measure() -> None:
     photo, other = busy_and_calm(SHAPE)
     cases = edits(photo, other)
-    seconds = least_times({name: partial(restore_edit, photo, edit) for name, edit in cases.items()}, rounds=3)
+    seconds = least_times({name: partial(restored, photo, edit) for name, edit in cases.items()}, rounds=3)
     rows = [[name, f"{seconds[name]:.2f}", f"{megabytes(photo, edit):.0f}"] for name, edit in cases.items()]
     print_table(["Edit", "Seconds", "MB beyond the photo and the result"], rows)
 

@@ -88,8 +88,8 @@ def edits() -> np.ndarray:
     wanted = np.uint8(255 * (wanted / 255) ** [1, 1.3, 1.6] * [1, 0.92, 0.8])
     edit = cv2.resize(wanted[14:-30, 12:-22], (410, 512), interpolation=cv2.INTER_AREA)
     restored = restore_edit(photo, edit)
-    panels = {"Photo": photo, "Edit, resized": resized(edit, photo), "glup": restored.pixels}
-    return details(panels | {"Changes": restored.changes()}, np.s_[670:1000, 320:620])
+    panels = {"Photo": photo, "Edit, resized": resized(edit, photo), "glup": restored.pixels[:]}
+    return details(panels | {"Changes": restored.changes[:][..., 0]}, np.s_[670:1000, 320:620])
 
 
 def video() -> np.ndarray:

@@ -50,12 +50,12 @@ def test_tiles_leave_no_seams(upsample, monkeypatch):
     photo, small = photo_of(alpha), shrunk(alpha, 9)
     for module in mask, depth:
         monkeypatch.setattr(module, "WORKING_PIXELS", alpha.size / 2)
-    tiled = upsample(photo, small)
+    tiled = upsample(photo, small)[:]
 
-    monkeypatch.setattr(steps, "for_each_tile", lambda work, shape, _: work(Tile(*map(range, shape))))
+    monkeypatch.setattr(steps, "for_each_tile", lambda work, area, _: work(area))
     monkeypatch.setattr(Tile, "parts", lambda tile, *_: [Tile(*(range(-(-len(side) // 8) * 8) for side in tile))])
 
-    assert np.abs(upsample(photo, small) - tiled).max() < 1e-3
+    assert np.abs(upsample(photo, small)[:] - tiled).max() < 1e-3
 
 
 @pytest.mark.parametrize("name", ["masks", "depth"])

@@ -7,7 +7,6 @@ from kinds.made_up import enlarged, far_from_edges, mean_error, photo_of, shrunk
 
 from glup.errors import InputError
 from glup.kinds import depth
-from glup.kinds.depth import upsample_depth
 
 NEAR = star(192, 256)
 PHOTO = photo_of(NEAR)
@@ -24,6 +23,10 @@ WAYS = {
 
 def floating(result):
     return np.count_nonzero((result > 1.8) & (result < 2.7))
+
+
+def upsample_depth(*images, **options):
+    return depth.upsample_depth(*images, **options)[:][..., 0]
 
 
 @pytest.mark.parametrize("way", WAYS)

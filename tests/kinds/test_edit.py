@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import glup
 from glup import GlupError
 from glup.kinds.edit import restore_edit
 from glup.kinds.edit.network import trained
@@ -60,8 +61,8 @@ def test_new_light_gets_the_photos_detail(photo):
 
     restored = restore_edit(photo, edit)
 
-    assert error(restored.pixels, relit(photo)) < 0.4 * error(bicubic(edit), relit(photo))
-    assert restored.changes().mean() < 3
+    assert error(restored.pixels[:], relit(photo)) < 0.4 * error(bicubic(edit), relit(photo))
+    assert restored.changes[:].mean() < 3
     assert str(restored.drift) == "the edit did not drift"
 
 
@@ -71,16 +72,16 @@ def test_new_content_is_sharp_and_the_rest_is_the_photos_own(photo):
 
     restored = restore_edit(photo, edit)
 
-    assert (restored.pixels == photo)[AWAY].all()
-    assert error(restored.pixels[CORE], truth[CORE]) < 0.85 * error(bicubic(edit)[CORE], truth[CORE])
-    assert restored.changes()[CORE].mean() > 240
-    assert not restored.changes()[AWAY].any()
+    assert (restored.pixels[:] == photo)[AWAY].all()
+    assert error(restored.pixels[:][CORE], truth[CORE]) < 0.85 * error(bicubic(edit)[CORE], truth[CORE])
+    assert restored.changes[:][CORE].mean() > 240
+    assert not restored.changes[:][AWAY].any()
 
 
 def test_removed_lettering_leaves_no_ghost(photo):
     ink = lettered(photo)[CORE][..., 0] / 1
 
-    result = restore_edit(lettered(photo), returned(photo)).pixels
+    result = restore_edit(lettered(photo), returned(photo)).pixels[:]
 
     fault = result[CORE][..., 0] / 1 - photo[CORE][..., 0]
     edges = ink - ndimage.gaussian_filter(ink, 2)
@@ -92,7 +93,7 @@ def test_a_faint_blemish_that_was_removed_stays_removed(photo):
     clean[PATCH] = 180
     marked = cv2.circle(clean.copy(), (370, 240), 6, (165, 165, 165), -1)
 
-    result = restore_edit(marked, returned(clean)).pixels
+    result = restore_edit(marked, returned(clean)).pixels[:]
 
     assert abs(result[237:244, 367:374].mean() - 180) < 2
 
@@ -107,8 +108,8 @@ def test_zoom_shift_and_crop_are_undone_and_the_light_is_carried_on(photo, box):
     restored = restore_edit(photo, returned(truth[top:bottom, left:right]))
 
     assert restored.drift.box == pytest.approx(box, abs=1)
-    assert error(restored.pixels[AWAY], truth[AWAY]) < 3
-    assert error(restored.pixels[outside], truth[outside]) < 0.15 * error(photo[outside], truth[outside])
+    assert error(restored.pixels[:][AWAY], truth[AWAY]) < 3
+    assert error(restored.pixels[:][outside], truth[outside]) < 0.15 * error(photo[outside], truth[outside])
 
 
 def test_a_bend_is_undone(photo):
@@ -117,7 +118,7 @@ def test_a_bend_is_undone(photo):
 
     restored = restore_edit(photo, returned(bent))
 
-    assert error(restored.pixels, relit(photo)) < 0.4 * error(bent, relit(photo))
+    assert error(restored.pixels[:], relit(photo)) < 0.4 * error(bent, relit(photo))
     assert restored.drift.bend == pytest.approx(3.6, abs=1)
 
 
@@ -135,7 +136,7 @@ def test_new_content_gets_the_photos_grain(photo):
     grainy, painted = noisy(photo, 5), photo.copy()
     painted[PATCH] = 120
 
-    result = restore_edit(grainy, returned(painted)).pixels
+    result = restore_edit(grainy, returned(painted)).pixels[:]
 
     assert grain(result[CORE]) == pytest.approx(grain(noisy(painted, 5)[CORE]), rel=0.3)
 
@@ -144,7 +145,7 @@ def test_an_enlargement_supplies_the_new_content_only(photo):
     truth = lettered(photo)
     enlarged = np.where(AWAY[..., None], noisy(truth, 8), truth)
 
-    result = restore_edit(photo, returned(truth), enlarged=enlarged).pixels
+    result = restore_edit(photo, returned(truth), enlarged=enlarged).pixels[:]
 
     assert (result == photo)[AWAY].all()
     assert error(result[CORE], truth[CORE]) < 0.4 * error(bicubic(returned(truth))[CORE], truth[CORE])
@@ -154,7 +155,7 @@ def test_an_edit_that_changes_nearly_everything_is_an_edit(photo):
     truth = photo[::-1, ::-1].copy()
     truth[PATCH] = relit(photo)[PATCH]
 
-    result = restore_edit(photo, returned(truth)).pixels
+    result = restore_edit(photo, returned(truth)).pixels[:]
 
     assert error(result, truth) < 1.1 * error(bicubic(returned(truth)), truth)
 
@@ -173,16 +174,16 @@ def test_wrong_images_are_refused(photo):
 def test_depths_give_the_same_picture(photo):
     edit = returned(lettered(relit(photo)))
 
-    result = restore_edit(photo * np.uint16(257), edit / np.float32(255)).pixels
+    result = restore_edit(photo * np.uint16(257), edit / np.float32(255)).pixels[:]
 
     assert result.dtype == np.float32
-    assert error(result * 255, restore_edit(photo, edit).pixels) < 0.6
+    assert error(result * 255, restore_edit(photo, edit).pixels[:]) < 0.6
 
 
 def test_a_grey_photo_takes_the_edits_colours(photo):
     grey = cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY)[..., None]
 
-    result = restore_edit(grey, returned(photo)).pixels
+    result = restore_edit(grey, returned(photo)).pixels[:]
 
     assert error(result, photo) < 0.6 * error(bicubic(returned(photo)), photo)
 
@@ -192,7 +193,7 @@ def test_alpha_is_the_edits_with_the_photos_detail(photo):
     holed = alpha.copy()
     holed[PATCH] = 0
 
-    result = restore_edit(np.dstack([photo, alpha]), resized(np.dstack([photo, holed]), 160, 240)).pixels
+    result = restore_edit(np.dstack([photo, alpha]), resized(np.dstack([photo, holed]), 160, 240)).pixels[:]
 
     assert (result[..., 3] == alpha)[AWAY].all()
     assert not result[CORE][..., 3].any()
@@ -202,7 +203,7 @@ def test_alpha_is_the_edits_with_the_photos_detail(photo):
     ("shape", "small"), [((1, 1), (1, 1)), ((7, 301), (2, 53)), ((97, 61), (1, 1)), ((40, 50), (80, 100))], ids=str
 )
 def test_any_size_and_a_flat_photo_give_the_edits_colour(shape, small):
-    result = restore_edit(np.full((*shape, 3), 90, np.uint8), np.full((*small, 3), (200, 40, 90), np.uint8)).pixels
+    result = restore_edit(np.full((*shape, 3), 90, np.uint8), np.full((*small, 3), (200, 40, 90), np.uint8)).pixels[:]
 
     assert result.shape == (*shape, 3)
     assert np.abs(result - np.array([200, 40, 90])).max() <= 1
@@ -211,12 +212,12 @@ def test_any_size_and_a_flat_photo_give_the_edits_colour(shape, small):
 def test_strides_threads_and_out_change_nothing(photo, monkeypatch):
     edit = returned(lettered(relit(photo))[6:, 9:])
     monkeypatch.setenv("GLUP_THREADS", "1")
-    expected = restore_edit(photo, edit).pixels
+    expected = restore_edit(photo, edit).pixels[:]
     monkeypatch.setenv("GLUP_THREADS", "3")
     own = photo.copy()
 
-    assert np.array_equal(restore_edit(np.asfortranarray(photo), np.asfortranarray(edit)).pixels, expected)
-    assert restore_edit(own, edit, out=own).pixels is own
+    assert np.array_equal(restore_edit(np.asfortranarray(photo), np.asfortranarray(edit)).pixels[:], expected)
+    assert glup.upsample(own, edit, kind="edit", out=own) is own
     assert np.array_equal(own, expected)
 
 
@@ -240,6 +241,6 @@ def test_a_real_removal_is_realigned_and_gone(data):
 
     filling = np.s_[450:620, 300:1150]
     assert str(restored.drift).startswith("the edit was")
-    assert restored.changes()[filling].mean() > 230
-    old, new = (ndimage.laplace(image[filling].mean(axis=2)) for image in (photo, restored.pixels))
+    assert restored.changes[:][filling].mean() > 230
+    old, new = (ndimage.laplace(image[filling].mean(axis=2)) for image in (photo, restored.pixels[:]))
     assert abs((old * new).sum() / np.square(old).sum()) < 0.02

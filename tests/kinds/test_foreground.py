@@ -22,7 +22,7 @@ def test_opaque_pixels_are_the_photos_and_edges_have_no_fringe(dtype, white, cel
     monkeypatch.setattr(cutout, "CELLS", cells)
     photo = (PHOTO * (white / 255)).astype(dtype)
 
-    result = cut_out(photo, MATTE)
+    result = cut_out(photo, MATTE)[:]
 
     assert result.dtype == dtype
     assert np.array_equal(result[MATTE == 255, :3], photo[MATTE == 255])
@@ -31,7 +31,7 @@ def test_opaque_pixels_are_the_photos_and_edges_have_no_fringe(dtype, white, cel
 
 
 def test_old_background_is_not_left_under_clear_pixels():
-    hidden = cut_out(PHOTO, MATTE)[MATTE == 0, :3]
+    hidden = cut_out(PHOTO, MATTE)[:][MATTE == 0, :3]
 
     assert np.abs(hidden.mean(axis=0) - FRONT.mean(axis=(0, 1))).max() < 15
 
@@ -42,14 +42,14 @@ def test_old_background_is_not_left_under_clear_pixels():
 def test_composite_is_the_true_foreground_over_the_new_background(background):
     expected = ALPHA[..., None] * FRONT + (1 - ALPHA[..., None]) * [0, 255, 0]
 
-    result = composite(PHOTO, MATTE, background)
+    result = composite(PHOTO, MATTE, background)[:]
 
     assert (result[MATTE == 0] == (0, 255, 0)).all()
     assert mean_error(result[SOFT], expected[SOFT]) < 5
 
 
 def test_blurred_background_has_no_halo_of_the_subject():
-    result = composite(PHOTO, MATTE, "blur")
+    result = composite(PHOTO, MATTE, "blur")[:]
     beside = (MATTE == 0) & (cv2.dilate(MATTE, np.ones((5, 5), np.uint8)) > 0)
 
     assert np.abs(result[beside].mean(axis=0) - BACK[beside].mean(axis=0)).max() < 3
@@ -57,7 +57,7 @@ def test_blurred_background_has_no_halo_of_the_subject():
 
 
 def test_grey_photos_own_alpha_multiplies_the_matte():
-    result = cut_out(np.dstack([PHOTO[..., 0], np.full_like(MATTE, 51)]), MATTE)
+    result = cut_out(np.dstack([PHOTO[..., 0], np.full_like(MATTE, 51)]), MATTE)[:]
 
     assert np.abs(result[..., 3] - MATTE / 5).max() <= 0.5
 

@@ -9,7 +9,7 @@ from kinds.made_up import enlarged, far_from_edges, mean_error, photo_of, shrunk
 
 from glup.errors import InputError
 from glup.kinds import mask
-from glup.kinds.mask import looks_like_mask, upsample_mask
+from glup.kinds.mask import looks_like_mask
 
 TRUTH = star()
 PHOTO = photo_of(TRUTH)
@@ -22,6 +22,10 @@ FAULTS = {
     "already enlarged": enlarged(SMALL, TRUTH.shape),
     "already enlarged in blocks": enlarged(np.float32(SMALL > 0.5), TRUTH.shape, cv2.INTER_NEAREST_EXACT),
 }
+
+
+def upsample_mask(*images, **options):
+    return mask.upsample_mask(*images, **options)[:][..., 0]
 
 
 @pytest.mark.parametrize("fault", FAULTS)

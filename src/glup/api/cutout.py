@@ -54,14 +54,14 @@ def cutout(
     (pixels, packaging), (mask, _) = as_photo(photo), as_target(small_mask, "mask", "the mask")
     behind = as_background(background)
     mask = framed(pixels, mask, as_framing(framing), "the mask").cut(mask)
-    return wrapped(lift(pixels, upsample_mask(pixels, mask, dtype=pixels.dtype), behind), packaging)
+    return wrapped(lift(pixels, upsample_mask(pixels, mask, dtype=pixels.dtype)[:], behind), packaging)
 
 
-def lift(photo: np.ndarray, matte: np.ndarray, background: Any) -> np.ndarray:
+def lift(photo: np.ndarray, matte: np.ndarray, background: Any, white: float | None = None) -> np.ndarray:
     """RGBA, or RGB over what `as_background` gave. The matte has the photo's size."""
     from glup.kinds.cutout import composite, cut_out
 
-    return cut_out(photo, matte) if background is None else composite(photo, matte, background)
+    return (cut_out(photo, matte) if background is None else composite(photo, matte, background, white=white))[:]
 
 
 def as_photo(photo: ImageLike) -> tuple[np.ndarray, Packaging]:

@@ -56,17 +56,25 @@ def redraw(
         if kind != "depth":
             raise InputError(f"the kind {kind} has no holes; leave out one of the two")
         check_holes(holes, target.dtype)
+    if out is not None:
+        guide, target = (each.copy() if np.may_share_memory(each, out) else each for each in (guide, target))
+        enlarged = enlarged.copy() if enlarged is not None and np.may_share_memory(enlarged, out) else enlarged
     if kind == "edit":
         from glup.kinds.edit import restore_edit
 
-        return restore_edit(guide, target, enlarged=enlarged, out=out).pixels
-    if kind == "depth":
+        drawing = restore_edit(guide, target, enlarged=enlarged).pixels
+    elif kind == "depth":
         from glup.kinds.depth import upsample_depth
 
-        return upsample_depth(guide, target, holes=holes, out=out)[..., None]
-    from glup.kinds.mask import upsample_mask
+        drawing = upsample_depth(guide, target, holes=holes)
+    else:
+        from glup.kinds.mask import upsample_mask
 
-    return upsample_mask(guide, target, dtype=guide.dtype if soft else None, out=out)[..., None]
+        drawing = upsample_mask(guide, target, dtype=guide.dtype if soft else None)
+    if out is None:
+        return drawing[:]
+    drawing.fill(0, out)
+    return out
 
 
 def packaging_of_result(kind: str, target: np.ndarray, packaging: Packaging) -> tuple[Packaging, int]:

@@ -23,7 +23,7 @@ def redrawn(photo: Photo, small: np.ndarray, id: str) -> Mask:
     """It is kept at full size, so that it is the same whenever the edit is opened."""
     small = np.atleast_3d(small)
     small = locate(lambda: photo.pixels, photo.pixels.shape, small, "auto").box.cut(small)
-    return Mask(id=id, png=png_of(upsample_mask(photo.pixels, small, dtype=np.uint8)))
+    return Mask(id=id, png=png_of(upsample_mask(photo.pixels, small, dtype=np.uint8)[:][..., 0]))
 
 
 class Base:

@@ -59,5 +59,5 @@ def lifted(
     """Some rows of the cut-out or the composite. `photo` has any alpha of its own as its last channel."""
     from glup.api.cutout import lift
 
-    pixels = lift(photo, matte, background)[rows]
+    pixels = lift(photo, matte, background, 65535 if photo.dtype == np.uint16 else None)[rows]
     return Picture(pixels[..., :3], pixels[..., 3] if background is None else None, metadata)

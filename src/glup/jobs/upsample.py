@@ -120,7 +120,7 @@ class UpsampleJob(Job):
         if self.cutout or options.background:
             from glup.kinds.mask import upsample_mask
 
-            matte = upsample_mask(np.atleast_3d(guide.pixels), picture.stacked(), dtype=guide.pixels.dtype)
+            matte = upsample_mask(np.atleast_3d(guide.pixels), picture.stacked(), dtype=guide.pixels.dtype)[:]
             return None, [lifted(guide.stacked(), matte, read_background(options.background), guide.metadata)]
         arguments: dict[str, Any] = {"kind": options.kind, "framing": "stretch", "holes": given.holes}
         if options.kind:
@@ -143,9 +143,9 @@ class UpsampleJob(Job):
         photo, edited = np.atleast_3d(guide.pixels), np.atleast_3d(target.array)
         edit = restore_edit(photo, edited, enlarged=None if enlarged is None else np.atleast_3d(enlarged))
         say(Note(f"{self.partners['target']}: {edit.drift}"))
-        for warning in write_image(self.changes, edit.changes()) if self.changes else ():
+        for warning in write_image(self.changes, edit.changes[:][..., 0]) if self.changes else ():
             say(warning)
-        return target.picture(edit.pixels if target.array.ndim == 3 else edit.pixels[..., 0], guide)
+        return target.picture(edit.pixels[:] if target.array.ndim == 3 else edit.pixels[:][..., 0], guide)
 
     def _target(self, guide: Picture, picture: Picture) -> Target:
         from glup.api.bands import Bands

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -22,10 +23,12 @@ from glup.backends.cpu.lanes import (
 )
 from glup.backends.cpu.planes import blur, enlarge, interpolation, plane_of, resample
 from glup.backends.cpu.threads import run_bands
+from glup.backends.rows import Drawing, Rows, strips
 from glup.errors import InputError, describe
+from glup.methods.white import CLEAR, NEVER, full_scale, white_of
 
 from .cascade.colours import shrunk
-from .values import full_scale, sparse
+from .values import sparse, sparse_step
 
 Background = Sequence[float] | np.ndarray | Literal["blur"]
 
@@ -40,91 +43,103 @@ _SUMS = 9
 _PRIOR = 0.02
 
 
-def cut_out(photo: np.ndarray, matte: np.ndarray) -> np.ndarray:
+def cut_out(photo: Rows, matte: Rows) -> Drawing:
     """An (H, W, 4) image of the photo's dtype, with straight alpha. `matte` has the photo's size and one channel.
 
     Opaque pixels keep their colours exactly. Clear ones get the nearby foreground's, so that the old background can
     neither bleed in when the cut-out is resized nor be recovered from it. A photo's own alpha multiplies the matte.
     """
-    picture = _Picture(photo, matte)
-    return picture.drawn(picture.layers(), None)
+    return _Layers(photo, matte).drawing(None)
 
 
-def composite(photo: np.ndarray, matte: np.ndarray, background: Background) -> np.ndarray:
+def composite(photo: Rows, matte: Rows, background: Background, *, white: float | None = None) -> Drawing:
     """The subject as an (H, W, 3) image of the photo's dtype, over a new background.
 
     That is a colour in 0..1; an image, which is scaled and cropped to cover the photo; or "blur", for the photo's own
-    background out of focus, without a halo of the subject.
+    background out of focus, without a halo of the subject. `white` is the photo's, where a file states it.
     """
-    picture = _Picture(photo, matte)
-    layers = picture.layers()
+    shape = photo.shape[:2]
     if isinstance(background, str):
         if background != "blur":
             raise InputError(f'the background is {background!r}; pass a colour in 0..1, an image or "blur"')
-        return picture.drawn(layers, _enlarger(_defocused(layers[3:]), picture.shape, 1))
+        layers = _Layers(photo, matte)
+        return layers.drawing(_enlarger(_defocused(layers.colours[3:]), shape, 1))
     image = np.asarray(background)
     if image.shape == (3,) and ((image >= 0) & (image <= 1)).all():
         image = image.astype(np.float32)[None, None]
     if image.ndim not in (2, 3) or not image.size or np.atleast_3d(image).shape[2] > 4:
         raise InputError(f"the background has shape {image.shape}; pass an image, or red, green and blue in 0..1")
-    scale = _white(picture.photo) / _white(image)
-    image = _covering(np.atleast_3d(image), picture.shape)
-    return picture.drawn(layers, _enlarger(_colours(image).transpose(2, 0, 1), picture.shape, scale))
+    layers, image = _Layers(photo, matte), np.atleast_3d(image)
+    scale = (white or white_of(layers.values)) / white_of(_colours(image), NEVER if white else CLEAR)
+    return layers.drawing(_enlarger(_colours(_covering(image, shape)).transpose(2, 0, 1), shape, scale))
 
 
-class _Picture:
-    """A photo and its matte, read a band at a time."""
+class _Layers:
+    """The foreground's and the background's `colours` in each cell, as six planes, from one pass over the images."""
 
-    def __init__(self, photo: np.ndarray, matte: np.ndarray) -> None:
-        self.photo, self.shape = np.atleast_3d(photo), photo.shape[:2]
-        if matte.shape not in (self.shape, (*self.shape, 1)):
+    def __init__(self, photo: Rows, matte: Rows) -> None:
+        self._shape = height, width = photo.shape[:2]
+        if matte.shape not in (self._shape, (*self._shape, 1)):
             raise InputError(
                 f"a cut-out needs a one-channel matte of {describe(photo.shape)}, not an array of shape {matte.shape}"
             )
-        self._matte = np.atleast_3d(matte)[..., 0]
-        self._opaque = 1 if matte.dtype.kind == "f" and np.nanmax(sparse(matte), initial=0) < 2 else _white(matte)
-        self._own_opaque = _white(self.photo[..., -1:])
+        self._photo, self._matte = photo, matte
+        self._opaque = _opaque_value(matte)
+        self._own_opaque = _opaque_value(photo) if photo.shape[2:] in ((2,), (4,)) else None
         self._dtype = np.dtype(np.float32 if photo.dtype == np.float16 else photo.dtype).newbyteorder("=")
-        self._cell = math.ceil(math.sqrt(matte.size / CELLS))
-        self._rows = max(1, _BAND_PIXELS // self.shape[1])
+        self._cell = cell = math.ceil(math.sqrt(height * width / CELLS))
+        self._rows = max(1, _BAND_PIXELS // width)
 
-    def band(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """These rows' colours, packed, and their alpha in 0..1."""
-        pixels, alpha = self.photo[start:stop], np.divide(self._matte[start:stop], self._opaque, dtype=np.float32)
-        if pixels.shape[2] in (2, 4):
-            alpha *= np.divide(pixels[..., -1], self._own_opaque, dtype=np.float32)
-        return np.ascontiguousarray(_colours(pixels), self._dtype), alpha
+        sums = np.empty((_SUMS, -(-height // cell), -(-width // cell)), np.float32)
+        values, step = [], sparse_step(self._shape)
+        for span in strips(range(height), photo, matte, multiple=cell):
+            pixels, alpha = self._read(span)
+            own = sums[None, :, span.start // cell : -(-span.stop // cell)]
+            run_bands(partial(self._sum, pixels, alpha, own), own.shape[2], max(1, self._rows // cell))
+            if photo.dtype != np.uint8:
+                values += [_colours(pixels[-span.start % step :: step, ::step]).ravel(), _extremes(pixels)]
+        # Some of the photo's values, with its least and its greatest among them.
+        self.values = np.concatenate(values or [np.zeros(1, np.uint8)])[:, None]
+        self.colours = _solved(sums)
 
-    def layers(self) -> np.ndarray:
-        """The foreground's and the background's colours in each cell, as six planes."""
-        cell = self._cell
-        sums = np.empty((_SUMS, *(-(-side // cell) for side in self.shape)), np.float32)
-
-        def band(start: int, stop: int) -> None:
-            columns = np.zeros((_SUMS, (sums.shape[2] + lane_count()) * cell + lane_count()), np.float32)
-            _sum_cells(*self.band(start * cell, stop * cell), cell, columns, sums[None, :, start:stop])
-
-        run_bands(band, sums.shape[1], max(1, self._rows // cell))
-        return _solved(sums)
-
-    def drawn(self, layers: np.ndarray, behind: Callable[[range], np.ndarray] | None) -> np.ndarray:
-        result = np.empty((*self.shape, 3 if behind else 4), self.photo.dtype)
+    def drawing(self, behind: Callable[[range], np.ndarray] | None) -> Drawing:
         # The last cells may reach past the photo.
-        guess = _enlarger(layers, [cells * self._cell for cells in layers.shape[1:]], 1, cubic=False)
-        top = full_scale(self._dtype)
-        low, high = (min(0, self.photo.min()), max(1, self.photo.max())) if self._dtype.kind == "f" else (0, top)
+        guess = _enlarger(self.colours, [cells * self._cell for cells in self.colours.shape[1:]], 1, cubic=False)
+        opaque = full_scale(self._dtype)
+        limits = float(min(0, self.values.min())), float(max(opaque, white_of(self.values), self.values.max()))
 
-        def band(start: int, stop: int) -> None:
-            own = result[start:stop]
-            out = own if own.dtype == self._dtype else np.empty(own.shape, self._dtype)
-            planes = guess(range(start, stop))[None]
-            new = behind(range(start, stop))[None] if behind else planes
-            _unmix(*self.band(start, stop), planes, new, float(low), float(high), top, out, channels=out.shape[2])
+        def band(pixels: np.ndarray, alpha: np.ndarray, top: int, result: np.ndarray, start: int, stop: int) -> None:
+            rows, own = range(top + start, top + stop), result[start:stop]
+            out = own if own.dtype == self._dtype and own[0].flags.c_contiguous else np.empty(own.shape, self._dtype)
+            planes = guess(rows)[None]
+            new = behind(rows)[None] if behind else planes
+            packed = self._packed(pixels[start:stop], alpha[start:stop])
+            _unmix(*packed, planes, new, *limits, opaque, out, channels=out.shape[2])
             if out is not own:
                 own[...] = out
 
-        run_bands(band, self.shape[0], self._rows)
-        return result
+        def fill(top: int, out: np.ndarray) -> None:
+            for span in strips(range(top, top + len(out)), self._photo, self._matte):
+                work = partial(band, *self._read(span), span.start, out[span.start - top : span.stop - top])
+                run_bands(work, len(span), self._rows)
+
+        return Drawing((*self._shape, 3 if behind else 4), self._photo.dtype, fill)
+
+    def _read(self, span: range) -> tuple[np.ndarray, np.ndarray]:
+        pixels, alpha = (np.atleast_3d(image[span.start : span.stop]) for image in (self._photo, self._matte))
+        return pixels, alpha[..., 0]
+
+    def _packed(self, pixels: np.ndarray, matte: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Colours as the kernels read them, and alpha in 0..1."""
+        alpha = np.divide(matte, self._opaque, dtype=np.float32)
+        if self._own_opaque:
+            alpha *= np.divide(pixels[..., -1], self._own_opaque, dtype=np.float32)
+        return np.ascontiguousarray(_colours(pixels), self._dtype), alpha
+
+    def _sum(self, pixels: np.ndarray, alpha: np.ndarray, sums: np.ndarray, start: int, stop: int) -> None:
+        cell, rows = self._cell, slice(start * self._cell, stop * self._cell)
+        columns = np.zeros((_SUMS, (sums.shape[3] + lane_count()) * cell + lane_count()), np.float32)
+        _sum_cells(*self._packed(pixels[rows], alpha[rows]), cell, columns, sums[:, :, start:stop])
 
 
 def _solved(sums: np.ndarray) -> np.ndarray:
@@ -174,11 +189,18 @@ def _colours(image: np.ndarray) -> np.ndarray:
     return np.broadcast_to(image[..., : 3 if image.shape[2] > 2 else 1], (*image.shape[:2], 3))
 
 
-def _white(image: np.ndarray) -> float:
-    """Floats are in 0..1, which highlights may pass, unless they are plainly in 0..255."""
-    if image.dtype in (np.uint8, np.uint16):
-        return full_scale(image.dtype)
-    return 255 if np.nanquantile(sparse(image).astype(np.float32), 0.99) > 32 else 1
+def _extremes(pixels: np.ndarray) -> np.ndarray:
+    colours = pixels[..., : 3 if pixels.shape[2] > 2 else 1]
+    return np.array([colours.min() if pixels.dtype.kind == "f" else 0, colours.max()], pixels.dtype)
+
+
+def _opaque_value(image: Rows) -> float:
+    """Of its last channel. Only an array may hold floats in 0..255, since to find that out would take a pass."""
+    if isinstance(image, np.ndarray):
+        alpha = sparse(np.atleast_3d(image)[..., -1])
+        # A small subject is too little of its matte for a percentile.
+        return white_of(np.nanmax(alpha, keepdims=True) if alpha.dtype.kind == "f" else alpha, NEVER)
+    return full_scale(image.dtype)
 
 
 @traced

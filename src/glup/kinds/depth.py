@@ -1,18 +1,23 @@
 """Redraws a small depth map's edges from the photo."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from glup.backends.cpu.planes import blur
+from glup.backends.cpu.shrink import Sampling, single_taps
 from glup.backends.grid import Axis, Grid
+from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError, InputTypeError
+from glup.methods.white import full_scale
 
 from .cascade.colours import Shape, as_planes, exposure
 from .cascade.evidence import Window
 from .cascade.network import shipped
-from .cascade.steps import COARSE, FINE, LAST, Kind, Place, Start, redraw, sizes
-from .values import as_plane, is_grey
+from .cascade.steps import COARSE, FINE, LAST, Kind, Place, Start, drawing, last_step, read_guide, sizes, steps
+from .values import is_grey, sparse_step
 
 WORKING_PIXELS = 2_000_000
 # The coarse stage holds whole planes, so this bounds the memory.
@@ -22,41 +27,50 @@ _FLAT = 4e-4
 
 
 def upsample_depth(
-    guide: np.ndarray, small: np.ndarray, *, holes: float | None = None, out: np.ndarray | None = None
-) -> np.ndarray:
-    """The (H, W) depth for an (H, W, C) guide, in the small map's dtype, units and range.
+    guide: Rows, small: np.ndarray, *, holes: float | None = None, dtype: DTypeLike | None = None
+) -> Drawing:
+    """The (H, W, 1) depth for a guide, in the small map's dtype, units and range.
 
     NaN is a hole, and so is the value `holes`, which for integers is 0 unless it is given. A pixel is a hole only if
     the 3×3 samples around it all are. Infinities stay with their nearest sample.
+
+    Another `dtype` keeps the units, but that uint8, uint16 and floats in 0..1 are scaled to the range of a uint8 or a
+    uint16. In integers, NaN becomes 0.
     """
     full = guide.shape[:2]
     small = _depth_channel(np.atleast_3d(small))
-    result, whole = as_plane(out, full, small.dtype), small.dtype.kind != "f"
-    coarse = coarse_size(small.shape, full)
+    stored, coarse = small.dtype if dtype is None else np.dtype(dtype), coarse_size(small.shape, full)
     small = small[np.ix_(*(Axis(side, min(side, most)).centre for side, most in zip(small.shape, coarse, strict=True)))]
-    holes = 0 if holes is None and whole else holes
+    holes = 0 if holes is None and small.dtype.kind != "f" else holes
     missing = np.isnan(small) | (False if holes is None else small == holes)
     unknown = missing | np.isinf(small)
     cells, kept = Grid.between(full, small.shape), np.isinf(small) & ~missing | _inside(missing)
+    factor = _factor(small[~unknown], stored)
+    levels = small if stored == small.dtype else _stored(small * np.float64(factor), stored)
     if unknown.all():
-        result[...] = small[np.ix_(cells.rows.cell, cells.columns.cell)]
-        return result
+        rows, columns = cells.rows.cell, cells.columns.cell
+        return Drawing(
+            (*full, 1), stored, lambda top, out: np.copyto(out[..., 0], levels[rows[top : top + len(out)]][:, columns])
+        )
 
-    start, middle, spread = start_from(small, unknown)
-    start = start._replace(shift=_shift(guide, start.plain))
-    low, high = small[~unknown].min(), small[~unknown].max()
+    finer = small.dtype.kind != "f" and (stored.kind == "f" or factor > 1)
+    start, middle, spread = start_from(_dequantized(small) if finer else small, unknown)
+    stages, networks = sizes(coarse, full, WORKING_PIXELS), shipped("depth")
+    working, *probes = read_guide(guide, stages, *_probes(full, small.shape))
+    start = start._replace(shift=_shift(full, start.plain, *probes))
+    low, high = levels[~unknown].min(), levels[~unknown].max()
 
-    def write(place: Place, planes: np.ndarray) -> None:
-        depth = planes[0].astype(np.float64 if result.itemsize > 4 else np.float32)
-        depth *= spread
-        depth += middle
-        result[place] = (np.rint(depth, out=depth) if whole else depth).clip(low, high)
+    def finish(place: Place, values: np.ndarray) -> np.ndarray:
+        depth: np.ndarray = values.astype(np.float64 if stored.itemsize > 4 else np.float32)
+        depth *= spread * factor
+        depth += middle * factor
+        depth = (depth if stored.kind == "f" else np.rint(depth, out=depth)).clip(low, high)
         rows, columns = cells.rows.cell[place[0]], cells.columns.cell[place[1]]
         if kept[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].any():
-            np.copyto(result[place], small[rows][:, columns], where=kept[rows][:, columns])
+            return np.where(kept[rows][:, columns], levels[rows][:, columns], depth.astype(stored))
+        return depth
 
-    redraw(DEPTH, shipped("depth"), guide, start, sizes(coarse, full, WORKING_PIXELS), write)
-    return result
+    return drawing(full, stored, last_step(steps(DEPTH, networks, guide, start, stages, working), networks), finish)
 
 
 def coarse_size(small: Shape, full: Shape) -> Shape:
@@ -92,6 +106,41 @@ def _depth_channel(small: np.ndarray) -> np.ndarray:
     return small[..., int(channels > 2)]
 
 
+def _factor(readings: np.ndarray, dtype: np.dtype[Any]) -> float:
+    """What takes the readings to the units that they have in another dtype."""
+    if dtype == readings.dtype or not readings.size:
+        return 1
+    if dtype.kind not in "fiu":
+        raise InputTypeError(f"depth can't be held as {dtype}; choose uint16 or a float for the dtype")
+    low, high = float(readings.min()), float(readings.max())
+    spans_range = readings.dtype in (np.uint8, np.uint16) or (readings.dtype.kind == "f" and low >= 0 and high <= 1)
+    if spans_range and dtype in (np.uint8, np.uint16):
+        return full_scale(dtype) / full_scale(readings.dtype)
+    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    if low < float(limits.min) or high > float(limits.max):
+        raise InputError(f"the depth runs from {low:.3g} to {high:.3g}, which {dtype} can't hold; choose float32")
+    return 1
+
+
+def _stored(values: np.ndarray, dtype: np.dtype[Any]) -> np.ndarray:
+    if dtype.kind == "f":
+        return values.astype(dtype)
+    return (
+        np.rint(np.nan_to_num(values, posinf=0, neginf=0)).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+    )
+
+
+def _dequantized(levels: np.ndarray) -> np.ndarray:
+    """A smooth surface that rounds to these integers, whose steps would show as terraces on a gentle slope."""
+    middle = np.median(levels)
+    surface = rounded = (levels - middle).astype(np.float32)
+    for width in 3, 3, 5, 5, 3:
+        framed = np.pad(surface, width, "reflect", reflect_type="odd")  # So a slope goes on to the border.
+        smooth = blur(framed[None], [1] * width)[0, width:-width, width:-width]
+        surface = np.where(np.abs(smooth - rounded) < 1, smooth.clip(rounded - 0.5, rounded + 0.5), surface)
+    return levels + (surface - rounded).astype(np.float64)
+
+
 def _inside(region: np.ndarray) -> np.ndarray:
     """The samples whose neighbours are in the region too."""
     framed = np.pad(region, 1, "edge")
@@ -99,28 +148,40 @@ def _inside(region: np.ndarray) -> np.ndarray:
     return rows[:, :-2] & rows[:, 1:-1] & rows[:, 2:]
 
 
-def _shift(guide: np.ndarray, depth: np.ndarray) -> tuple[float, float]:
+def _probed_rows(small: Shape) -> np.ndarray:
+    """Of a large map, some pairs of rows are enough."""
+    step = 2 * max(1, math.prod(small) >> 16)
+    return np.unique((np.arange(0, small[0], step)[:, None] + [0, 1]).clip(max=small[0] - 1))
+
+
+def _corners(axis: Axis) -> np.ndarray:
+    return np.arange(axis.cells) * axis.pixels // axis.cells
+
+
+def _probes(full: Shape, small: Shape) -> list[Sampling]:
+    """The guide's pixels that `_shift` needs: some from all over it, the cells' first, and those at their centres."""
+    axes, rows, step = list(map(Axis, full, small)), _probed_rows(small), sparse_step(full)
+    within_cells = [(ys[rows], xs) for ys, xs in (map(_corners, axes), [axis.centre for axis in axes])]
+    everywhere = tuple(np.arange(0, side, step) for side in full)
+    return [(single_taps(ys), single_taps(xs)) for ys, xs in (everywhere, *within_cells)]
+
+
+def _shift(full: Shape, depth: np.ndarray, overview: np.ndarray, *probes: np.ndarray) -> tuple[float, float]:
     """How early the samples lie. A slice such as [::8], or OpenCV's nearest, takes each cell's first pixel.
 
     Steps between samples then fall where the colours of those pixels change, more than where those at the centres do.
     """
-    axes = [Axis(pixels, cells) for pixels, cells in zip(guide.shape, depth.shape, strict=False)]
-    corners = [np.arange(axis.cells) * axis.pixels // axis.cells for axis in axes]
-    band = max(1, depth.size >> 16)  # Of a large map, some pairs of rows are enough.
-    rows = np.unique((np.arange(0, len(depth), 2 * band)[:, None] + [0, 1]).clip(max=len(depth) - 1))
-    factor, depth, leads = exposure(guide), depth[rows], []
-    colours = [as_planes(guide[np.ix_(ys[rows], xs)], factor) for ys, xs in (corners, [axis.centre for axis in axes])]
+    axes, factor = list(map(Axis, full, depth.shape)), exposure(overview)
+    depth, colours, leads = depth[_probed_rows(depth.shape)], [as_planes(pixels, factor) for pixels in probes], []
     for axis in 0, 1:
-        steps = np.abs(np.diff(depth, axis=axis))
+        jumps = np.abs(np.diff(depth, axis=axis))
         early, centred = (np.abs(np.diff(planes, axis=axis + 1)).sum(0) for planes in colours)
-        weights = np.square(steps / (steps + 0.1))
+        weights = np.square(jumps / (jumps + 0.1))
         leads.append((weights * (early / (early + 0.2) - centred / (centred + 0.2))).ravel())
     lead = np.concatenate(leads)
     # The lead in standard errors. Between the two verdicts the shift grows evenly, so that a clip doesn't jump.
     share = float(np.clip(lead.sum() / (np.linalg.norm(lead) + 1e-9) - 1.5, 0, 1))
-    down, across = (
-        share * (0.5 - (first.mean() + 0.5) / axis.pixels) for axis, first in zip(axes, corners, strict=True)
-    )
+    down, across = (share * (0.5 - (_corners(axis).mean() + 0.5) / axis.pixels) for axis in axes)
     return down, across
 
 

@@ -6,14 +6,30 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glup.backends.cpu.planes import blur, enlarge, enlarged_part
+from glup.backends.cpu.shrink import cell_means
+from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError
+from glup.methods.white import full_scale
 
 from .cascade.colours import Shape, shrunk
 from .cascade.evidence import Window
 from .cascade.network import shipped
-from .cascade.steps import COARSE, FINE, LAST, LONGEST_STEP, Kind, Place, Start, redraw, sizes
+from .cascade.steps import (
+    COARSE,
+    FINE,
+    LAST,
+    LONGEST_STEP,
+    Kind,
+    Place,
+    Start,
+    drawing,
+    last_step,
+    read_guide,
+    sizes,
+    steps,
+)
 from .exactness import trust
-from .values import as_plane, full_scale, is_grey, sparse
+from .values import is_grey, sparse
 from .veils import veil_opacity
 
 # A network's faults grow with the picture, not with its mask's pixels, so they are mended at one size.
@@ -24,19 +40,17 @@ _OVERSHOOT = 0.3
 _FAINT = 0.01
 
 
-def upsample_mask(
-    guide: np.ndarray, small: np.ndarray, *, dtype: DTypeLike | None = None, out: np.ndarray | None = None
-) -> np.ndarray:
-    """The (H, W) mask for an (H, W, C) guide, from a mask of any size that covers the same view.
+def upsample_mask(guide: Rows, small: np.ndarray, *, dtype: DTypeLike | None = None) -> Drawing:
+    """The (H, W, 1) mask for a guide, from a mask of any size that covers the same view.
 
     It has the small mask's dtype and its value for opaque. With `dtype` it spans that type's range instead, or 0..1
     for floats, which is how a mask of bools gets soft edges.
     """
     small = _opacity(np.atleast_3d(small))
     opaque, full = _opaque_value(small), guide.shape[:2]
-    result = as_plane(out, full, small.dtype if dtype is None else np.dtype(dtype))
-    scale = np.float32(opaque if dtype is None else full_scale(result.dtype))
-    rounding = np.float32(0.5 * (result.dtype.kind in "iu"))
+    stored = small.dtype if dtype is None else np.dtype(dtype)
+    scale = np.float32(opaque if dtype is None else full_scale(stored))
+    rounding = np.float32(0.5 * (stored.kind in "iu"))
 
     coarse = coarse_size(full)
     stages = sizes(coarse, full, WORKING_PIXELS)
@@ -45,20 +59,19 @@ def upsample_mask(
     if veil is not None:
         alpha = np.minimum(alpha / enlarge(veil[None], alpha.shape)[0], 1)
 
-    def write(place: Place, planes: np.ndarray) -> None:
-        values = _snapped(planes[0])
+    def finish(place: Place, values: np.ndarray) -> np.ndarray:
+        values = _snapped(values)
         if veil is not None:
             values = values * enlarged_part(veil[None], full, place)[0]
-        result[place] = values > 0.5 if result.dtype.kind == "b" else values * scale + rounding
+        return values > 0.5 if stored.kind == "b" else values * scale + rounding
 
-    if veil is not None or alpha.min() < alpha.max():
-        start = start_from(alpha, coarse)._replace(trust=trust(guide, alpha))
-        redraw(MASK, shipped("mask"), guide, start, stages, write)
-    elif dtype is None and 0 < alpha[0, 0] < 1:
-        result[...] = small[0, 0, 0]
-    else:
-        write(np.s_[:, :], alpha[None, :1, :1])
-    return result
+    if veil is None and alpha.min() == alpha.max():
+        level = small[0, 0, 0] if dtype is None and 0 < alpha[0, 0] < 1 else finish(np.s_[:, :], alpha[:1, :1])
+        return Drawing((*full, 1), stored, lambda _, out: np.copyto(out, level, "unsafe"))
+    # A guide that is held whole is shrunk to the mask's size later, without rounding.
+    copies = read_guide(guide, stages, *[cell_means(full, alpha.shape)] * (stages[-1][0] == LAST))
+    start, networks = start_from(alpha, coarse)._replace(trust=trust(copies[-1], alpha)), shipped("mask")
+    return drawing(full, stored, last_step(steps(MASK, networks, guide, start, stages, copies[0]), networks), finish)
 
 
 def looks_like_mask(small: np.ndarray) -> bool:

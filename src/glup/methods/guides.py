@@ -1,39 +1,21 @@
 """A guide's values as colours, in about 0..1."""
 
-import math
-
 import numpy as np
 
 from glup.backends.cpu.lanes import Value, clip, is_planar
 from glup.errors import InputError
 
+from .white import ANY, white_of
+
 # Far brighter than any display, and small enough that its squares and their products fit a float32.
 BRIGHTEST = 1e4
-# The shares of a float guide's values that lie below its black and its white.
-PERCENTILES = 0.01, 0.99
-
-
-def percentile_step(values: int) -> int:
-    """The step, down and across, between the samples that a small guide's percentiles are taken from."""
-    return max(1, math.isqrt(values // 20_000))
 
 
 def colour_scale(small: np.ndarray) -> float:
     """The factor that takes a guide's values to about 0..1, judged by its small copy."""
-    if small.dtype.kind == "u":
-        # Sensors and scanners keep 10, 12 or 14 bits in a uint16.
-        bits = 8 if small.itemsize == 1 else max(8, int(small.max()).bit_length())
-        return 1 / (2**bits - 1 if bits <= 14 else 65535)
-    lowest, highest = check_finite(small)
-    if lowest >= 0 and highest <= 1:
-        return 1.0
-    # Percentiles, so that the sun doesn't darken the rest of an HDR photo.
-    step = percentile_step(small.size)
-    low, high = map(float, np.quantile(small[::step, ::step].astype(np.float64), PERCENTILES))
-    for white in (255, 65535):
-        if lowest >= 0 and white / 8 < high and highest <= white:
-            return 1 / white
-    return 1 / max(1.0, max(high, 0) - min(low, 0))
+    if small.dtype.kind == "f":
+        check_finite(small)
+    return 1 / white_of(small, ANY, fit=True)
 
 
 def check_finite(guide: np.ndarray) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from glup.backends.cpu.shrink import Taps, area_taps
+from glup.backends.cpu.shrink import Taps, area_taps, single_taps
 from glup.backends.grid import Axis, Grid
 
 LIKELIER = 1.1  # Another resizer must explain the target this much better than the cells' means do, as odds.
@@ -18,18 +18,14 @@ PROBED_CHANNELS = 4
 Resizer = Callable[[Axis], Taps]
 
 
-def _single(pixels: np.ndarray) -> Taps:
-    return Taps(pixels, np.ones_like(pixels), np.ones((len(pixels), 1)))
-
-
 def centre_taps(axis: Axis) -> Taps:
     """Pillow's nearest, and `nearest-exact` elsewhere."""
-    return _single(axis.centre.astype(np.int64))
+    return single_taps(axis.centre.astype(np.int64))
 
 
 def _corner_taps(axis: Axis) -> Taps:
     """OpenCV's and PyTorch's nearest, and slicing with a step."""
-    return _single(np.arange(axis.cells) * axis.pixels // axis.cells)
+    return single_taps(np.arange(axis.cells) * axis.pixels // axis.cells)
 
 
 def _bilinear_taps(axis: Axis) -> Taps:

@@ -17,4 +17,4 @@ def cut_out(image: "np.ndarray", matte: "np.ndarray") -> "np.ndarray":
     """That of `glup.kinds.cutout`, whose import would slow every command."""
     from glup.kinds import cutout
 
-    return cutout.cut_out(image, matte)
+    return cutout.cut_out(image, matte)[:]

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from glup.operators.pixels import as_rgb, quantized, row_bands, sparse_view, split_alpha, white_of
+from glup.operators.pixels import as_rgb, quantized, row_bands, sparse_view, split_alpha, unit_of
 
 BACKGROUND, UNKNOWN, FOREGROUND = np.uint8(0), np.uint8(128), np.uint8(255)
 
@@ -57,7 +57,7 @@ def as_bytes(image: np.ndarray) -> np.ndarray:
     if image.dtype == np.uint8:
         return image
     are_levels = image.dtype != np.uint16 and 1 < image.max() <= 255 and not (sparse_view(image) % 1).any()
-    result, white = np.empty(image.shape, np.uint8), 255 if are_levels else white_of(image)
+    result, white = np.empty(image.shape, np.uint8), 255 if are_levels else unit_of(image)
     for rows in row_bands(image.shape):
         result[rows] = quantized(np.divide(image[rows], white, dtype=np.float32), np.uint8)
     return result

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from glup.methods.white import NEVER, white_of
+
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
-def white_of(image: np.ndarray) -> float:
-    """The value that counts as 1. Floats beyond 1 and wide integers take it from all but their brightest hundredth."""
-    if image.dtype in (np.uint8, np.uint16):
-        return float(np.iinfo(image.dtype).max)
-    if image.max() <= 1:
-        return 1.0
-    return max(1.0, float(np.percentile(sparse_view(image).astype(np.float32), 99)))
+def unit_of(image: np.ndarray) -> float:
+    """The value that an operator takes as 1. It sees files and frames, and has no room for highlights."""
+    return white_of(image, NEVER, fit=True)
 
 
 def sparse_view(image: np.ndarray, pixels: int = 100_000) -> np.ndarray:
@@ -39,7 +37,7 @@ def split_alpha(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
 def unit_colours(image: np.ndarray, white: float | None = None) -> np.ndarray:
     """A new (H, W, 1) or (H, W, 3) float32 array of the image's colours, with white at 1."""
     colours = split_alpha(image)[0]
-    return np.divide(colours, white or white_of(colours), dtype=np.float32, order="C")
+    return np.divide(colours, white or unit_of(colours), dtype=np.float32, order="C")
 
 
 def as_rgb(colours: np.ndarray) -> np.ndarray:
@@ -61,7 +59,7 @@ def like(unit: np.ndarray, image: np.ndarray, white: float | None = None) -> np.
     colours = split_alpha(image)[0]
     if image.dtype.kind != "f" or (colours.min() >= 0 and colours.max() <= 1 and (white or 1) == 1):
         return quantized(unit, image.dtype)
-    scaled = unit * (white or white_of(colours))
+    scaled = unit * (white or unit_of(colours))
     return scaled.clip(min(0, colours.min()), np.finfo(image.dtype).max).astype(image.dtype)
 
 

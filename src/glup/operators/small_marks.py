@@ -6,7 +6,7 @@ import scipy
 from glup.backends.grid import Grid
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN
 from glup.operators.operator import Downsample
-from glup.operators.pixels import split_alpha, unit_colours, white_of
+from glup.operators.pixels import split_alpha, unit_colours, unit_of
 
 # How much nearer in colour a neighbour must be to take a thin mark from the sample of the mark's own cell.
 NEIGHBOUR_HANDICAP = 0.05
@@ -49,7 +49,7 @@ def bearers(
     The cell's own sample may lie across an edge from the mark, and would then give its label to the wrong object.
     """
     colours = split_alpha(image)[0]
-    white = white_of(colours)
+    white = unit_of(colours)
     wanted = marked_means(colours, marked, cells) / white
     samples = unit_colours(downsample(image), white)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glup.backends.grid import Axis, Grid
+from glup.backends.rows import Rows, strips
 
 from .lanes import Buffer, Value, Variable, clip, constant, is_planar, lane_count, loop, rint, traced, zeros
 from .threads import run_bands
@@ -27,6 +28,37 @@ class Taps(NamedTuple):
     def select(self, cells: slice | np.ndarray, origin: int = 0) -> "Taps":
         """The taps of some cells, for an image that starts at pixel `origin`."""
         return Taps(self.first[cells] - origin, self.length[cells], self.share[cells])
+
+
+# The rows' and the columns'.
+Sampling = tuple[Taps, Taps]
+
+
+def single_taps(pixels: np.ndarray) -> Taps:
+    """Taps that take these pixels as they are."""
+    return Taps(pixels, np.ones_like(pixels), np.ones((len(pixels), 1)))
+
+
+def cell_means(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> Sampling:
+    return area_taps(Axis(shape[0], small_shape[0])), area_taps(Axis(shape[1], small_shape[1]))
+
+
+def scan(image: Rows, *samplings: Sampling) -> list[np.ndarray]:
+    """Several small copies of an image, from one pass over it. The taps of their rows must not go back up."""
+    parts: list[list[np.ndarray]] = [[] for _ in samplings]
+    for span in strips(range(image.shape[0]), image):
+        bounds = span.start, span.stop
+        begun = [rows.select(slice(*np.searchsorted(rows.first, bounds)), span.start) for rows, _ in samplings]
+        strip = image[span.start : span.start + max(int((own.first + own.length).max(initial=1)) for own in begun)]
+        for part, rows, (_, columns) in zip(parts, begun, samplings, strict=True):
+            if rows.share.shape[1] == columns.share.shape[1] == 1:
+                if (len(rows.first), len(columns.first)) == strip.shape[:2] and rows.first[-1] == len(strip) - 1:
+                    part.append(strip)
+                    continue
+                part.append(pick(strip, np.stack(np.broadcast_arrays(rows.first[:, None], columns.first))))
+            elif len(rows.first):
+                part.append(resample(strip, rows, columns))
+    return [np.concatenate(part) if len(part) > 1 else part[0] for part in parts]
 
 
 def pick(image: np.ndarray, sources: np.ndarray) -> np.ndarray:

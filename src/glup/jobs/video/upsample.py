@@ -120,7 +120,7 @@ class _Pipeline:
         if self._kind == "mask":
             matte = upsample_mask(
                 guide, target, dtype=guide.dtype if self._lifter or target.dtype != np.uint16 else np.uint16
-            )
+            )[:][..., 0]
             return self._lifter.matted(frame, matte) if self._lifter else replace(frame, pixels=matte, alpha=None)
         options: dict[str, Any] = {
             "method": job.options.method,

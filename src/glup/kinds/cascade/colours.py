@@ -1,12 +1,12 @@
 """The guide at each size of the cascade, and as the three planes that the networks know."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from glup.backends.cpu import shrink
 from glup.backends.grid import Axis
+from glup.kinds.values import sparse
 
 Shape = tuple[int, ...]
 
@@ -25,8 +25,7 @@ def shrunk(image: np.ndarray, shape: Shape, shift: Sequence[float] = (0, 0)) -> 
 
 def exposure(guide: np.ndarray) -> float:
     """The factor that takes a guide's highlights to about 1, whatever its dtype and however dark it is."""
-    step = max(1, math.isqrt(guide.shape[0] * guide.shape[1] >> 14))
-    values = np.abs(_without_alpha(guide[::step, ::step]), dtype=np.float32)
+    values = np.abs(_without_alpha(sparse(guide)), dtype=np.float32)
     return 0.85 / max(float(np.quantile(values, 0.99)), 0.02 * float(values.max()), 1e-30)
 
 

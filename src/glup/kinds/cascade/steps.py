@@ -1,14 +1,17 @@
 """The cascade's steps, each of which enlarges the estimate and has a network correct it."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glup.backends.cpu.planes import Taps, interpolation, resample
+from glup.backends.cpu.shrink import Sampling, cell_means, scan
+from glup.backends.rows import Drawing, Rows, Strip
 
 from . import evidence
 from .colours import Shape, as_planes, exposure, shrunk
@@ -52,7 +55,7 @@ class Step:
     start: Start
     estimate: np.ndarray
     before: np.ndarray  # The guide at the estimate's size.
-    guide: np.ndarray  # And at the new size.
+    guide: Rows  # And at the new size.
     exposure: float
     remaining: float  # How many times larger the photo still is.
     shifts: tuple[Sequence[float], Sequence[float]]  # Of the estimate and of the plain input, against the new size.
@@ -90,15 +93,15 @@ class Step:
         (rows, row_taps), (columns, column_taps) = self._taps(planes.shape[1:], tile, cubic, self.shifts[0])
         return resample(planes[:, rows, columns], row_taps, column_taps, out)
 
-    def patch(self, tile: Tile) -> np.ndarray:
-        """The planes that the evidence for this tile is made from, with their margins."""
+    def patch(self, tile: Tile, strip: Rows | None = None) -> np.ndarray:
+        """The planes that the evidence for this tile is made from, with their margins. `strip` holds its rows."""
         margin = evidence.margin_for(self.windows)
         tile = Tile(
             tile.rows, range(tile.columns.start, tile.columns.start + rounded_up(len(tile.columns), WIDTH_STEP))
         )
         tile = tile.grown(margin)
         patch = np.empty((PATCH_PLANES, len(tile.rows), len(tile.columns)), np.float32)
-        self._own_colours(tile, patch[COLOURS:SOFT])
+        self._own_colours(self.guide if strip is None else strip, tile, patch[COLOURS:SOFT])
         (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, True, self.shifts[0])
         resample(as_planes(self.before[rows, columns], self.exposure), row_taps, column_taps, patch[SOFT:VALUE])
         resample(self.estimate[:1, rows, columns], row_taps, column_taps, patch[VALUE:PLAIN])
@@ -112,33 +115,39 @@ class Step:
             resample(self._plain[:, rows, columns], row_taps, column_taps, patch[PLAIN:DOUBT])
         return patch
 
-    def run(self, network: Network, write: Write) -> None:
-        """Hands `write` the value and doubt of each part of the new size: first enlarged, and then redrawn."""
+    def run(self, network: Network, write: Write, rows: range) -> None:
+        """Hands `write` the value and doubt of each part of these rows: first enlarged, and then redrawn."""
         bounds = Tile(*(range(rounded_up(side, network.stride)) for side in self.shape))
         margin = evidence.margin_for(self.windows)
+        wanted = Tile(rows, range(self.shape[1]))
+        whole = wanted._replace(rows=range(rows.start - rows.start % network.stride, rows.stop))
+        reach = network.halo + margin
+        strip = Strip(self.guide, whole.rows.start - reach, rounded_up(rows.stop, network.stride) + reach)
+
+        def hand_over(tile: Tile, planes: np.ndarray) -> None:
+            if all(part := tile.within(wanted)):
+                write(part.slices(), planes[:, *part.slices(tile)] if planes[0].size > 1 else planes)
 
         def redraw(tile: Tile) -> None:
             wide = tile.grown(network.halo).within(bounds)
-            patch = self.patch(wide)
+            patch = self.patch(wide, strip)
             planes = evidence.gather(patch, self.windows, self.kind.unit, self.kind.bounded, self.facts)
             answers = network(planes[:, :, : len(wide.columns)])
             result = evidence.follow(answers, planes, patch[:, margin:, margin:], *self.start.limits)
-            tile = tile.within(whole)
-            write(tile.slices(), result[:, *tile.slices(wide)])
+            hand_over(tile, result[:, *tile.slices(wide)])
 
         def work(tile: Tile) -> None:
             tile = tile.within(whole)
             (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, True, self.shifts[0])
             value, active = self.estimate[:1, rows, columns], self.gain[0, rows, columns] > 0
             if value.min() == value.max():
-                write(tile.slices(), value[:, :1, :1])
+                hand_over(tile, value[:, :1, :1])
             else:
-                write(tile.slices(), resample(value, row_taps, column_taps).clip(*self.start.limits))
+                hand_over(tile, resample(value, row_taps, column_taps).clip(*self.start.limits))
             for part in tile.parts(active, row_taps.source[1:3], column_taps.source[1:3], network.stride, network.halo):
                 redraw(part)
 
-        whole = Tile(*map(range, self.shape))
-        for_each_tile(work, self.shape, network.halo)
+        for_each_tile(work, whole, network.halo)
 
     def result(self, network: Network) -> np.ndarray:
         estimate = np.zeros((2, *self.shape), np.float32)
@@ -146,7 +155,7 @@ class Step:
         def write(place: Place, planes: np.ndarray) -> None:
             estimate[: len(planes), *place] = planes
 
-        self.run(network, write)
+        self.run(network, write, range(self.shape[0]))
         if self.start.trust:
             keep_to(estimate[0], self._plain[0], self.start.trust)
         return estimate
@@ -155,10 +164,11 @@ class Step:
         axes = zip(old, self.shape, shift, tile, strict=True)
         return [interpolation(old, new, cubic, early * old).window(pixels) for old, new, early, pixels in axes]
 
-    def _own_colours(self, tile: Tile, out: np.ndarray) -> None:
+    def _own_colours(self, guide: Rows, tile: Tile, out: np.ndarray) -> None:
         inside = tile.within(Tile(*map(range, self.shape)))
         rows, columns = inside.slices(tile)
-        as_planes(self.guide[inside.slices()], self.exposure, out[:, rows, columns])
+        down, across = inside.slices()
+        as_planes(guide[down][:, across], self.exposure, out[:, rows, columns])
         out[:, rows, : columns.start] = out[:, rows, columns.start, None]
         out[:, rows, columns.stop :] = out[:, rows, columns.stop - 1, None]
         out[:, : rows.start] = out[:, rows.start, None]
@@ -176,38 +186,71 @@ def sizes(coarse: Shape, full: Shape, working_pixels: float) -> list[tuple[str, 
     return [(COARSE, coarse), *((FINE, tuple(shape)) for shape in between[1:]), *[(LAST, full)] * (working != full)]
 
 
+def read_guide(guide: Rows, stages: Sequence[tuple[str, Shape]], *others: Sampling) -> list[np.ndarray]:
+    """The guide at the working size, and any other small copies of it, from one pass."""
+    if stages[-1][0] == LAST:
+        return scan(guide, cell_means(guide.shape, stages[-2][1]), *others)
+    whole = guide[: guide.shape[0]]
+    return [whole, *(scan(whole, *others) if others else ())]
+
+
 def steps(
-    kind: Kind, networks: Mapping[str, Network], guide: np.ndarray, start: Start, stages: Sequence[tuple[str, Shape]]
+    kind: Kind,
+    networks: Mapping[str, Network],
+    guide: Rows,
+    start: Start,
+    stages: Sequence[tuple[str, Shape]],
+    working: np.ndarray | None = None,
 ) -> Iterator[Step]:
-    """Each step in turn. Asking for the next one runs it, so the caller runs the last."""
-    none, guides = (0, 0), [guide]
+    """Each step in turn. Asking for the next one runs it, so the caller runs the last. `working` is `read_guide`'s."""
+    none, guides = (0, 0), [read_guide(guide, stages)[0] if working is None else working]
     for stage, shape in reversed(stages):
-        guides.append(shrunk(guides[-1], shape, start.shift if stage == COARSE else none))
+        if stage != LAST:
+            guides.append(shrunk(guides[-1], shape, start.shift if stage == COARSE else none))
     guides.append(shrunk(guides[-1], start.estimate.shape[1:]))
     factor, step = exposure(guides[-2]), None
     for number, (stage, shape) in enumerate(stages):
         estimate = start.estimate if step is None else step.result(networks[step.stage])
         shifts = (start.shift if number == 1 else none), (start.shift if number else none)
         remaining = 2 ** _octaves(shape, guide.shape)
-        step = Step(kind, stage, start, estimate, guides.pop(), guides[-1], factor, remaining, shifts)
+        step = Step(
+            kind,
+            stage,
+            start,
+            estimate,
+            guides.pop(),
+            guide if stage == LAST else guides[-1],
+            factor,
+            remaining,
+            shifts,
+        )
         yield step
 
 
-def redraw(
-    kind: Kind,
-    networks: Mapping[str, Network],
-    guide: np.ndarray,
-    start: Start,
-    stages: Sequence[tuple[str, Shape]],
-    write: Write,
-) -> None:
-    for number, step in enumerate(steps(kind, networks, guide, start, stages), 1):
-        if number < len(stages):
-            continue
-        if start.trust and step.stage != LAST:
-            write(np.s_[:, :], step.result(networks[step.stage]))
-        else:
-            step.run(networks[step.stage], write)
+def last_step(chain: Iterator[Step], networks: Mapping[str, Network]) -> Callable[[Write, range], None]:
+    """Runs all that works on whole planes, and returns the function that makes any rows of the result."""
+    [step] = deque(chain, 1)
+    if not step.start.trust or step.stage == LAST:
+        return partial(step.run, networks[step.stage])
+    result = step.result(networks[step.stage])
+    return lambda write, rows: write(np.s_[rows.start : rows.stop, :], result[:, rows.start : rows.stop])
+
+
+def drawing(
+    shape: Shape,
+    dtype: np.dtype[Any],
+    run: Callable[[Write, range], None],
+    finish: Callable[[Place, np.ndarray], np.ndarray],
+) -> Drawing:
+    """The one-channel result. `finish` takes the estimate at a place to the result's values there."""
+
+    def fill(top: int, out: np.ndarray) -> None:
+        def write(place: Place, planes: np.ndarray) -> None:
+            out[place[0].start - top : place[0].stop - top, place[1], 0] = finish(place, planes[0])
+
+        run(write, range(top, top + len(out)))
+
+    return Drawing((*shape, 1), dtype, fill)
 
 
 def _octaves(small: Shape, large: Shape) -> float:

@@ -53,13 +53,13 @@ def rounded_up(number: int, step: int) -> int:
     return -(-number // step) * step
 
 
-def for_each_tile(work: Callable[[Tile], None], shape: tuple[int, ...], halo: int) -> None:
+def for_each_tile(work: Callable[[Tile], None], area: Tile, halo: int) -> None:
     """Shares tiles out among the threads. They are low, to follow an edge closely, but several halos high."""
     height, width = (
         rounded_up(-(-side // -(-side // longest)), 16)
-        for side, longest in zip(shape, (max(96, 6 * halo), 448), strict=True)
+        for side, longest in zip(map(len, area), (max(96, 6 * halo), 448), strict=True)
     )
-    tops, lefts = range(0, shape[0], height), range(0, shape[1], width)
+    tops, lefts = area.rows[::height], area.columns[::width]
     tiles = deque(Tile(range(top, top + height), range(left, left + width)) for top in tops for left in lefts)
 
     def take(*_: int) -> None:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glup.backends.cpu.shrink import Sampling, scan, single_taps
+
 from .gains import energy
 from .pictures import Picture
 from .planes import blurred, grey
@@ -14,6 +16,7 @@ from .planes import blurred, grey
 # The side of the square of grain that is repeated, and the columns that repeat after it, for the widest vectors.
 PERIOD, _OVERLAP = 512, 16
 _PATCH, _RIM, _ACROSS = 16, 4, 32
+_SIDE = _PATCH + 2 * _RIM
 _TONES = np.linspace(0, 1, 8)
 # In a photo that has no smooth part, what is measured is texture.
 _STRONGEST = 0.04
@@ -28,42 +31,56 @@ class Grain(NamedTuple):
         return cls(np.zeros((3, PERIOD, PERIOD + _OVERLAP), np.float32), np.zeros(len(_TONES), np.float32))
 
     @classmethod
-    def lacking(cls, photo: Picture, enlargement: Picture, is_new: Callable[[np.ndarray], np.ndarray]) -> Grain:
+    def lacking(
+        cls, shape: tuple[int, ...], seen: Picture, enlargement: Picture, is_new: Callable[[np.ndarray], np.ndarray]
+    ) -> Grain:
         """The photo's grain that is too fine for the enlargement, or that its new parts have less of.
 
+        The photo has this shape, and `seen` is its `patch_sampling`.
         `is_new` is asked about places of the enlargement, as (2, n) shares of its sides.
         """
-        ratio = np.sqrt(np.prod(photo.shape) / np.prod(enlargement.shape))
+        ratio = np.sqrt(np.prod(shape) / np.prod(enlargement.shape))
         sigma = round(float(np.clip(0.6 * ratio, 1.2, 2.4)), 1)
-        patches, tones = _patches(photo, sigma)
+        patches, tones = _patches(shape, seen, sigma)
         if not len(tones):
             return cls.none()
         sizes = _sizes(patches)
         strengths = _strengths(sizes, tones)
         if ratio < 1.5:
-            own, its_tones = _patches(enlargement, sigma, is_new)
+            [pixels] = scan(enlargement.pixels, patch_sampling(enlargement.shape))
+            own, its_tones = _patches(enlargement.shape, Picture(pixels, enlargement.white), sigma, is_new)
             if len(its_tones):
                 strengths = np.sqrt(np.maximum(0, strengths**2 - _strengths(_sizes(own), its_tones) ** 2))
         smooth = sizes <= 1.3 * np.quantile(sizes, 0.1)
         return cls(_pattern(patches[:, smooth]), np.minimum(strengths, _STRONGEST).astype(np.float32))
 
 
+def patch_sampling(shape: tuple[int, ...]) -> Sampling:
+    """The rows and columns of an image that its grain is measured in."""
+    rows, columns = (np.unique(_starts(size)[:, None] + np.arange(min(size, _SIDE))) for size in shape)
+    return single_taps(rows), single_taps(columns)
+
+
+def _starts(size: int) -> np.ndarray:
+    return np.linspace(0, max(0, size - _SIDE), np.clip(size // _PATCH, 1, _ACROSS)).astype(np.int64)
+
+
 def _patches(
-    picture: Picture, sigma: float, wanted: Callable[[np.ndarray], np.ndarray] | None = None
+    shape: tuple[int, ...], picture: Picture, sigma: float, wanted: Callable[[np.ndarray], np.ndarray] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fine detail of unclipped patches all over a picture, as (3, n, side, side), and their tones."""
-    side = _PATCH + 2 * _RIM
-    if min(picture.shape) < side:
+    side = _SIDE
+    if min(shape) < side:
         return np.empty(0), np.empty(0)
-    ys, xs = (np.linspace(0, size - side, min(_ACROSS, size // _PATCH)).astype(np.int64) for size in picture.shape)
-    corners = np.stack(np.meshgrid(ys, xs, indexing="ij")).reshape(2, -1)
-    squares = np.lib.stride_tricks.sliding_window_view(picture.pixels, (side, side), (0, 1))[*corners]
+    corners = np.stack(np.meshgrid(*map(_starts, shape), indexing="ij")).reshape(2, -1)
+    places = (np.searchsorted(taps.first, at) for taps, at in zip(patch_sampling(shape), corners, strict=True))
+    squares = np.lib.stride_tricks.sliding_window_view(picture.pixels, (side, side), (0, 1))[*places]
     colours = squares.transpose(1, 0, 2, 3)[[0, 1, 2] if squares.shape[1] > 2 else [0, 0, 0]].astype(np.float32)
     colours /= picture.white
     tones = grey(colours).mean(axis=(1, 2))
     chosen = (tones > 0.01) & (np.abs(tones - 1) > 0.01)
     if wanted:
-        chosen &= wanted((corners + side / 2) / np.reshape(picture.shape, (2, 1)))
+        chosen &= wanted((corners + side / 2) / np.reshape(shape, (2, 1)))
     # Side by side they blur quicker, and the rims hide where they meet.
     strip = np.ascontiguousarray(colours.transpose(0, 2, 1, 3))
     detail = strip - blurred(strip.reshape(3, side, -1), sigma, _RIM).reshape(strip.shape)

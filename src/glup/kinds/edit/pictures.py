@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from glup.backends.cpu.shrink import average
 from glup.backends.grid import Grid
+from glup.backends.rows import Rows
 from glup.errors import InputError
+from glup.kinds.values import sparse
+from glup.methods.white import LIKELY, NEVER, white_of
 
 from .planes import assembled, window
 
-# The usual values of white in floats and in 16-bit integers.
-_WHITES = 1, 255, 1023, 4095, 16383, 65535
+
+def check_form(image: Rows, name: str) -> None:
+    if image.shape[2] > 4:
+        raise InputError(f"{name} has {image.shape[2]} channels; pass a grey or colour image, with or without alpha")
+    if image.dtype.kind != "f" and image.dtype not in (np.uint8, np.uint16):
+        raise InputError(f"{name} is {image.dtype}, but must be uint8, uint16 or floats; convert it with astype")
 
 
 @dataclass(frozen=True)
@@ -25,25 +33,20 @@ class Picture:
 
     @classmethod
     def of(cls, pixels: np.ndarray, name: str, like: Picture | None = None) -> Picture:
-        """An image that has the dtype of `like`, and values that suit it, shares its white."""
-        if pixels.shape[2] > 4:
-            raise InputError(
-                f"{name} has {pixels.shape[2]} channels; pass a grey or colour image, with or without alpha"
-            )
-        if pixels.dtype.kind != "f" and pixels.dtype not in (np.uint8, np.uint16):
-            raise InputError(f"{name} is {pixels.dtype}, but must be uint8, uint16 or floats; convert it with astype")
+        """`like` shows the same scene. It lends its white to an image of its own dtype, and settles any other's."""
+        check_form(pixels, name)
         if pixels.dtype == np.uint8:
             return cls(pixels, 255)
         if pixels.dtype.kind == "f" and not (np.isfinite(pixels.min()) and np.isfinite(pixels.max())):
             raise InputError(f"{name} holds NaN or infinite values; replace them, as numpy.nan_to_num does")
-        step = max(1, min(pixels.shape[:2]) // 256)
-        bright = float(np.quantile(np.abs(pixels[::step, ::step, : _colours(pixels)].astype(np.float64)), 0.99))
-        if like and like.pixels.dtype.kind == pixels.dtype.kind and like.white / 12 < bright < like.white * 4:
+        colours = sparse(pixels, 1 << 16)[..., : _colours(pixels)]
+        whites = [white_of(colours, LIKELY), white_of(colours, NEVER)]
+        if like is None:
+            return cls(pixels, whites[0])
+        own, other = (_brightness(image) for image in (pixels, like.pixels))
+        if like.pixels.dtype.kind == pixels.dtype.kind and like.white / 12 < own < like.white * 4:
             return cls(pixels, like.white)
-        if pixels.dtype.kind == "f":
-            # HDR values pass their white, and floats are seldom scaled to anything but 1, 255 and 65535.
-            return cls(pixels, 1 if bright <= 16 else 255 if bright <= 512 else max(65535, bright))
-        return cls(pixels, next(white for white in _WHITES[2:] if pixels[..., : _colours(pixels)].max() <= white))
+        return cls(pixels, min(whites, key=lambda white: abs(math.log(own / white * like.white / other))))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,6 +79,10 @@ class Picture:
         planes = part.astype(np.float32, order="C")
         planes *= np.float32(1 / self.white)
         return planes
+
+
+def _brightness(pixels: np.ndarray) -> float:
+    return max(1e-9, float(np.quantile(np.abs(sparse(pixels)[..., : _colours(pixels)].astype(np.float64)), 0.99)))
 
 
 def _colours(pixels: np.ndarray) -> int:

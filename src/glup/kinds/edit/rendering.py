@@ -1,28 +1,29 @@
 """Applies the samples' models to the photo's pixels, a tile at a time."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from glup.backends.cpu.lanes import Buffer, Table, Value, clip, dot, lane_count, loop, rint, traced
+from glup.backends.rows import Rows
 
 from .grain import PERIOD, Grain
-from .pictures import Picture
-from .planes import Source, by_tiles
+from .planes import by_tiles
 from .warping import Layer, centres, cubic
 
 _TILE = 384, 768
 
 
-class _Rows(NamedTuple):
+class _Between(NamedTuple):
     """For each row of pixels: the first of its four rows of models, and their weights."""
 
     first: Any
     weights: Any
 
 
-class _Range(NamedTuple):
-    """The photo's white, the result's, and the limits of the result's values."""
+class Levels(NamedTuple):
+    """The photo's white, the result's, and the limits of the result's values, as floats."""
 
     photo_white: Any
     white: Any
@@ -31,35 +32,36 @@ class _Range(NamedTuple):
 
 
 def render(
-    photo: Picture,
+    photo: Rows,
     models: Layer,
     enlargement: Layer,
     grain: Grain,
-    alpha: Source | None,
-    result: Picture,
-    limits: tuple[float, float],
+    alpha: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None,
+    levels: Levels,
+    top: int,
+    out: np.ndarray,
 ) -> None:
     """The models are read for full rows of pixels, but only once for each row of samples."""
-    (height, width), scale = photo.shape, _Range(float(photo.white), float(result.white), *map(float, limits))
+    (height, width), strip = photo.shape[:2], photo[top : top + len(out)]
     steps = max(1, round(models.spanning_rows()))
 
     def tile(rows: range, columns: range) -> None:
         area = np.s_[rows.start : rows.stop, columns.start : columns.stop]
-        ys, xs = centres(rows, height), centres(columns, width)
+        ys, xs = centres(range(top + rows.start, top + rows.stop), height), centres(columns, width)
         first, share = np.divmod(ys * steps - 1.5, 1)
         lines = models.at(centres(range(int(first[0]), int(first[-1]) + 4), steps), xs)
-        between = _Rows((first - first[0]).astype(np.int64), np.stack(cubic(share), axis=1).astype(np.float32))
+        between = _Between((first - first[0]).astype(np.int64), np.stack(cubic(share), axis=1).astype(np.float32))
         nothing = np.broadcast_to(np.zeros(len(xs) + lane_count(), np.float32), (3, len(ys), len(xs) + lane_count()))
         fresh = enlargement.at(ys, xs) if lines[12].any() else nothing
-        opacity = alpha(rows, columns) if alpha else nothing
-        pixels, target = _for_kernel(photo.pixels[area]), result.pixels[area]
+        pixels, target = _for_kernel(strip[area]), out[area]
+        opacity = alpha(ys, xs, pixels) if alpha else nothing
         made = _for_kernel(target)
-        arguments = pixels, lines, between, fresh, opacity, grain, rows.start, columns.start, scale, made
+        arguments = pixels, lines, between, fresh, opacity, grain, top + rows.start, columns.start, levels, made
         _blend(*arguments, photo_channels=pixels.shape[2], channels=made.shape[2])
         if made is not target:
             target[...] = made
 
-    by_tiles(tile, photo.shape, _TILE)
+    by_tiles(tile, out.shape, _TILE)
 
 
 def _for_kernel(pixels: np.ndarray) -> np.ndarray:
@@ -75,13 +77,13 @@ def _for_kernel(pixels: np.ndarray) -> np.ndarray:
 def _blend(
     photo: Buffer,
     lines: Buffer,
-    between: _Rows,
+    between: _Between,
     fresh: Buffer,
     opacity: Buffer,
     grain: Grain,
     top: Value,
     left: Value,
-    scale: _Range,
+    scale: Levels,
     result: Buffer,
     *,
     photo_channels: int,

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from glup.backends.cpu.shrink import cell_means, scan
 from glup.backends.grid import Grid
+from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError
+from glup.methods.white import full_scale
 
 from .alignment import align
 from .drift import Drift
 from .evidence import softened
-from .grain import Grain
+from .grain import Grain, patch_sampling
 from .judging import Model, judge_into
 from .margins import carry_on
 from .opacity import opacity
-from .pictures import Picture
+from .pictures import Picture, check_form
 from .planes import assembled, by_tiles, grey, pooled, source_of
-from .rendering import render
+from .rendering import Levels, render
 from .sharpening import doubled
 from .unchanged import settle
 from .warping import Layer, Mesh, centres
@@ -30,51 +35,40 @@ _MOST_SAMPLES = 1_700_000
 _LEAST_DOUBLED = 1.25
 
 
-@dataclass(frozen=True)
-class RestoredEdit:
-    """`pixels` has the photo's size, and the edit's dtype and channels. `str(drift)` is one line for the user."""
-
-    pixels: np.ndarray
-    drift: Drift
-    _new: Layer
-
-    def changes(self) -> np.ndarray:
-        """How much of each pixel counted as new content, from 0 to 255, as (H, W) uint8."""
-        height, width = self.pixels.shape[:2]
-        shares = np.empty((height, width), np.uint8)
-
-        def tile(rows: range, columns: range) -> None:
-            [new] = self._new.at(centres(rows, height), centres(columns, width))
-            shares[rows.start : rows.stop, columns.start : columns.stop] = new.clip(0, 1) * 255 + 0.5
-
-        by_tiles(tile, shares.shape, (256, 1024))
-        return shares
+class RestoredEdit(NamedTuple):
+    pixels: Drawing  # Of the photo's size, with the edit's channels.
+    drift: Drift  # As a string, it is one line for the user.
+    changes: Drawing  # How much of each pixel counted as new content, in one channel of uint8.
 
 
 def restore_edit(
-    photo: np.ndarray, edited: np.ndarray, *, enlarged: np.ndarray | None = None, out: np.ndarray | None = None
+    photo: Rows, edited: np.ndarray, *, enlarged: np.ndarray | None = None, dtype: DTypeLike | None = None
 ) -> RestoredEdit:
     """Brings a generative edit back to the full-size photo.
 
     All images are (H, W, C), grey or colour and with or without alpha, of uint8, uint16 or floats. `edited` may have
-    any size. `enlarged` is `edited` as another upscaler enlarged it, and supplies the new content. `out` takes the
-    result, and must have the photo's height and width, and the edit's channels and dtype.
+    any size. `enlarged` is `edited` as another upscaler enlarged it, and supplies the new content. The result has the
+    edit's dtype unless `dtype` is given. With the photo's, it has the photo's white and all of its precision.
     """
-    if out is None:
-        out = np.empty((*photo.shape[:2], edited.shape[2]), edited.dtype)
-    original = Picture.of(_apart(photo, out), "the photo")
-    whole = Picture.of(_apart(edited, out), "the edit", original)
-    edit = whole.within(original.shape)
-    supplied = None
-    if enlarged is not None:
-        supplied = Picture.of(_apart(enlarged, out), "the enlargement", edit).within(original.shape)
-        _check_enlargement(supplied, edit)
+    check_form(photo, "the photo")
+    check_form(edited, "the edit")
+    full = photo.shape[0], photo.shape[1]
+    shape = min(full[0], edited.shape[0]), min(full[1], edited.shape[1])
+    judged = Grid.within(shape, _MOST_SAMPLES).small_shape
+    both_have_alpha = photo.shape[2] % 2 == edited.shape[2] % 2 == 0
+    sizes = [tuple(map(min, full, (2 * judged[0], 2 * judged[1]))), *[shape] * both_have_alpha]
+    photo = photo[: full[0]] if sizes[0] == full else photo
+    patches, *copies = scan(photo, patch_sampling(full), *(cell_means(full, size) for size in sizes))
 
-    samples = edit.within(Grid.within(edit.shape, _MOST_SAMPLES).small_shape)
-    reduced = original.within((2 * samples.shape[0], 2 * samples.shape[1]))
-    to_photo = align(reduced, samples, whole.shape[1] * original.shape[0] / (whole.shape[0] * original.shape[1]))
+    reduced, whole = _pictures(copies[0], edited)
+    edit, supplied = whole.within(full), None
+    if enlarged is not None:
+        supplied = Picture.of(enlarged, "the enlargement", edit).within(full)
+        _check_enlargement(supplied, edit)
+    samples = edit.within(judged)
+    to_photo = align(reduced, samples, whole.shape[1] * full[0] / (whole.shape[0] * full[1]))
     to_edit = to_photo.inverse()
-    fineness = 2 if _is_much_larger(original, samples) else 1
+    fineness = 2 if _is_much_larger(full, judged) else 1
     models = _models(Layer(reduced.colours, reduced.shape, to_photo), samples, to_edit, fineness)
     shares = Model.of(models.source(*map(range, models.shape))).new.copy()
 
@@ -84,12 +78,33 @@ def restore_edit(
 
     source = supplied or edit
     enlargement = Layer(source.colours, source.shape, to_edit)
-    if not supplied and _is_much_larger(original, edit):
-        enlargement = Layer(doubled(edit.colours), (2 * edit.shape[0], 2 * edit.shape[1]), to_edit)
-    grain = Grain.lacking(original, source, is_new) if shares.any() else Grain.none()
-    alpha = opacity(original, edit, to_edit) if edit.has_alpha else None
-    render(original, models, enlargement, grain, alpha, Picture(out, edit.white), _limits(whole.pixels))
-    return RestoredEdit(out, Drift(to_photo, original.shape), models._replace(source=source_of(shares[None])))
+    if not supplied and _is_much_larger(full, shape):
+        enlargement = Layer(doubled(edit.colours), (2 * shape[0], 2 * shape[1]), to_edit)
+    grain = Grain.lacking(full, Picture(patches, reduced.white), source, is_new) if shares.any() else Grain.none()
+    alpha = partial(opacity, edit, to_edit, Picture(copies[-1], reduced.white)) if edit.has_alpha else None
+    stored = edited.dtype if dtype is None else np.dtype(dtype)
+    fill = partial(render, photo, models, enlargement, grain, alpha, _levels(reduced, whole, stored))
+    changes = Drawing(
+        (*full, 1), np.dtype(np.uint8), partial(_draw_shares, models._replace(source=source_of(shares[None])), full)
+    )
+    return RestoredEdit(Drawing((*full, edited.shape[2]), stored, fill), Drift(to_photo, full), changes)
+
+
+def _pictures(photo: np.ndarray, edited: np.ndarray) -> tuple[Picture, Picture]:
+    """The white of 16 bits is in doubt, so the other image is asked."""
+    if photo.dtype == np.uint16 != edited.dtype:
+        edit = Picture.of(edited, "the edit")
+        return Picture.of(photo, "the photo", edit), edit
+    original = Picture.of(photo, "the photo")
+    return original, Picture.of(edited, "the edit", original)
+
+
+def _draw_shares(new: Layer, full: tuple[int, int], top: int, out: np.ndarray) -> None:
+    def tile(rows: range, columns: range) -> None:
+        [shares] = new.at(centres(range(top + rows.start, top + rows.stop), full[0]), centres(columns, full[1]))
+        out[rows.start : rows.stop, columns.start : columns.stop, 0] = shares.clip(0, 1) * 255 + 0.5
+
+    by_tiles(tile, out.shape, (256, 1024))
 
 
 def _models(photo: Layer, edit: Picture, to_edit: Mesh, fineness: int) -> Layer:
@@ -125,8 +140,8 @@ def _models(photo: Layer, edit: Picture, to_edit: Mesh, fineness: int) -> Layer:
     )
 
 
-def _is_much_larger(photo: Picture, edit: Picture) -> bool:
-    return math.prod(photo.shape) >= _LEAST_DOUBLED**2 * math.prod(edit.shape)
+def _is_much_larger(shape: tuple[int, int], other: tuple[int, int]) -> bool:
+    return math.prod(shape) >= _LEAST_DOUBLED**2 * math.prod(other)
 
 
 def _check_enlargement(enlargement: Picture, edit: Picture) -> None:
@@ -137,11 +152,12 @@ def _check_enlargement(enlargement: Picture, edit: Picture) -> None:
         raise InputError("the enlargement doesn't show the edit; enlarge the edit as it is, without cropping it")
 
 
-def _apart(image: np.ndarray, out: np.ndarray) -> np.ndarray:
-    return image.copy() if np.may_share_memory(image, out) else image
-
-
-def _limits(edited: np.ndarray) -> tuple[float, float]:
-    if edited.dtype.kind != "f":
-        return 0, np.iinfo(edited.dtype).max
-    return (0, 1) if edited.min() >= 0 and edited.max() <= 1 else (-np.inf, np.inf)
+def _levels(photo: Picture, edit: Picture, dtype: np.dtype[Any]) -> Levels:
+    if dtype.kind != "f" and dtype not in (np.uint8, np.uint16):
+        raise InputError(f"an edit can't be held as {dtype}; choose uint8, uint16 or a float for the dtype")
+    white = next((each.white for each in (edit, photo) if each.pixels.dtype == dtype), full_scale(dtype))
+    # Floats that keep within 0..1 stay so, and any others keep their highlights.
+    floats = next((each.pixels for each in (edit, photo) if each.pixels.dtype.kind == "f"), None)
+    bounded = dtype.kind != "f" or floats is None or (floats.min() >= 0 and floats.max() <= 1)
+    low, high = (0.0, full_scale(dtype)) if bounded else (-np.inf, np.inf)
+    return Levels(float(photo.white), float(white), low, high)

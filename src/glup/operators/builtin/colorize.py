@@ -8,7 +8,7 @@ from glup.errors import InputError
 from glup.operators import sparse
 from glup.operators.marks import read_strokes
 from glup.operators.operator import Operator, SideImage
-from glup.operators.pixels import LUMA, like, luma_of, on_unit_colours, row_bands, split_alpha, unit_colours, white_of
+from glup.operators.pixels import LUMA, like, luma_of, on_unit_colours, row_bands, split_alpha, unit_colours, unit_of
 from glup.operators.small_marks import shrink_strokes
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def balancing_scales(matrix: "csr_array") -> np.ndarray:
 
 def restore_luma(result: np.ndarray, image: np.ndarray, scribbles: np.ndarray) -> np.ndarray:
     """Only the chroma needed upsampling: the luma is the photo's."""
-    white = white_of(split_alpha(image)[0])
+    white = unit_of(split_alpha(image)[0])
     for rows in row_bands(image.shape):
         colours = unit_colours(result[rows], white)
         colours += (luma_of(unit_colours(image[rows], white)) - luma_of(colours))[..., None]

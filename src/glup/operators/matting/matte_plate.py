@@ -12,7 +12,7 @@ from glup.files import conversion
 from glup.operators.matting.plate import DARK, fit_plate
 from glup.operators.operator import Operator, SideImage
 from glup.operators.parameters import Parameter
-from glup.operators.pixels import as_rgb, quantized, split_alpha, unit_colours, white_of
+from glup.operators.pixels import as_rgb, quantized, split_alpha, unit_colours, unit_of
 
 # Lengths are in grains: a grain is a pixel of a picture this large.
 GRAINS = 480 * 270
@@ -32,7 +32,7 @@ def matte_plate(
     image: np.ndarray, ratio: float, *, tolerance: float, shadow: float, background: np.ndarray
 ) -> np.ndarray:
     # Two pictures of floats share their units, even where the subject is the brightest thing in view.
-    white = white_of(split_alpha(image)[0]) if background.dtype.kind == image.dtype.kind == "f" else None
+    white = unit_of(split_alpha(image)[0]) if background.dtype.kind == image.dtype.kind == "f" else None
     frame, plate = _planes(image, white), _planes(background, white)
     plate, moved = fit_plate(frame, plate)
     grain = (frame[0].size / GRAINS) ** 0.5

@@ -9,11 +9,12 @@ from torch import Tensor
 
 from glup.backends.grid import Axis, Grid
 from glup.backends.tensors.bands import beside, clamped_range
-from glup.methods.guides import BRIGHTEST, PERCENTILES, percentile_step
+from glup.methods.guides import BRIGHTEST
 from glup.methods.paper.samples import position_weight
 from glup.methods.refined.on_tensors import Small
 from glup.methods.refined.pixels import Between
 from glup.methods.resizers import RESIZERS, SHARP, sample_places
+from glup.methods.white import PERCENTILES, percentile_step
 
 
 class Samples:
