@@ -80,11 +80,11 @@ def transcode(source: Path, output: Path, codec: str, options: dict[str, str]) -
     """What a user would write with PyAV alone, given the threads that glup asks for."""
     with av.open(str(source)) as reading, av.open(str(output), "w") as writing:
         video = reading.streams.video[0]
-        rgb = "rgb24" if video.format.components[0].bits == 8 else "rgb48le"
+        rgb = "rgb24" if video.codec_context.format.components[0].bits == 8 else "rgb48le"
         encoder = writing.add_stream(codec, video.guessed_rate, options, time_base=video.time_base)
-        encoder.width, encoder.height = video.width, video.height
-        encoder.pix_fmt = video.format.name.replace("yuvj", "yuv")
-        video.thread_type = encoder.thread_type = "AUTO"
+        encoder.width, encoder.height = video.codec_context.width, video.codec_context.height
+        encoder.pix_fmt = video.codec_context.format.name.replace("yuvj", "yuv")
+        video.codec_context.thread_type = encoder.thread_type = "AUTO"
         for frame in reading.decode(video):
             again = av.VideoFrame.from_ndarray(frame.to_ndarray(format=rgb), rgb)
             again.pts, again.time_base = frame.pts, frame.time_base

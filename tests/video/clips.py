@@ -47,8 +47,8 @@ def make_clip(
     time_base = Fraction(1, 90_000) if times else 1 / Fraction(rate)
     with av.open(str(path), "w", format=format, container_options=container_options or {}) as output:
         video = output.add_stream(codec, rate, options=FAST.get(codec, {}) | (options or {}), time_base=time_base)
-        video.height, video.width = frames[0].shape[:2]
-        video.pix_fmt = pix_fmt
+        video.codec_context.height, video.codec_context.width = frames[0].shape[:2]
+        video.codec_context.pix_fmt = pix_fmt
         for name, value in (tags or {}).items():
             setattr(video.codec_context, name, value)
         if prepare:
@@ -78,7 +78,7 @@ def _add_sound(output, audio, burst):
     def add(until):
         nonlocal written
         seconds = np.arange(written, round(until * rate)) / rate
-        wave = np.tile(0.3 * np.sin(2 * np.pi * (300 + 100 * seconds) * seconds), (stream.layout.nb_channels, 1))
+        wave = np.tile(0.3 * np.sin(2 * np.pi * (300 + 100 * seconds) * seconds), (stream.codec_context.channels, 1))
         for part in np.array_split(wave, len(seconds) // burst if burst else 1, axis=1):
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(part, np.float32), "fltp", layout)
             frame.sample_rate, frame.pts, frame.time_base = rate, written, Fraction(1, rate)

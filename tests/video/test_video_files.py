@@ -294,9 +294,10 @@ def test_sound_whose_packets_are_shorter_than_a_tick_stays_in_step(tmp_path, suf
     assert last == pytest.approx(1 - (start or 0), abs=0.03)
 
 
+@pytest.mark.parametrize("audio", ["aac", "libopus", "ac3"])
 @pytest.mark.parametrize("suffix", [".mkv", ".webm", ".mp4"])
-def test_what_an_edit_list_trims_stays_trimmed(tmp_path, suffix):
-    source = cut(make_clip(tmp_path / "whole.mp4", 25, audio="aac"), tmp_path / "in.mp4", Fraction(3, 5))
+def test_what_an_edit_list_trims_stays_trimmed(tmp_path, suffix, audio):
+    source = cut(make_clip(tmp_path / "whole.mp4", 25, audio=audio), tmp_path / "in.mp4", Fraction(3, 5))
     copy(source, output := tmp_path / f"out{suffix}")
 
     start, samples = sound(output)
@@ -304,6 +305,15 @@ def test_what_an_edit_list_trims_stays_trimmed(tmp_path, suffix):
     assert start > -0.045
     assert len(samples) / 48_000 == pytest.approx(0.4, abs=0.06)
     assert abs(sound_delay(source, output, 0.2)) < 0.002
+
+
+def test_a_title_that_is_not_utf8_is_mended(tmp_path):
+    source = make_clip(tmp_path / "in.mkv", prepare=lambda video: video.metadata.update(title="cafe"))
+    source.write_bytes(source.read_bytes().replace(b"cafe", "café".encode("latin-1")))
+    copy(source, tmp_path / "out.mkv")
+
+    with av.open(str(tmp_path / "out.mkv")) as result:
+        assert result.streams.video[0].metadata["title"] == "caf\N{REPLACEMENT CHARACTER}"
 
 
 def test_titles_chapters_and_subtitles_are_kept(tmp_path):

@@ -5,6 +5,7 @@ Only this module and `times` can be imported without PyAV.
 
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 from glup.files import formats
 
@@ -41,6 +42,14 @@ def is_video(path: Path) -> bool:
     return image is None and suffix not in formats.RAW_SUFFIXES and path.is_file() and container_of(path) is not None
 
 
+def open_container(source: Any, format: str | None, **options: str) -> Any:
+    """For reading. Tags that aren't UTF-8 are no error, which before version 19 PyAV has to be told."""
+    import av
+
+    lenient: Any = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+    return av.open(source, "r", format, container_options=options, **lenient)
+
+
 def container_of(path: Path) -> str | None:
     """FFmpeg's name for the format of a file that holds a moving picture, whatever the file's name."""
     try:
@@ -50,10 +59,10 @@ def container_of(path: Path) -> str | None:
     try:
         with path.open("rb") as file:
             unnamed = SimpleNamespace(read=file.read, seek=file.seek, tell=file.tell)
-            with av.open(unnamed, "r", options={"format_whitelist": _READERS}, metadata_errors="replace") as container:
+            with open_container(unnamed, None, format_whitelist=_READERS) as container:
                 covers = av.stream.Disposition.attached_pic
                 moving = any(
-                    not video.disposition & covers and video.codec_context and video.width
+                    not video.disposition & covers and video.codec_context and video.codec_context.width
                     for video in container.streams.video
                 )
                 return container.format.name.partition(",")[0] if moving else None

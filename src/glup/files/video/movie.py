@@ -86,7 +86,8 @@ class Movie:
         self._muxer = muxer = Muxer(self._draft, CONTAINERS[self._suffix], clip.time_base, tag_colours)
         muxer.container.metadata.update(lasting_tags(clip.container.metadata))
         if not clip.trimmed:
-            muxer.container.set_chapters(clip.container.chapters())
+            chapters = clip.container.chapters()
+            muxer.container.set_chapters([each | {"metadata": lasting_tags(each["metadata"])} for each in chapters])
         self._stream = self._add_picture(first, codec, muxer.container)
         self._tracks = Tracks(muxer, [track.stream for track in clip.tracks.values()], self._warn)
         muxer.start()

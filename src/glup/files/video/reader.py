@@ -19,7 +19,7 @@ from av.format import Flags
 from av.stream import Disposition
 
 from glup.errors import FileError, InputError
-from glup.files.video import STANDARD_INPUT, SUFFIXES, container_of, is_pipe
+from glup.files.video import STANDARD_INPUT, SUFFIXES, container_of, is_pipe, open_container
 from glup.files.video.decoding import Damage, Decoder, blames_matroska, complaints
 from glup.files.video.orientation import Orientation
 from glup.files.video.pipe import Pipe
@@ -175,8 +175,7 @@ class Clip:
         try:
             with complaints() as logs:
                 # A playlist may name addresses, which are not for glup to open.
-                options = {"protocol_whitelist": "file"}
-                self.container = av.open(source, "r", format, container_options=options, metadata_errors="replace")
+                self.container = open_container(source, format, protocol_whitelist="file")
         except (av.FFmpegError, OSError) as error:
             if isinstance(error, OSError) and error.errno != errno.EIO:
                 raise FileError(f"can't read {self.name}: {error.strerror}") from None

@@ -11,6 +11,7 @@ from av.container import OutputContainer
 from glup.files.video.muxer import Muxer
 
 BITS_A_SECOND_A_CHANNEL = 96_000
+_OPUS_PACKET = 960  # Its usual number of samples, which the stream doesn't state.
 # Tags that describe how the source was coded, not what it shows.
 STALE_TAGS = (
     "_statistics",
@@ -27,7 +28,12 @@ STALE_TAGS = (
 
 
 def lasting_tags(metadata: Mapping[str, str]) -> dict[str, str]:
-    return {key: value for key, value in metadata.items() if not key.lower().startswith(STALE_TAGS)}
+    return {_text(key): _text(value) for key, value in metadata.items() if not key.lower().startswith(STALE_TAGS)}
+
+
+def _text(tag: str) -> str:
+    """PyAV 19 passes on bytes that aren't UTF-8, which the containers that glup writes don't allow."""
+    return tag.encode(errors="surrogateescape").decode(errors="replace")
 
 
 class Tracks:
@@ -42,6 +48,8 @@ class Tracks:
         for source in sources:
             if _can_copy(source, output.format.name):
                 stream = self._copies[source.index] = _add_copy(output, source)
+                if source.type == "audio" and not self._has_edit_lists:
+                    _skip_one_packet_at_most(stream.codec_context)
             elif source.type == "audio" and source.codec_context and source.codec_context.channels:
                 stream = self._encoders[source.index] = _add_encoder(output, source.codec_context)
             else:
@@ -79,9 +87,16 @@ class Tracks:
 def _add_copy(output: OutputContainer, source: Any) -> Any:
     stream = output.add_stream_from_template(source)
     # Matroska and AVI only count their channels, and MP4 has to name them.
-    if source.type == "audio" and (name := {"1 channels": "mono", "2 channels": "stereo"}.get(stream.layout.name)):
-        stream.layout = name
+    named = {"1 channels": "mono", "2 channels": "stereo"}
+    if source.type == "audio" and (name := named.get(stream.codec_context.layout.name)):
+        stream.codec_context.layout = name
     return stream
+
+
+def _skip_one_packet_at_most(codec: Any) -> None:
+    """From PyAV 19 on, a copy tells decoders to skip all the sound that was trimmed away, of which one packet stays."""
+    if hasattr(codec, "initial_padding"):
+        codec.initial_padding = min(codec.initial_padding, codec.frame_size or _OPUS_PACKET)
 
 
 def _can_copy(source: Any, container: str) -> bool:
@@ -92,7 +107,7 @@ def _can_copy(source: Any, container: str) -> bool:
             trial.start_encoding()
             if stream.name.startswith("pcm_"):
                 # MP4 looks at the channels only when it closes a track that has sound in it.
-                silence = av.Packet(bytes(24 * stream.channels))
+                silence = av.Packet(bytes(24 * stream.codec_context.channels))
                 silence.stream, silence.pts, silence.dts, silence.time_base = stream, 0, 0, stream.time_base
                 trial.mux(silence)
     except (ValueError, av.FFmpegError):
