@@ -184,6 +184,52 @@ def test_a_truncated_file_is_refused_in_one_line(encoded, kept, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("missing", [1, 100, 1000])
+@pytest.mark.parametrize("compression", [None, "zlib", "lzw", "packbits"])
+@pytest.mark.parametrize("layout", [{"tile": (16, 16)}, {"rowsperstrip": 4}])
+@pytest.mark.parametrize("pixels", [RGB, RGB / 255], ids=["by libvips", "by tifffile"])
+def test_a_tiff_that_lacks_its_last_pieces_is_refused(pixels, layout, compression, missing):
+    file = io.BytesIO()
+    tifffile.imwrite(file, pixels, photometric="rgb", compression=compression, **layout)
+    np.testing.assert_array_equal(decode_image(file.getvalue()).pixels, pixels)
+
+    with pytest.raises(FileError, match="truncated"):
+        decode_image(file.getvalue()[:-missing])
+
+
+def test_a_heic_that_lacks_its_last_tiles_is_refused():
+    import pillow_heif
+
+    file, pixels = io.BytesIO(), np.random.default_rng(0).integers(0, 256, (128, 128, 3), np.uint8)
+    pillow_heif.encode("RGB", (128, 128), pixels.tobytes(), file, tile_size=64)
+    whole = file.getvalue()
+    assert decode_image(whole + b"\0\0\1\0mpvd and the start of a clip").pixels.shape == pixels.shape
+
+    for kept in (0.4, 0.7, 0.99):
+        with pytest.raises(FileError, match=f"truncated.*of its {len(whole):,} bytes"):
+            decode_image(whole[: int(kept * len(whole))])
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_a_npz_gives_its_depth_map_or_its_only_image(save):
+    def zipped(*unnamed, **named):
+        save(file := io.BytesIO(), *unnamed, **named)
+        return file.getvalue()
+
+    depth = RGB[..., 0] / np.float32(7)
+    for data in (
+        zipped(depth),
+        zipped(image=RGB, conf=1 - depth, depth=depth[None]),
+        zipped(focal_length=np.float32(30), intrinsics=np.eye(3)[None], metres=depth),
+    ):
+        np.testing.assert_array_equal(decode_image(data).pixels, depth)
+    assert ImageFile(zipped(depth[None])).read_array().shape == (1, *depth.shape)
+    with pytest.raises(FileError, match="holds the arrays left, right"):
+        decode_image(zipped(left=depth, right=depth))
+    with pytest.raises(FileError, match="truncated"):
+        decode_image(zipped(depth)[:-50])
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="looks into /proc")
 @pytest.mark.parametrize("kept", [0.5, 0.9, 1])
 def test_no_file_stays_open_for_windows_to_refuse_removing(tmp_path, encoded, kept):

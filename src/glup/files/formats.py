@@ -34,7 +34,7 @@ class Format:
 _DEEP = ("uint8", "uint16")
 _TIFF_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32")
 
-JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff", "vips", alpha=False, max_side=65500)
+JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff", "jpeg", alpha=False, max_side=65500)
 PNG = Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "vips", _DEEP, palette=True)
 TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff", _TIFF_DTYPES, any_channels=True, palette=True)
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "vips", max_side=16383)
@@ -46,11 +46,12 @@ PNM = Format("PNM", (".ppm", ".pgm", ".pnm", ".pbm"), rb"P[1-6]\s", "netpbm", _D
 PFM = Format("PFM", (".pfm",), rb"P[fF]\s", "netpbm", ("float32",), alpha=False, profile=False)
 EXR = Format("EXR", (".exr",), rb"v/1\x01", "exr", ("float16", "float32"), profile=False)
 NPY = Format("NumPy", (".npy",), rb"\x93NUMPY", "npy", (), profile=False, any_channels=True)
+NPZ = Format("zipped NumPy", (".npz",), rb"PK\x03\x04.{26}[^\0]+\.npy", "npy", (), profile=False, any_channels=True)
 
-FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM, PFM, EXR, NPY)
+FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM, PFM, EXR, NPY, NPZ)
 BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
-CHOICES = " ".join(format.suffixes[0] for format in FORMATS)
-READ_ONLY_SUFFIXES = (".mpo", ".pbm")
+READ_ONLY_SUFFIXES = (".mpo", ".pbm", ".npz")
+CHOICES = " ".join(format.suffixes[0] for format in FORMATS if format.suffixes[0] not in READ_ONLY_SUFFIXES)
 # Most of these are TIFF files whose first image is a thumbnail.
 RAW_SUFFIXES = (".arw", ".cr2", ".cr3", ".dng", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".srw")
 
@@ -59,7 +60,7 @@ def sniff(source: Path | bytes) -> Format | None:
     """The format that a file's first bytes show, whatever its name."""
     if not isinstance(source, bytes):
         with source.open("rb") as file:
-            source = file.read(64)
+            source = file.read(256)
     return next((format for format in FORMATS if re.match(format.signature, source, re.DOTALL)), None)
 
 

@@ -62,6 +62,13 @@ class ImageFile:
         missing = np.full((max(0, int(indices.max()) + 1 - len(palette)), 4), (0, 0, 0, 255), np.uint8)
         return Picture(indices, None, self.metadata, np.concatenate([palette, missing]))
 
+    def read_array(self) -> np.ndarray | None:
+        """A NumPy file's array with the axes that it was saved with, and None for any other file."""
+        if self.format not in (formats.NPY, formats.NPZ):
+            return None
+        with self._reading():
+            return self.format.codec.stored(self._source, self.format)
+
     def read_uncorrected(self) -> Picture | None:
         """What libvips alone makes of the file, where that is another picture."""
         from glup.files.codecs import vips

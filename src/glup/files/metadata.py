@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from glup.files.gain_maps import GainMap
+
 _ORIENTATION = 0x0112
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""")
 
@@ -55,11 +57,16 @@ class Metadata:
     """An EXR's red, green, blue and white, each as x and y."""
     glow: Callable[[], np.ndarray] | None = field(default=None, compare=False)
     """Gives the (H, W) mask of an EXR's pixels that have light and next to no alpha, and so are still premultiplied."""
+    gain_map: GainMap | None = None
 
     def upright(self) -> "Metadata":
         """For pixels that have been turned as the file asked, so that no viewer turns them again."""
         exif = self.exif and _reset_orientation(self.exif.removeprefix(b"Exif\0\0"))
         return replace(self, exif=exif, xmp=self.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", self.xmp))
+
+    def rearranged(self) -> "Metadata":
+        """For a picture whose things are not all where the photo had them, so that its gain map would show ghosts."""
+        return replace(self, gain_map=self.gain_map and replace(self.gain_map, fits=None))
 
     def for_colours(self, count: int) -> "Metadata":
         """Without a profile that describes another number of colours."""

@@ -10,6 +10,7 @@ import numpy as np
 from glup.errors import InputError
 from glup.files import formats
 from glup.files.conversion import Conversion
+from glup.files.gain_maps import HDRGM, without_mentions
 from glup.files.metadata import Metadata
 from glup.files.picture import Picture
 from glup.files.raster import Outgoing
@@ -24,15 +25,36 @@ def outgoing(
     if (windows := metadata.windows) and windows.shape == shape and format is not formats.EXR:
         rows, columns = windows.slices(windows.display)
         strips, shape = _cropped(strips, rows, columns), (rows.stop - rows.start, columns.stop - columns.start)
+    is_picture = first.palette is None and np.atleast_3d(first.pixels).shape[2] in (3, 4)
+    metadata, loss = _settle_gain_map(metadata, format, shape, is_picture)
     if first.palette is not None:
         return _paletted(path, format, strips, shape, first.palette, metadata)
     sample = first.pixels if sample is None else sample
     conversion = Conversion(path, format, first.pixels, first.alpha is not None, metadata, sample)
+    if loss:
+        conversion.warnings.append(f"{path}: the photo's HDR gain map is left out, since {loss}")
     converted = (conversion(strip.pixels, strip.alpha) for strip in strips)
     image = Outgoing(
         (*shape, conversion.channels), conversion.dtype, converted, conversion.has_alpha, conversion.metadata
     )
     return image, conversion.warnings
+
+
+def _settle_gain_map(
+    metadata: Metadata, format: formats.Format, shape: tuple[int, int], is_picture: bool
+) -> tuple[Metadata, str | None]:
+    """The metadata with its gain map or with no trace of it, and why a picture loses it. A mask has no use for it."""
+    gain_map, is_announced = metadata.gain_map, HDRGM in (metadata.xmp or b"")
+    plain = replace(metadata, xmp=without_mentions(metadata.xmp), gain_map=None)
+    if not is_picture or not (gain_map or is_announced):
+        return plain, None
+    if not gain_map:
+        return plain, "only its description is at hand; start from the camera's own file to keep it"
+    if gain_map.fits != shape:
+        return plain, "it doesn't line up with the result"
+    if format is not formats.JPEG:
+        return plain, "only a JPEG can hold it; write a .jpg to keep it"
+    return replace(plain, gain_map=gain_map), None
 
 
 def _cropped(strips: Iterable[Picture], rows: slice, columns: slice) -> Iterator[Picture]:

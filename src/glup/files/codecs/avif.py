@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from glup.files.codecs import vips
+from glup.files.codecs.boxes import check_whole
 from glup.files.codecs.levels import filled, straightened
 from glup.files.formats import Format
 from glup.files.raster import Raster, Source, opened
@@ -16,6 +17,7 @@ save = vips.save
 
 
 def open_raster(source: Source, format: Format) -> Raster:
+    check_whole(source)
     raster = vips.open_raster(source, format)
     if bits := raster.metadata.bits:
         raster = replace(raster.through(lambda rows: filled(rows, bits)), corrected=True)

@@ -6,6 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from glup.errors import require
+from glup.files.codecs.boxes import check_whole
 from glup.files.codecs.levels import filled, straightened
 from glup.files.formats import Format
 from glup.files.metadata import Metadata
@@ -13,6 +14,7 @@ from glup.files.raster import Outgoing, Raster, Source, opened, sliced
 
 
 def open_raster(source: Source, format: Format) -> Raster:
+    check_whole(source)
     with opened(source) as stream:
         file = require("pillow_heif", "formats", "HEIC").open_heif(stream, convert_hdr_to_8bit=False)
     info = file.info

@@ -34,6 +34,7 @@ read_indices = palettes.read_indices
 
 def open_raster(source: Source, format: Format) -> Raster:
     with _first_page(source) as page:
+        _check_whole(page)
         plain_ycbcr = page.photometric == _YCBCR and page.compression not in _JPEG
         if plain_ycbcr and page.tags.valueof("YCbCrSubSampling", (2,))[0] == 1:  # libvips would take it for RGB.
             raise FileError("it is a rare kind of TIFF (plain YCbCr); save it as RGB")
@@ -76,6 +77,14 @@ def _first_page(source: Source) -> Iterator[Any]:
     # For these microscopes' files it would read every page at once.
     with opened(source) as file, tifffile.TiffFile(file, is_lsm=False, is_ndpi=False, is_scanimage=False) as tiff:
         yield tiff.pages.first
+
+
+def _check_whole(page: Any) -> None:
+    """Both libvips and tifffile make up the tiles that a file lacks."""
+    size = page.parent.filehandle.size
+    needed = max(start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False))
+    if needed > size:
+        raise ValueError(f"it has {size:,} of its {needed:,} bytes")
 
 
 def _extra_bands(page: Any) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from glup.files.codecs import palettes
 from glup.files.codecs.vips_feed import feed
 from glup.files.codecs.vips_metadata import read_metadata, with_metadata
 from glup.files.raster import Outgoing, Raster, Source, Spans
+from glup.files.signals import holding_signals
 
 # Nothing is computed twice here, and the cache would keep files open and their pixels in memory.
 pyvips.cache_set_max(0)
@@ -32,6 +33,7 @@ _TILED_PIXELS = 64_000_000
 read_indices, save_indices = palettes.read_indices, palettes.save_indices
 
 
+@holding_signals()
 def open_raster(source: Source, format: formats.Format) -> Raster:
     header = _load(source, format, "error")
     image = _in_grey_or_rgb(header).autorot()
@@ -59,6 +61,7 @@ def open_raster(source: Source, format: formats.Format) -> Raster:
 def save(file: BinaryIO, format: formats.Format, image: Outgoing, quality: int | None) -> None:
     options = _save_options(format, image, quality)
 
+    @holding_signals()
     def encode(pixels: pyvips.Image) -> None:
         described = with_metadata(_interpreted(pixels), image.metadata)
         in_memory = isinstance(file, io.BytesIO)
@@ -77,6 +80,7 @@ def save(file: BinaryIO, format: formats.Format, image: Outgoing, quality: int |
         raise OSError(_save_failure(file, error)) from error
 
 
+@holding_signals()
 def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
     """Converts 8-bit or 16-bit pixels from their profile. One that can't be read is ignored, as viewers ignore it."""
     image = _interpreted(pyvips.Image.new_from_array(pixels))
@@ -85,6 +89,7 @@ def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
     return converted.numpy()[..., : pixels.shape[2]]
 
 
+@holding_signals()
 def cmyk_to_srgb(pixels: np.ndarray, profile: bytes | None) -> np.ndarray:
     """Converts 8-bit or 16-bit inks, and leaves any further channels."""
     image = pyvips.Image.new_from_array(pixels).copy(interpretation="cmyk")
@@ -93,9 +98,27 @@ def cmyk_to_srgb(pixels: np.ndarray, profile: bytes | None) -> np.ndarray:
     return _in_grey_or_rgb(image).numpy()
 
 
+@holding_signals()
+def orientation(source: Source, format: formats.Format) -> int:
+    """How the file is stored, as EXIF numbers it."""
+    return _field(_load(source, format, "error"), "orientation", 1)
+
+
+@holding_signals()
+def turned_jpeg(jpeg: bytes, orientation: int) -> bytes:
+    """A JPEG that is stored in this orientation, upright and without its metadata."""
+    try:
+        image = pyvips.Image.jpegload_buffer(jpeg).copy()
+        image.set_type(pyvips.GValue.gint_type, "orientation", orientation)
+        return image.autorot().jpegsave_buffer(Q=95, keep="none")
+    except pyvips.Error as error:
+        raise OSError("the photo's HDR gain map is damaged") from error
+
+
 class _Reader:
     """Fetches rows a little at a time, so that libvips holds no second copy of them."""
 
+    @holding_signals()
     def __init__(self, source: Source, format: formats.Format, fail_on: str, cleanup: ExitStack) -> None:
         image = _in_grey_or_rgb(_load(source, format, fail_on))
         if turned := _field(image, "orientation", 1) != 1:
@@ -112,7 +135,8 @@ class _Reader:
         for y in range(0, len(rows), self._rows):
             for x in range(0, self._width, self._columns):
                 part = rows[y : y + self._rows, x : x + self._columns]
-                fetched = self._region.fetch(x, top + y, part.shape[1], part.shape[0])
+                with holding_signals():
+                    fetched = self._region.fetch(x, top + y, part.shape[1], part.shape[0])
                 part[...] = np.frombuffer(fetched, self._dtype).reshape(part.shape)
         return rows
 
