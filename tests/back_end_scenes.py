@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 
 import glup
-from glup.backends.cpu.shrink import Taps
+from glup.backends.taps import Taps
 from glup.sample import SAMPLE
 
 # Taps with negative shares, as cubic resizers have, take this step to −25, 125 and 275.

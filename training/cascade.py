@@ -14,12 +14,12 @@ from numpy.random import Generator
 
 from glup.errors import GlupError
 from glup.files.atomic import replacing
-from glup.kinds.cascade import evidence
+from glup.kinds.cascade import features
 from glup.kinds.cascade.colours import Shape, shrunk
-from glup.kinds.cascade.evidence import COLOURS, GAIN, PLAIN, PROPOSALS, SOFT, VALUE, Window
-from glup.kinds.cascade.network import WEIGHTS, Network, networks_in
-from glup.kinds.cascade.steps import STAGES, Kind, Start, steps
-from glup.kinds.cascade.tiles import Tile
+from glup.kinds.cascade.features import AMPLITUDE, COLOURS, PLAIN, PROPOSALS, SOFT, VALUE, Window
+from glup.kinds.cascade.steps import STAGES, Cascade, Start, steps
+from glup.kinds.network import WEIGHTS, Network, networks_in
+from glup.kinds.tiles import Tile
 from training import loop
 from training.fields import blurred
 from training.photos import Photos
@@ -48,7 +48,7 @@ class Course(NamedTuple):
 
 class Subject(NamedTuple):
     name: str
-    kind: Kind
+    kind: Cascade
     courses: Mapping[str, Course]
     problems: Callable[[Generator, Photos, str], Iterator[Problem]]
     # From the estimate after and before the step, the truth, the local unit and the stage.
@@ -84,8 +84,8 @@ def examples(
                 yield Example(step.patch(tile), own, step.windows, step.facts)
 
 
-def batch_of(random: Generator, kind: Kind, chosen: Sequence[Example]) -> list[torch.Tensor]:
-    """The evidence, value, gain and truth of examples that are turned, recoloured and perhaps negated anew."""
+def batch_of(random: Generator, kind: Cascade, chosen: Sequence[Example]) -> list[torch.Tensor]:
+    """The features, value, gain and truth of examples that are turned, recoloured and perhaps negated anew."""
     planes, rest = [], []
     for patch, truth, windows, facts in chosen:
         down, across = random.choice([-1, 1], 2)
@@ -99,9 +99,9 @@ def batch_of(random: Generator, kind: Kind, chosen: Sequence[Example]) -> list[t
         if not kind.bounded and random.random() < 0.5:
             patch[[VALUE, PLAIN]] *= -1
             truth = -truth
-        margin = evidence.margin_for(windows)
-        planes.append(evidence.gather(patch, windows, kind.unit, kind.bounded, facts).transpose(1, 2, 0))
-        rest.append([*patch[[VALUE, GAIN], margin:-margin, margin:-margin], truth])
+        margin = features.margin_for(windows)
+        planes.append(features.gather(patch, windows, kind.unit, kind.bounded, facts).transpose(1, 2, 0))
+        rest.append([*patch[[VALUE, AMPLITUDE], margin:-margin, margin:-margin], truth])
     stacked = np.empty((len(planes), *planes[0].shape), np.float32)
     return [
         torch.from_numpy(np.stack(planes, out=stacked)).permute(0, 3, 1, 2),
@@ -129,7 +129,7 @@ def train(
     course = subject.courses[stage]
     total = max(1, round(course.steps * options.length))
     loop.make_repeatable(options.seed)
-    model = UNet(evidence.plane_count(subject.kind.windows[stage]), course.design)
+    model = UNet(features.plane_count(subject.kind.windows[stage]), course.design)
     if options.go_on:
         model.load(arrays, stage)
     networks: dict[str, Network] = {}

@@ -3,7 +3,7 @@
     python -m training.edits sharpener
     python -m training.edits judge
 
-Each writes to src/glup/kinds/edit/weights. The judge learns on the sharpener's results, so it comes second.
+Each writes to src/glup/kinds/weights/edit.npz. The judge learns on the sharpener's results, so it comes second.
 It needs PyTorch, and the `test` extra.
 """
 
@@ -11,7 +11,7 @@ import argparse
 import os
 import string
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import cv2
@@ -21,12 +21,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from glup.kinds.edit import evidence, judging, sharpening, warping
-from glup.kinds.edit.planes import source_of, widened, window
+from glup.kinds.edit import features, judging, sharpening, warping
+from glup.kinds.edit.planes import source_of, window
+from glup.kinds.network import WEIGHTS
+from glup.kinds.tiles import widened
 
+from . import loop
 from .fields import log_uniform
 
-WEIGHTS = Path(sharpening.__file__).with_name("weights")
+OUTPUT = WEIGHTS / "edit.npz"
 Random = np.random.Generator
 Image = np.ndarray  # (H, W, 3) floats in 0..1.
 
@@ -127,33 +130,24 @@ def network(inputs: int, layers: list[tuple[int, int, int]], bias: bool = True) 
     return nn.Sequential(*modules[:-1]).to(memory_format=torch.channels_last)
 
 
-def save(name: str, model: nn.Sequential) -> None:
-    layers = [module for module in model if isinstance(module, nn.Conv2d)]
-    arrays = {"dilations": np.array([layer.dilation[0] for layer in layers])}
-    for number, layer in enumerate(layers):
-        bias = torch.zeros(layer.out_channels) if layer.bias is None else layer.bias
-        arrays[f"weights{number}"] = layer.weight.detach().permute(1, 2, 3, 0).contiguous().numpy()
-        arrays[f"bias{number}"] = bias.detach().numpy()
-    WEIGHTS.mkdir(exist_ok=True)
-    np.savez(WEIGHTS / f"{name}.npz", **arrays)
+def save(models: nn.ModuleDict) -> None:
+    """The file keeps its other networks."""
+    arrays = dict(np.load(OUTPUT)) if OUTPUT.exists() else {}
+    arrays = {key: array for key, array in arrays.items() if key.split(".")[0] not in models}
+    for name, model in models.items():
+        for number, layer in enumerate(module for module in model if isinstance(module, nn.Conv2d)):
+            bias = torch.zeros(layer.out_channels) if layer.bias is None else layer.bias
+            arrays[f"{name}.{number}.weights"] = layer.weight.detach().permute(2, 3, 1, 0).contiguous().numpy()
+            arrays[f"{name}.{number}.bias"] = bias.detach().numpy()
+            arrays[f"{name}.{number}.dilation"] = np.array(layer.dilation[0])
+    np.savez_compressed(OUTPUT, **arrays)
 
 
-def descend(models: dict[str, nn.Sequential], loss: Callable[[], Tensor], steps: int, rate: float) -> None:
-    parameters = [parameter for model in models.values() for parameter in model.parameters()]
-    optimizer = torch.optim.Adam(parameters, rate, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=steps, pct_start=0.05)
-    losses = []
-    for step in range(1, steps + 1):
-        optimizer.zero_grad()
-        (value := loss()).backward()
-        nn.utils.clip_grad_norm_(parameters, 2)
-        optimizer.step()
-        schedule.step()
-        losses.append(value.item())
-        if step % 1000 == 0 or step == steps:
-            print(f"step {step}: {np.mean(losses[-1000:]):.4f}", flush=True)
-            for name, model in models.items():
-                save(name, model)
+def train(networks: dict[str, nn.Sequential], loss: Callable[[int], Tensor], steps: int, rate: float) -> None:
+    models = nn.ModuleDict(networks)
+    optimizers = [torch.optim.Adam(models.parameters(), rate, fused=True)]
+    name = " and ".join(networks)
+    loop.train(name, models, optimizers, loss, steps, partial(save, models), report_every=1000, largest_gradient=2)
 
 
 def decibels(squared_errors: Tensor, floor: float) -> Tensor:
@@ -178,7 +172,7 @@ def train_sharpener(random: Random, steps: int = 30_000) -> None:
     examples = list(sharpener_examples(random, 4000, side))
     model = network(3, [(16, 3, 1)] * 4 + [(12, 3, 1)], bias=False)
 
-    def loss() -> Tensor:
+    def loss(_: int) -> Tensor:
         batch = [
             [part[:, top : top + patch, left : left + patch] for part in examples[random.integers(len(examples))]]
             for top, left in random.integers(side - patch + 1, size=(12, 2))
@@ -187,7 +181,7 @@ def train_sharpener(random: Random, steps: int = 30_000) -> None:
         found = model(texture.contiguous(memory_format=torch.channels_last))
         return decibels((found - wanted[..., reach:-reach, reach:-reach]).square().mean((1, 2, 3)), 0.012)
 
-    descend({"sharpener": model}, loss, steps, 4e-3)
+    train({"sharpener": model}, loss, steps, 4e-3)
 
 
 def regraded(random: Random, image: Image) -> Image:
@@ -315,19 +309,19 @@ def judge_example(random: Random, side: int, reach: int) -> dict[str, np.ndarray
     edit = shrunk(random, truth, side)
     edit = planes(saved(random, generated(random, edit) if random.random() < 0.55 else edit))
     small = planes(cv2.resize(photo, (side, side), interpolation=cv2.INTER_AREA))
-    small = evidence.softened(small, edit)
-    gain, signs = evidence.survey(small, edit)
+    small = features.softened(small, edit)
+    gain, inputs = features.block_features(small, edit)
 
     ys, xs = np.int64((np.arange(side) + random.random((2, side))) * large / side)
     places = warping.Mesh.identity().places((ys + 0.5) / large, (xs + 0.5) / large, (2 * side, 2 * side))
-    example = evidence.evidence(small, edit, gain, range(side), range(side))._asdict() | {
+    example = features.features(small, edit, gain, range(side), range(side))._asdict() | {
         "small": small,
         "edit": edit,
         "new": cv2.resize(new, (side, side), interpolation=cv2.INTER_AREA),
         "photo": planes(photo[np.ix_(ys, xs)]),
         "truth": planes(truth[np.ix_(ys, xs)]),
         "enlargement": warping.sampled(sharpening.doubled(source_of(edit)), places),
-        "blocks": window(signs, *(widened(range(size), reach) for size in signs.shape[1:])),
+        "blocks": window(inputs, *(widened(range(size), reach) for size in inputs.shape[1:])),
     }
     return {name: np.float16(part) for name, part in example.items()} | {
         "places": (np.stack([ys, xs]) + 0.5) * side / large - 0.5
@@ -342,14 +336,14 @@ def interpolation(places: np.ndarray, count: int) -> Tensor:
 
 
 def train_judge(random: Random, steps: int = 16_000, count: int = 2400) -> None:
-    side, blocks, far, near, block = 112, 12, 15, 3, evidence.BLOCK
+    side, blocks, far, near, block = 112, 12, 15, 3, features.BLOCK
     examples = [judge_example(random, side, far + 2) for _ in range(count)]
     context = network(16, [(16, 1, 1), (16, 3, 1), (16, 3, 2), (16, 3, 4), (8, 3, 8)])
     judge = network(16 + 8, [(16, 1, 1), (16, 3, 1), (16, 3, 2), (12, 1, 1)])
     patch = blocks * block
     spread = interpolation((np.arange(patch) + 0.5) / block + 1.5, blocks + 4)
 
-    def loss() -> Tensor:
+    def loss(_: int) -> Tensor:
         batch = [
             (examples[random.integers(len(examples))], corner)
             for corner in random.integers(side // block - blocks + 1, size=(10, 2))
@@ -371,9 +365,9 @@ def train_judge(random: Random, steps: int = 16_000, count: int = 2400) -> None:
             )
 
         setting = spread @ run(context, cut("blocks", 0, 1, blocks + 4 + 2 * far)) @ spread.T
-        verdict = run(judge, torch.cat([cut("signs", 0), setting]))
+        verdict = run(judge, torch.cat([cut("inputs", 0), setting]))
         new = ((verdict[0].sigmoid() - judging.KEPT) / (judging.NEW - judging.KEPT)).clip(0, 1)
-        found = evidence.Evidence(None, *(cut(name, near) for name in evidence.Evidence._fields[1:]))
+        found = features.Features(None, *(cut(name, near) for name in features.Features._fields[1:]))
         model = judging.modelled(
             cut("small", near), cut("edit", near), found, verdict[1:], new, torch.eye(3)[..., None, None, None]
         )
@@ -401,11 +395,11 @@ def train_judge(random: Random, steps: int = 16_000, count: int = 2400) -> None:
         overall, local = decibels(squares.mean((1, 2)), 0.005), decibels(functional.avg_pool2d(squares, 6), 0.005)
         return (overall + local) / 2 + 3 * (mistakes * label.isfinite()).mean()
 
-    descend({"context": context, "judge": judge}, loss, steps, 5e-3)
+    train({"context": context, "judge": judge}, loss, steps, 5e-3)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("network", choices=["sharpener", "judge"])
-    torch.manual_seed(0)
+    loop.make_repeatable(0)
     {"sharpener": train_sharpener, "judge": train_judge}[parser.parse_args().network](np.random.default_rng(0))

@@ -1,4 +1,4 @@
-"""The PyTorch twin of `glup.kinds.cascade.network`."""
+"""The PyTorch twin of `glup.kinds.network`."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from glup.kinds.cascade.evidence import ANSWERS
+from glup.kinds.cascade.features import ANSWERS
 from training.muon import Muon
 
 

@@ -10,8 +10,8 @@ from kinds.made_up import photo_of, shrunk, star
 from glup.backends.cpu.planes import blur, enlarge
 from glup.kinds import depth, mask
 from glup.kinds.cascade import steps
-from glup.kinds.cascade.network import networks_in
-from glup.kinds.cascade.tiles import Tile
+from glup.kinds.network import networks_in
+from glup.kinds.tiles import Tile
 
 ROOT = Path(__file__).parents[2]
 PLANES = np.random.default_rng(0).random((5, 24, 40), np.float32)
@@ -52,7 +52,7 @@ def test_tiles_leave_no_seams(upsample, monkeypatch):
         monkeypatch.setattr(module, "WORKING_PIXELS", alpha.size / 2)
     tiled = upsample(photo, small)[:]
 
-    monkeypatch.setattr(steps, "for_each_tile", lambda work, area, _: work(area))
+    monkeypatch.setattr(steps, "by_tiles", lambda work, area, *_: work(*area))
     monkeypatch.setattr(Tile, "parts", lambda tile, *_: [Tile(*(range(-(-len(side) // 8) * 8) for side in tile))])
 
     assert np.abs(upsample(photo, small)[:] - tiled).max() < 1e-3

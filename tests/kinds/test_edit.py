@@ -8,7 +8,7 @@ from scipy import ndimage
 import glup
 from glup import GlupError
 from glup.kinds.edit import restore_edit
-from glup.kinds.edit.network import trained
+from glup.kinds.network import WEIGHTS, shipped
 from glup.sample import SAMPLE
 
 HEIGHT, WIDTH = 480, 720
@@ -222,15 +222,16 @@ def test_strides_threads_and_out_change_nothing(photo, monkeypatch):
 
 
 def test_a_network_is_plain_convolutions():
-    network = trained("judge")
-    expected = planes = np.random.default_rng(0).normal(size=(24, 13, 17))
-    for layer in network.layers:
-        side, step = 2 * layer.reach + 1, layer.dilation
+    arrays = np.load(WEIGHTS / "edit.npz")
+    expected = planes = np.random.default_rng(0).normal(size=(24, 13, 17)).astype(np.float32)
+    for number, step in enumerate([1, 1, 2, 1]):
+        weights, bias = (arrays[f"judge.{number}.{part}"] for part in ("weights", "bias"))
+        side = (len(weights) - 1) * step + 1
         windows = np.lib.stride_tricks.sliding_window_view(expected, (side, side), (1, 2))[..., ::step, ::step]
-        expected = np.einsum("iyxab,iabo->oyx", windows, layer.weights) + layer.bias[:, None, None]
-        expected = expected if layer is network.layers[-1] else expected.clip(0)
+        expected = np.einsum("iyxab,abio->oyx", windows, weights) + bias[:, None, None]
+        expected = expected if number == 3 else expected.clip(0)
 
-    assert network(planes) == pytest.approx(expected, abs=1e-3)
+    assert shipped("edit")["judge"](planes).transpose(2, 0, 1) == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_real_removal_is_realigned_and_gone(data):

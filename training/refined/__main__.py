@@ -4,19 +4,16 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import cv2
 import numpy as np
-import torch
 
 from glup.files.atomic import replacing
 from glup.methods.refined.network import WEIGHTS
+from training.loop import make_repeatable
 from training.photos import Photos
 
 from .examples import concatenate, examples_of
-from .learning import Learner, learn, mean_loss
+from .learning import CHECKS, Learner, learn
 from .shards import SCENES, shard
-
-CHECKS = 10
 
 
 def main() -> None:
@@ -31,11 +28,7 @@ def main() -> None:
     if arguments.shards < 2 or arguments.steps < CHECKS:
         parser.error(f"it takes at least 2 shards and {CHECKS} steps")
 
-    # The steps are too small for threads to help, and one thread gives the same weights every time.
-    cv2.setNumThreads(1)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(arguments.seed)
+    make_repeatable(arguments.seed)
     photos, parts = Photos(arguments.photos), []
     with tempfile.TemporaryDirectory() as temporary:
         work = arguments.work or Path(temporary)
@@ -46,15 +39,13 @@ def main() -> None:
     held_out, examples = parts[0], concatenate(parts[1:])
     del parts
 
-    learner, least = Learner(examples), np.inf
-    for step, _ in enumerate(learn(learner, examples, arguments.steps), 1):
-        if step * CHECKS % arguments.steps < CHECKS:
-            loss = mean_loss(learner, held_out)
-            print(f"step {step}: {loss:.2f} dB on the scenes held out", flush=True)
-            if loss < least:
-                least = loss
-                with replacing(arguments.out) as draft, draft.open("wb") as file:
-                    np.savez(file, **{name: value.detach().numpy() for name, value in learner.weights().items()})
+    learner = Learner(examples)
+
+    def save() -> None:
+        with replacing(arguments.out) as draft, draft.open("wb") as file:
+            np.savez(file, **{name: value.detach().numpy() for name, value in learner.weights().items()})
+
+    learn(learner, examples, held_out, arguments.steps, save)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from glup.backends.grid import Grid
 from glup.backends.tensors import arrays as xp
 from glup.methods.planes import MARGIN, colour_planes
 from glup.methods.refined import on_cpu, on_tensors
-from glup.methods.refined.evidence import Findings
+from glup.methods.refined.features import Findings
 from glup.methods.refined.models import fit_model
 from glup.methods.refined.network import layers_for
 from glup.methods.refined.pixels import Between, across, curve_at, down
@@ -26,7 +26,7 @@ class Examples(NamedTuple):
     """Every tensor ends in (example, place), and an example is one channel of a case."""
 
     survey: Survey
-    evidence: Tensor
+    features: Tensor
     say: Tensor
     findings: Findings  # At the four corners of each window.
     rows: Between  # This and the rest are at each window's pixels.
@@ -52,7 +52,7 @@ def examples_of(case: Case) -> Examples:
     grid, channels = Grid.between(case.shape, case.small.shape), case.target.shape[2]
     sampled = Sampled(grid, case.small, grid.centres() if case.sharp else None, 1 / 255, "refined", 3)
     laid_out, (planes, _) = sampled.laid_out, colour_planes(case.target, 1 / 255, channels)
-    found, evidence, say = on_cpu.survey_target(laid_out, planes, grid, case.sharp)
+    found, features, say = on_cpu.survey_target(laid_out, planes, grid, case.sharp)
     survey = Survey(*map(_of_one_image, found))
 
     inside = slice(MARGIN, MARGIN + grid.columns.cells)
@@ -83,7 +83,7 @@ def examples_of(case: Case) -> Examples:
     at = (each_tensor(by_pixel, between) for between in (rows, columns))
     examples = Examples(
         survey,
-        _of_one_image(evidence),
+        _of_one_image(features),
         _of_one_image(say),
         findings,
         *at,
@@ -96,7 +96,7 @@ def examples_of(case: Case) -> Examples:
 
 
 def results(weights: dict[str, Tensor], examples: Examples) -> Tensor:
-    layers, survey = layers_for(xp, weights, examples.evidence, examples.say), examples.survey
+    layers, survey = layers_for(xp, weights, examples.features, examples.say), examples.survey
     return _painted(fit_model(xp, examples.findings, survey, layers), examples)
 
 

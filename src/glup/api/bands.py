@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from glup.backends.cpu.shrink import area_taps, pick, resample
+from glup.backends.cpu.shrink import pick, resample
 from glup.backends.grid import Grid
+from glup.backends.taps import area_taps
 from glup.methods.guides import colour_scale
 from glup.methods.resizers import RESIZERS, Resizer, centre_taps, likeliest, probed_rows, sources_of
 from glup.methods.sampling import Sampled

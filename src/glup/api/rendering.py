@@ -12,7 +12,7 @@ from glup.methods import holes
 from glup.methods.baselines import BASELINES
 from glup.methods.guides import kernel_rows
 from glup.methods.paper.pairs import choose_pairs, pair_dtype
-from glup.methods.refined.evidence import RADIUS
+from glup.methods.refined.features import RADIUS
 from glup.methods.sampling import Sampled
 from glup.methods.targets import Blended, Picked, Refined, normalise
 

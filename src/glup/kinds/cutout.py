@@ -21,9 +21,10 @@ from glup.backends.cpu.lanes import (
     where,
     zeros,
 )
-from glup.backends.cpu.planes import blur, enlarge, interpolation, plane_of, resample
+from glup.backends.cpu.planes import blur, enlarge, gaussian_blur, plane_of, resample
 from glup.backends.cpu.threads import run_bands
 from glup.backends.rows import Drawing, Rows, strips
+from glup.backends.taps import interpolation
 from glup.errors import InputError, describe
 from glup.methods.white import CLEAR, NEVER, full_scale, white_of
 
@@ -161,7 +162,7 @@ def _defocused(planes: np.ndarray) -> np.ndarray:
     sigma = BLUR * math.sqrt(planes[0].size)
     scale = min(1, 3 / sigma)
     small = shrunk(planes.transpose(1, 2, 0), tuple(max(1, round(side * scale)) for side in planes.shape[1:]))
-    return blur(small.transpose(2, 0, 1), np.exp(-0.5 * np.square(np.arange(-9, 10) / (sigma * scale))).tolist())
+    return gaussian_blur(small.transpose(2, 0, 1), sigma * scale, 9)
 
 
 def _covering(image: np.ndarray, shape: Sequence[int]) -> np.ndarray:

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glup.backends.cpu.planes import blur
-from glup.backends.cpu.shrink import Sampling, single_taps
 from glup.backends.grid import Axis, Grid
 from glup.backends.rows import Drawing, Rows
+from glup.backends.taps import Sampling, single_taps
 from glup.errors import InputError, InputTypeError
 from glup.methods.white import full_scale
 
 from .cascade.colours import Shape, as_planes, exposure
-from .cascade.evidence import Window
-from .cascade.network import shipped
-from .cascade.steps import COARSE, FINE, LAST, Kind, Place, Start, drawing, last_step, read_guide, sizes, steps
+from .cascade.features import Window
+from .cascade.steps import COARSE, FINE, LAST, Cascade, Place, Start, drawing, last_step, read_guide, sizes, steps
+from .network import shipped
 from .values import is_grey, sparse_step
 
 WORKING_PIXELS = 2_000_000
@@ -91,7 +91,7 @@ def start_from(depth: np.ndarray, unknown: np.ndarray) -> tuple[Start, float, fl
     estimate = np.zeros((2, *depth.shape), np.float32)
     estimate[0] = np.subtract(depth, middle, dtype=np.float64) / spread
     if unknown.any():
-        estimate[1] = 0.5 * unknown * _gain(estimate, COARSE)[0]
+        estimate[1] = 0.5 * unknown * _amplitude(estimate, COARSE)[0]
     return Start(estimate, estimate[0], ((low - middle) / spread, (high - middle) / spread)), middle, spread
 
 
@@ -185,27 +185,27 @@ def _shift(full: Shape, depth: np.ndarray, overview: np.ndarray, *probes: np.nda
     return down, across
 
 
-def _gain(estimate: np.ndarray, stage: str) -> np.ndarray:
+def _amplitude(estimate: np.ndarray, stage: str) -> np.ndarray:
     """How far the depth nearby is from a plane, or may be. So the photo's texture can't print into a plane."""
-    depth, doubt = estimate[:1], estimate[1:]
+    depth, uncertainty = estimate[:1], estimate[1:]
     bend = blur(depth, [1, 4, 6, 4, 1])
     bend -= depth
     bend *= bend
-    bend += 0.5 * np.square(doubt)
-    gain = blur(bend, [1, 2, 1] if stage == LAST else [1, 6, 17, 30, 36, 30, 17, 6, 1])
-    np.sqrt(np.maximum(gain, 0, out=gain), out=gain)
-    gain *= 1.5
-    gain -= _FLAT
-    return np.maximum(gain, 0, out=gain)
+    bend += 0.5 * np.square(uncertainty)
+    amplitude = blur(bend, [1, 2, 1] if stage == LAST else [1, 6, 17, 30, 36, 30, 17, 6, 1])
+    np.sqrt(np.maximum(amplitude, 0, out=amplitude), out=amplitude)
+    amplitude *= 1.5
+    amplitude -= _FLAT
+    return np.maximum(amplitude, 0, out=amplitude)
 
 
-DEPTH = Kind(
+DEPTH = Cascade(
     windows={
         COARSE: (Window(1, 2), Window(2, 2), Window(3, 3)),
         FINE: (Window(1, 2), Window(2, 4)),
         LAST: (Window(1, 2),),
     },
-    gain=_gain,
+    amplitude=_amplitude,
     unit=3 * _FLAT,
     bounded=False,
 )

@@ -6,20 +6,19 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glup.backends.cpu.planes import blur, enlarge, enlarged_part
-from glup.backends.cpu.shrink import cell_means
 from glup.backends.rows import Drawing, Rows
+from glup.backends.taps import cell_means
 from glup.errors import InputError
 from glup.methods.white import full_scale
 
 from .cascade.colours import Shape, shrunk
-from .cascade.evidence import Window
-from .cascade.network import shipped
+from .cascade.features import Window
 from .cascade.steps import (
     COARSE,
     FINE,
     LAST,
     LONGEST_STEP,
-    Kind,
+    Cascade,
     Place,
     Start,
     drawing,
@@ -29,6 +28,7 @@ from .cascade.steps import (
     steps,
 )
 from .exactness import trust
+from .network import shipped
 from .values import is_grey, sparse
 from .veils import veil_opacity
 
@@ -148,20 +148,20 @@ def _snapped(alpha: np.ndarray) -> np.ndarray:
     return np.maximum(np.minimum(alpha, 2 * (alpha - _FAINT)), 2 * (alpha + _FAINT) - 1).clip(0, 1)
 
 
-def _gain(estimate: np.ndarray, stage: str) -> np.ndarray:
+def _amplitude(estimate: np.ndarray, stage: str) -> np.ndarray:
     """It is 0 where all is clear, or all is opaque, for as far as the stage may move an edge."""
     near = blur(estimate[:1], [1] * {COARSE: 25, FINE: 7, LAST: 3}[stage])
     near *= 1 - near
     return np.clip(40 * near, 0, 0.25, out=near)
 
 
-MASK = Kind(
+MASK = Cascade(
     windows={
         COARSE: (Window(2, 1), Window(3, 3), Window(3, 8)),
         FINE: (Window(1, 2), Window(2, 4)),
         LAST: (Window(1, 2),),
     },
-    gain=_gain,
+    amplitude=_amplitude,
     unit=0.25,
     bounded=True,
 )

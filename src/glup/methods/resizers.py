@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from glup.backends.cpu.shrink import Taps, area_taps, single_taps
 from glup.backends.grid import Axis, Grid
+from glup.backends.taps import Taps, area_taps, keys_cubic, single_taps, tent
 
 LIKELIER = 1.1  # Another resizer must explain the target this much better than the cells' means do, as odds.
 PROBED_CHANNELS = 4
@@ -52,19 +52,14 @@ def _antialiased(radius: int, weight: Callable[[np.ndarray], np.ndarray]) -> Res
     return taps
 
 
-def _cubic(x: np.ndarray) -> np.ndarray:
-    """Keys 1981, with a = −½."""
-    return np.where(x < 1, (1.5 * x - 2.5) * x**2 + 1, ((2.5 - 0.5 * x) * x - 4) * x + 2)
-
-
 # The first is the default.
 RESIZERS: tuple[Resizer, ...] = (
     area_taps,
     _bilinear_taps,
     centre_taps,
     _corner_taps,
-    _antialiased(1, lambda x: 1 - x),
-    _antialiased(2, _cubic),
+    _antialiased(1, tent),
+    _antialiased(2, keys_cubic),
     _antialiased(3, lambda x: np.sinc(x) * np.sinc(x / 3)),  # Lanczos
 )
 SHARP = RESIZERS[1:4]  # Those that don't average.

@@ -18,7 +18,7 @@ from glup.errors import InputTypeError
 from glup.methods import holes
 from glup.methods.guides import colour_scale
 from glup.methods.planes import MARGIN
-from glup.methods.refined.evidence import RADIUS
+from glup.methods.refined.features import RADIUS
 from glup.methods.refined.on_cuda import fit_models
 from glup.methods.resizers import RESIZERS, likeliest, probed_rows, sources_of
 from glup.methods.sampling import Sampled

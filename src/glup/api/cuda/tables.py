@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from glup.backends.cpu.shrink import Taps
 from glup.backends.grid import Axis, Grid
+from glup.backends.taps import Taps
 from glup.methods.paper.samples import position_weight
 from glup.methods.resizers import RESIZERS, probed_rows
 

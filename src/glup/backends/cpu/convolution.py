@@ -6,7 +6,7 @@ import numpy as np
 
 from .lanes import Buffer, Value, Variable, lane_count, loop, maximum, minimum, register_count, traced, when
 
-# The kernel makes this many channels at once, so a layer's width is a multiple of it.
+# The kernel makes this many channels at once, so a layer is widened to a multiple of it.
 BLOCK = 16
 
 
@@ -15,12 +15,23 @@ class Filters(NamedTuple):
 
     weights: Any  # (blocks, rows, columns, channels in, BLOCK)
     bias: Any  # (blocks, BLOCK)
+    dilation: Any
+
+    @property
+    def side(self) -> int:
+        return int(self.weights.shape[1])
+
+    @property
+    def reach(self) -> int:
+        return int(self.side // 2 * self.dilation)
 
     @classmethod
-    def of(cls, weights: np.ndarray, bias: np.ndarray) -> "Filters":
+    def of(cls, weights: np.ndarray, bias: np.ndarray, dilation: int = 1) -> "Filters":
         """From weights of (rows, columns, channels in, channels out)."""
+        spare = 0, -bias.size % BLOCK
+        weights, bias = np.pad(weights, [(0, 0)] * 3 + [spare]), np.pad(bias, spare)
         blocks = np.moveaxis(weights.reshape(*weights.shape[:3], -1, BLOCK), 3, 0)
-        return cls(np.ascontiguousarray(blocks, np.float32), bias.reshape(-1, BLOCK).astype(np.float32))
+        return cls(np.ascontiguousarray(blocks, np.float32), bias.reshape(-1, BLOCK).astype(np.float32), dilation)
 
 
 def convolve(
@@ -51,7 +62,8 @@ def _convolve(source: Buffer, filters: Filters, out: Buffer, stride: Value, leas
                         total.value += place.load(())
                 for dy in loop(0, weights.shape[1]):
                     for dx in loop(0, weights.shape[2]):
-                        inputs = [source.at(0, y * stride + dy, column * stride + dx) for column in columns]
+                        row = source.at(0, y * stride + dy * filters.dilation, dx * filters.dilation)
+                        inputs = [row.at(0, 0, column * stride) for column in columns]
                         _accumulate(sums, inputs, weights.at(block, dy, dx))
                 for total, place in zip(sums, places, strict=True):
                     place[()] = maximum(total.value, least)

@@ -1,59 +1,46 @@
 """Enlarges and blurs (C, H, W) stacks of float32 planes, whole or a window at a time."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from .lanes import Buffer, Index, Table, Value, Variable, lane_count, loop, traced, zeros
+from glup.backends.taps import Taps, interpolation
+
+from .lanes import Buffer, Index, Table, Value, Variable, clip, lane_count, loop, minimum, traced, zeros
 from .threads import run_bands
 
 _BAND_PIXELS = 1 << 18
-
-
-class Taps(NamedTuple):
-    """For each tap and each new pixel of an axis: an old pixel and its share. No step skips an old pixel."""
-
-    source: Any
-    share: Any
-
-    def window(self, pixels: range) -> tuple[slice, "Taps"]:
-        """The old pixels that these new ones need, and the taps into just those. The borders repeat outward."""
-        index, share = (table.take(np.arange(pixels.start, pixels.stop), 1, mode="clip") for table in self)
-        return slice(int(index[0, 0]), int(index[-1, -1]) + 1), Taps(index - index[0, 0], share)
-
-
-@lru_cache(maxsize=32)
-def interpolation(old: int, new: int, cubic: bool = False, shift: float = 0) -> Taps:
-    """Linear or Catmull-Rom taps for `new` >= `old`. The old pixels lie `shift` of their width early."""
-    places = (np.arange(new) + 0.5) * (old / new) - 0.5 + shift
-    before = np.floor(places)
-    t = places - before
-    shares = [1 - t, t]
-    if cubic:
-        shares = [
-            -t * (1 - t) ** 2 / 2,
-            1 + t * t * (1.5 * t - 2.5),
-            t * (0.5 + t * (2 - 1.5 * t)),
-            t * t * (t - 1) / 2,
-        ]
-    index = before + np.arange(len(shares))[:, None] - cubic
-    return Taps(index.clip(0, old - 1).astype(np.int32), np.array(shares, np.float32))
+_REGISTERS = 4
 
 
 def resample(planes: np.ndarray, rows: Taps, columns: Taps, out: np.ndarray | None = None) -> np.ndarray:
-    """Weighted sums of the planes' pixels, in which a constant stays exact. Rows must be contiguous."""
-    height, width = rows.source.shape[1], columns.source.shape[1]
+    """Enlarges by `interpolation`'s taps, so that a constant stays exact. Rows must be contiguous."""
+    height, width = len(rows.first), len(columns.first)
     out = np.empty((len(planes), height, width), np.float32) if out is None else out
     across = np.empty((planes.shape[1], width + lane_count()), np.float32)
-    _resample(planes[None], rows, columns, across, out[None])
+    _resample(
+        planes[None],
+        rows,
+        columns.first[None],
+        np.ascontiguousarray(columns.share.T[: columns.length[0]]),
+        across,
+        out[None],
+    )
     return out
 
 
 def enlarge(planes: np.ndarray, shape: tuple[int, ...], cubic: bool = False) -> np.ndarray:
     rows, columns = (interpolation(old, new, cubic) for old, new in zip(planes.shape[1:], shape, strict=True))
-    return _in_bands(planes, rows, columns)
+    planes, out = np.ascontiguousarray(planes, np.float32), np.empty((len(planes), *shape), np.float32)
+
+    def band(start: int, stop: int) -> None:
+        needed, own = rows.window(range(start, stop))
+        resample(planes[:, needed], own, columns, out[:, start:stop])
+
+    height = max(16, _BAND_PIXELS // shape[1])
+    run_bands(band, shape[0], height, height / 2)
+    return out
 
 
 def enlarged_part(planes: np.ndarray, shape: Sequence[int], place: Sequence[slice], cubic: bool = False) -> np.ndarray:
@@ -65,54 +52,84 @@ def enlarged_part(planes: np.ndarray, shape: Sequence[int], place: Sequence[slic
     return resample(np.ascontiguousarray(planes[:, rows, columns], np.float32), row_taps, column_taps)
 
 
-def blur(planes: np.ndarray, weights: Sequence[float]) -> np.ndarray:
-    """Along both axes, with an odd number of weights of any sum."""
-    steps = np.arange(len(weights), dtype=np.int32)[:, None] - len(weights) // 2
-    shares = (np.array(weights)[:, None] / sum(weights)).astype(np.float32)
-    rows, columns = (
-        Taps((steps + np.arange(side, dtype=np.int32)).clip(0, side - 1), shares.repeat(side, 1))
-        for side in planes.shape[1:]
-    )
-    return _in_bands(planes, rows, columns)
-
-
-def _in_bands(planes: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
-    planes = np.ascontiguousarray(planes, np.float32)
-    out = np.empty((len(planes), rows.source.shape[1], columns.source.shape[1]), np.float32)
+def blur(planes: np.ndarray, weights: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Of one plane or many, whose edges repeat, with symmetric weights of any sum. A constant stays exact."""
+    rows, (height, width) = np.ascontiguousarray(planes, np.float32).reshape(-1, planes.shape[-1]), planes.shape[-2:]
+    if width < (step := _REGISTERS * lane_count()):
+        rows = rows.take(np.arange(step), axis=1, mode="clip")
+    shares, result = np.array(weights, np.float32), np.empty_like(rows)
+    shares /= shares.sum()
 
     def band(start: int, stop: int) -> None:
-        needed, own = rows.window(range(start, stop))
-        resample(planes[:, needed], own, columns, out[:, start:stop])
+        _blur(rows, shares, np.empty(rows.shape[1] + len(shares), np.float32), result, height, start, stop)
 
-    height = max(16, _BAND_PIXELS // out.shape[2])
-    run_bands(band, out.shape[1], height, height / 2)
-    return out
+    if height * width < _BAND_PIXELS:
+        band(0, len(rows))
+    else:
+        run_bands(band, len(rows), shortest=_BAND_PIXELS / 2 / width)
+    return result[:, :width].reshape(planes.shape)
+
+
+def gaussian_blur(planes: np.ndarray, sigma: float, reach: int | None = None) -> np.ndarray:
+    return blur(planes, _gaussian(sigma, reach or max(1, round(2.5 * sigma))))
+
+
+@lru_cache(maxsize=64)
+def _gaussian(sigma: float, reach: int) -> np.ndarray:
+    return np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
 
 
 @traced
-def _resample(planes: Buffer, rows: Taps, columns: Taps, across: Buffer, out: Buffer) -> None:
-    """Both passes add up differences from the first tap's value."""
+def _blur(
+    planes: Buffer, weights: Buffer, line: Buffer, result: Buffer, height: Value, start: Value, stop: Value
+) -> None:
+    """The planes lie one below the other, each of this height. Both passes add up differences from the middle."""
+    width, reach, lanes = planes.shape[1], weights.shape[0] // 2, lane_count()
+
+    def sums(x: Value, read: Callable[[Value, Value], Value]) -> Iterator[tuple[Value, Value]]:
+        places = [minimum(x, width - _REGISTERS * lanes) + register * lanes for register in range(_REGISTERS)]
+        middles, totals = [read(reach, place) for place in places], [Variable(zeros()) for _ in places]
+        for tap in loop(0, reach):
+            for place, middle, total in zip(places, middles, totals, strict=True):
+                total.value += weights[tap] * (read(tap, place) + read(2 * reach - tap, place) - (middle + middle))
+        return ((place, middle + total.value) for place, middle, total in zip(places, middles, totals, strict=True))
+
+    def down(y: Value, top: Value, tap: Value, x: Value) -> Value:
+        return planes.load((clip(y + tap - reach, top, top + height - 1), x))
+
+    for y in loop(start, stop):
+        column = partial(down, y, y // height * height)
+        for x in loop(0, width, _REGISTERS * lanes):
+            for place, total in sums(x, column):
+                line[reach + place] = total
+        for step in loop(0, reach):
+            line[step], line[reach + width + step] = line[reach], line[reach + width - 1]
+        for x in loop(0, width, _REGISTERS * lanes):
+            for place, total in sums(x, lambda tap, at: line.load(at + tap)):
+                result[y, place] = total
+
+
+@traced
+def _resample(planes: Buffer, rows: Taps, firsts: Buffer, shares: Buffer, across: Buffer, out: Buffer) -> None:
+    """Both passes add up differences from the first tap's value. `firsts` and `shares` are the columns', in rows."""
     for number in loop(0, planes.shape[1]):
         plane, result = plane_of(planes, number), plane_of(out, number)
-
-        def along(y: Value, x: Value, tap: Value | int, plane: Buffer = plane) -> Value:
-            # A register of new pixels needs no more than a register of old ones.
-            first = columns.source[tap, x]
-            [index], [near] = columns.source.load_pixels(tap, x), plane.load_pixels(y, first.astype(np.int64))
-            return Table(near)[index - first & lane_count() - 1]
-
         for y in loop(0, plane.shape[0]):
             for x in loop(0, result.shape[1], lane_count()):
-                base, change = along(y, x, 0), Variable(zeros())
-                for tap in loop(1, columns.source.shape[0]):
-                    change.value += columns.share.load_pixels(tap, x)[0] * (along(y, x, tap) - base)
+                # A register of new pixels needs no more than a register of old ones.
+                first = firsts[0, x].astype(np.int64)
+                index = firsts.load_pixels(0, x)[0] - firsts[0, x] & lane_count() - 1
+                base, change = Table(plane.load_pixels(y, first)[0])[index], Variable(zeros())
+                for tap in loop(1, shares.shape[0]):
+                    value = Table(plane.load_pixels(y, first + tap)[0])[index]
+                    change.value += shares.load_pixels(tap, x)[0] * (value - base)
                 across[y, x] = base + change.value
 
         for y in loop(0, result.shape[0]):
             for x in loop(0, result.shape[1], lane_count()):
-                base, change = across.load((rows.source[0, y], x)), Variable(zeros())
-                for tap in loop(1, rows.source.shape[0]):
-                    change.value += rows.share[tap, y] * (across.load((rows.source[tap, y], x)) - base)
+                base, change = across.load((rows.first[y], x)), Variable(zeros())
+                for tap in loop(1, rows.length[y]):
+                    change.value += rows.share[y, tap] * (across.load((rows.first[y] + tap, x)) - base)
                 result.store_pixels(y, x, [base + change.value])
 
 

@@ -1,12 +1,12 @@
 """Makes small images: one pixel from each cell, or each cell's mean."""
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from glup.backends.grid import Axis, Grid
+from glup.backends.grid import Grid
 from glup.backends.rows import Rows, strips
+from glup.backends.taps import Sampling, Taps, area_taps
 
 from .lanes import Buffer, Value, Variable, clip, constant, is_planar, lane_count, loop, rint, traced, zeros
 from .threads import run_bands
@@ -16,31 +16,6 @@ _GROUP = 4
 # The registers that one step of the pass down the columns averages: a cache line of bytes.
 _REGISTERS = 4
 _BAND_BYTES = 1 << 21
-
-
-class Taps(NamedTuple):
-    """For each cell of an axis: the first pixel that it touches, their count, and the share of each."""
-
-    first: Any
-    length: Any
-    share: Any
-
-    def select(self, cells: slice | np.ndarray, origin: int = 0) -> "Taps":
-        """The taps of some cells, for an image that starts at pixel `origin`."""
-        return Taps(self.first[cells] - origin, self.length[cells], self.share[cells])
-
-
-# The rows' and the columns'.
-Sampling = tuple[Taps, Taps]
-
-
-def single_taps(pixels: np.ndarray) -> Taps:
-    """Taps that take these pixels as they are."""
-    return Taps(pixels, np.ones_like(pixels), np.ones((len(pixels), 1)))
-
-
-def cell_means(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> Sampling:
-    return area_taps(Axis(shape[0], small_shape[0])), area_taps(Axis(shape[1], small_shape[1]))
 
 
 def scan(image: Rows, *samplings: Sampling) -> list[np.ndarray]:
@@ -99,16 +74,6 @@ def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
     rows_a_band = _BAND_BYTES / cell_row_bytes
     run_bands(band, height, None if as_it_is else max(1, int(rows_a_band)), rows_a_band)
     return small.reshape(height, width, channels).astype(image.dtype, copy=False)
-
-
-@lru_cache(maxsize=16)
-def area_taps(axis: Axis) -> Taps:
-    # In units of 1 / (pixels × cells), so that every border is a whole number.
-    borders = np.arange(axis.cells + 1) * axis.pixels
-    first = borders[:-1] // axis.cells
-    length = -(-borders[1:] // axis.cells) - first
-    edges = (first[:, None] + np.arange(length.max() + 1)) * axis.cells
-    return Taps(first, length, np.diff(edges.clip(borders[:-1, None], borders[1:, None])) / axis.pixels)
 
 
 def _kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from glup.backends.cpu import shrink
 from glup.backends.grid import Axis
+from glup.backends.taps import Taps, area_taps
 from glup.kinds.values import sparse
 
 Shape = tuple[int, ...]
@@ -42,13 +43,13 @@ def _without_alpha(image: np.ndarray) -> np.ndarray:
     return image[..., : 3 if image.shape[2] > 2 else 1]
 
 
-def _cell_taps(pixels: int, cells: int, shift: float) -> shrink.Taps:
+def _cell_taps(pixels: int, cells: int, shift: float) -> Taps:
     if not shift:
-        return shrink.area_taps(Axis(pixels, cells))
+        return area_taps(Axis(pixels, cells))
     borders = ((np.arange(cells + 1) / cells - shift) * pixels).clip(0, pixels)
     starts = np.minimum(borders[:-1], pixels - 1)
     stops = np.maximum(borders[1:], starts + 1)
     first = starts.astype(np.int64)
     length = np.ceil(stops).astype(np.int64) - first
     edges = (first[:, None] + np.arange(length.max() + 1)).clip(starts[:, None], stops[:, None])
-    return shrink.Taps(first, length, np.diff(edges) / (stops - starts)[:, None])
+    return Taps(first, length, np.diff(edges) / (stops - starts)[:, None])

@@ -11,14 +11,14 @@ _SPECK = 0.012
 _RINGING = 0.1
 
 
-def settle(alpha: np.ndarray) -> None:
+def clear_specks(alpha: np.ndarray) -> None:
     """Clears faint specks that stand alone, before a later network can draw them sharp."""
     [around] = blur(alpha[None], [1] * 7)
     alpha[around < _SPECK] = 0
     alpha[around > 1 - _SPECK] = 1
 
 
-def keep_to(alpha: np.ndarray, means: np.ndarray, trust: float) -> None:
+def back_project(alpha: np.ndarray, means: np.ndarray, trust: float) -> None:
     """Moves a mask by the share `trust` of the way to one that has these means over its cells (back-projection)."""
     kept = alpha.copy()
     least, most = np.float32(-1) * (means < 1 - _RINGING), np.float32(1) * (means > _RINGING)

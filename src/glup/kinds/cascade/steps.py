@@ -9,31 +9,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glup.backends.cpu.planes import Taps, interpolation, resample
-from glup.backends.cpu.shrink import Sampling, cell_means, scan
+from glup.backends.cpu.planes import resample
+from glup.backends.cpu.shrink import scan
 from glup.backends.rows import Drawing, Rows, Strip
+from glup.backends.taps import Sampling, Taps, cell_means, interpolation
+from glup.kinds.network import Network
+from glup.kinds.tiles import Tile, by_tiles, rounded_up
 
-from . import evidence
+from . import features
 from .colours import Shape, as_planes, exposure, shrunk
-from .consistency import keep_to, settle
-from .evidence import COLOURS, DOUBT, GAIN, PATCH_PLANES, PLAIN, SOFT, VALUE, WIDTH_STEP, Window
-from .network import Network
-from .tiles import Tile, for_each_tile, rounded_up
+from .consistency import back_project, clear_specks
+from .features import AMPLITUDE, COLOURS, PATCH_PLANES, PLAIN, SOFT, UNCERTAINTY, VALUE, WIDTH_STEP, Window
 
 # The coarse network mends the small input, the fine one takes steps of about two, and the last, which is much
 # lighter, takes one step of any size to a large photo.
 STAGES = COARSE, FINE, LAST = "coarse", "fine", "last"
 LONGEST_STEP = 2.25
+# The tiles in hand, with their halos, hold no more than this, at about 400 bytes a pixel.
+_PIXELS_IN_HAND = 300_000
 
 Place = tuple[slice, slice]
 Write = Callable[[Place, np.ndarray], None]
 
 
-class Kind(NamedTuple):
+class Cascade(NamedTuple):
     """What the cascade needs to know of masks, or of depth."""
 
     windows: Mapping[str, tuple[Window, ...]]
-    gain: Callable[[np.ndarray, str], np.ndarray]  # For an estimate and a stage. Nothing changes where it is 0.
+    amplitude: Callable[[np.ndarray, str], np.ndarray]  # For an estimate and a stage. Nothing changes where it is 0.
     unit: float
     bounded: bool
 
@@ -41,7 +44,7 @@ class Kind(NamedTuple):
 class Start(NamedTuple):
     """The small input."""
 
-    estimate: np.ndarray  # The value and the doubt, as (2, H, W), at no more than the coarse size.
+    estimate: np.ndarray  # The value and the uncertainty, as (2, H, W), at no more than the coarse size.
     plain: np.ndarray  # (H, W), at any size.
     limits: tuple[float, float]
     shift: tuple[float, float] = (0, 0)  # How early the samples lie, as a share of the photo's sides.
@@ -50,7 +53,7 @@ class Start(NamedTuple):
 
 @dataclass
 class Step:
-    kind: Kind
+    cascade: Cascade
     stage: str
     start: Start
     estimate: np.ndarray
@@ -68,21 +71,21 @@ class Step:
     def facts(self) -> tuple[float, float, float]:
         """The length of this step, how far the photo's size still is, and how coarse the input is beside this size."""
         # The coarse network for masks is trained on scenes of its own size.
-        remaining = 0 if self.stage == COARSE and self.kind.bounded else math.log2(self.remaining)
+        remaining = 0 if self.stage == COARSE and self.cascade.bounded else math.log2(self.remaining)
         coarseness = 0 if self.stage == LAST else min(4, _octaves(self._plain.shape[1:], self.shape)) - 1
         return _octaves(self.before.shape, self.shape) - 1, min(2, remaining) - 1, coarseness
 
     @cached_property
     def windows(self) -> tuple[Window, ...]:
-        windows = self.kind.windows[self.stage]
+        windows = self.cascade.windows[self.stage]
         if self.stage != LAST:
             return windows
         return tuple(window._replace(spacing=round(2 ** _octaves(self.before.shape, self.shape))) for window in windows)
 
     def __post_init__(self) -> None:
-        if self.kind.bounded and self.stage != COARSE:
-            settle(self.estimate[0])
-        self.gain = self.kind.gain(self.estimate, self.stage)
+        if self.cascade.bounded and self.stage != COARSE:
+            clear_specks(self.estimate[0])
+        self.amplitude = self.cascade.amplitude(self.estimate, self.stage)
         # The last network has no use for the input, which is far coarser than its estimate.
         plain = self.start.plain if self.stage != LAST else self.start.plain[:1, :1]
         fitting = tuple(map(min, plain.shape, self.shape))
@@ -94,8 +97,8 @@ class Step:
         return resample(planes[:, rows, columns], row_taps, column_taps, out)
 
     def patch(self, tile: Tile, strip: Rows | None = None) -> np.ndarray:
-        """The planes that the evidence for this tile is made from, with their margins. `strip` holds its rows."""
-        margin = evidence.margin_for(self.windows)
+        """The planes that the features for this tile are made from, with their margins. `strip` holds its rows."""
+        margin = features.margin_for(self.windows)
         tile = Tile(
             tile.rows, range(tile.columns.start, tile.columns.start + rounded_up(len(tile.columns), WIDTH_STEP))
         )
@@ -106,19 +109,19 @@ class Step:
         resample(as_planes(self.before[rows, columns], self.exposure), row_taps, column_taps, patch[SOFT:VALUE])
         resample(self.estimate[:1, rows, columns], row_taps, column_taps, patch[VALUE:PLAIN])
         (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, False, self.shifts[0])
-        resample(self.estimate[1:, rows, columns], row_taps, column_taps, patch[DOUBT:GAIN])
-        resample(self.gain[:, rows, columns], row_taps, column_taps, patch[GAIN:])
+        resample(self.estimate[1:, rows, columns], row_taps, column_taps, patch[UNCERTAINTY:AMPLITUDE])
+        resample(self.amplitude[:, rows, columns], row_taps, column_taps, patch[AMPLITUDE:])
         if self.stage == LAST:
             patch[PLAIN] = patch[VALUE]
         else:
             (rows, row_taps), (columns, column_taps) = self._taps(self._plain.shape[1:], tile, True, self.shifts[1])
-            resample(self._plain[:, rows, columns], row_taps, column_taps, patch[PLAIN:DOUBT])
+            resample(self._plain[:, rows, columns], row_taps, column_taps, patch[PLAIN:UNCERTAINTY])
         return patch
 
     def run(self, network: Network, write: Write, rows: range) -> None:
-        """Hands `write` the value and doubt of each part of these rows: first enlarged, and then redrawn."""
+        """Hands `write` the value and uncertainty of each part of these rows: first enlarged, and then redrawn."""
         bounds = Tile(*(range(rounded_up(side, network.stride)) for side in self.shape))
-        margin = evidence.margin_for(self.windows)
+        margin = features.margin_for(self.windows)
         wanted = Tile(rows, range(self.shape[1]))
         whole = wanted._replace(rows=range(rows.start - rows.start % network.stride, rows.stop))
         reach = network.halo + margin
@@ -131,23 +134,29 @@ class Step:
         def redraw(tile: Tile) -> None:
             wide = tile.grown(network.halo).within(bounds)
             patch = self.patch(wide, strip)
-            planes = evidence.gather(patch, self.windows, self.kind.unit, self.kind.bounded, self.facts)
+            planes = features.gather(patch, self.windows, self.cascade.unit, self.cascade.bounded, self.facts)
             answers = network(planes[:, :, : len(wide.columns)])
-            result = evidence.follow(answers, planes, patch[:, margin:, margin:], *self.start.limits)
+            result = features.follow(answers, planes, patch[:, margin:, margin:], *self.start.limits)
             hand_over(tile, result[:, *tile.slices(wide)])
 
-        def work(tile: Tile) -> None:
-            tile = tile.within(whole)
+        def work(*spans: range) -> None:
+            tile = Tile(*spans)
             (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, True, self.shifts[0])
-            value, active = self.estimate[:1, rows, columns], self.gain[0, rows, columns] > 0
+            value = self.estimate[:1, rows, columns]
             if value.min() == value.max():
                 hand_over(tile, value[:, :1, :1])
             else:
                 hand_over(tile, resample(value, row_taps, column_taps).clip(*self.start.limits))
-            for part in tile.parts(active, row_taps.source[1:3], column_taps.source[1:3], network.stride, network.halo):
+            (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, False, self.shifts[0])
+            for part in tile.parts(
+                self.amplitude[0, rows, columns] > 0, row_taps, column_taps, network.stride, network.halo
+            ):
                 redraw(part)
 
-        for_each_tile(work, whole, network.halo)
+        # Tiles are low, to follow an edge closely, but several halos high.
+        size = max(96, 6 * network.halo), 448
+        at_once = max(2, _PIXELS_IN_HAND // math.prod(side + 2 * network.halo for side in size))
+        by_tiles(work, whole, size, WIDTH_STEP, at_once)
 
     def result(self, network: Network) -> np.ndarray:
         estimate = np.zeros((2, *self.shape), np.float32)
@@ -157,7 +166,7 @@ class Step:
 
         self.run(network, write, range(self.shape[0]))
         if self.start.trust:
-            keep_to(estimate[0], self._plain[0], self.start.trust)
+            back_project(estimate[0], self._plain[0], self.start.trust)
         return estimate
 
     def _taps(self, old: Shape, tile: Tile, cubic: bool, shift: Sequence[float]) -> list[tuple[slice, Taps]]:
@@ -195,7 +204,7 @@ def read_guide(guide: Rows, stages: Sequence[tuple[str, Shape]], *others: Sampli
 
 
 def steps(
-    kind: Kind,
+    cascade: Cascade,
     networks: Mapping[str, Network],
     guide: Rows,
     start: Start,
@@ -214,7 +223,7 @@ def steps(
         shifts = (start.shift if number == 1 else none), (start.shift if number else none)
         remaining = 2 ** _octaves(shape, guide.shape)
         step = Step(
-            kind,
+            cascade,
             stage,
             start,
             estimate,

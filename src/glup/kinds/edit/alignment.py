@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glup.backends.cpu.planes import gaussian_blur
 from glup.errors import InputError
 
-from .pictures import Picture
-from .planes import blurred, grey, pooled, source_of
-from .search import Framing, framings, has_edges, likeness
+from .pictures import UnitImage
+from .planes import grey, pooled, source_of
+from .search import Placement, has_edges, likeness, placements
 from .warping import Mesh, centres, sampled
 
 _NODES = 49
@@ -17,7 +18,7 @@ _NODES = 49
 _TERMS = 7
 _MOST_PIXELS = 400_000
 _LEAST_SIDE = 24
-# Likenesses: above the first no other framing is looked for, and below the second the edit shows another photo.
+# Likenesses: above the first no other placement is looked for, and below the second the edit shows another photo.
 _CERTAIN, _RELATED = 14.0, 8.0
 # An edit that lies this close to its photo, in its own pixels, is not resampled.
 _STILL = 0.12
@@ -35,7 +36,7 @@ class _Fit(NamedTuple):
     information: np.ndarray
 
 
-def align(photo: Picture, edit: Picture, reshaped: float) -> Mesh:
+def align(photo: UnitImage, edit: UnitImage, reshaped: float) -> Mesh:
     """The map from the edit to the photo. `reshaped` is the edit's aspect ratio over the full photo's."""
     shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
     if min(shape) < _LEAST_SIDE:
@@ -45,15 +46,15 @@ def align(photo: Picture, edit: Picture, reshaped: float) -> Mesh:
     if not has_edges(levels[: len(rough) + 1][-1].photo):
         return Mesh.identity()
 
-    def tried(framing: Framing) -> tuple[float, _Fit]:
-        fit = _refined(_start(framing), rough, steps=4, bendiness=0.05)
+    def tried(placement: Placement) -> tuple[float, _Fit]:
+        fit = _refined(_start(placement), rough, steps=4, bendiness=0.05)
         mesh = _mesh(fit.coefficients)
         return max(likeness(_moved(level.photo, mesh), level.edit) for level in rough), fit
 
-    score, fit = tried(Framing((1, 1), (0, 0)))
+    score, fit = tried(Placement((1, 1), (0, 0)))
     for side, count, enough in (48, 3, 3 * _CERTAIN), (112, 6, _CERTAIN):
         if score < enough:
-            for other, its_fit in map(tried, framings(*rough[-1], reshaped, side, count)):
+            for other, its_fit in map(tried, placements(*rough[-1], reshaped, side, count)):
                 score, fit = (other, its_fit) if other > 1.05 * score else (score, fit)
 
     fit = _refined(fit.coefficients, levels[len(rough) - 1 :], steps=3, bendiness=1)
@@ -66,14 +67,14 @@ def align(photo: Picture, edit: Picture, reshaped: float) -> Mesh:
     return Mesh.identity() if _distance(fit, shape) < _STILL else mesh
 
 
-def _pyramid(photo: Picture, edit: Picture, shape: tuple[int, int]) -> list[_Level]:
+def _pyramid(photo: UnitImage, edit: UnitImage, shape: tuple[int, int]) -> list[_Level]:
     """Both images in grey at one size, from a few thousand pixels up."""
     sides = np.multiply(shape, min(1, np.sqrt(_MOST_PIXELS / np.prod(shape))))
     halvings = int(max(0, min(np.log2(np.prod(sides) / 2500) / 2, np.log2(min(sides) / _LEAST_SIDE))))
     height, width = (int(side) >> halvings << halvings for side in sides)
     levels = [_Level(*(grey(picture.within((height, width)).whole()) for picture in (photo, edit)))]
     for _ in range(halvings):
-        levels.insert(0, _Level(*(pooled(blurred(plane, 0.7), 2) for plane in levels[0])))
+        levels.insert(0, _Level(*(pooled(gaussian_blur(plane, 0.7), 2) for plane in levels[0])))
     return levels
 
 
@@ -81,9 +82,9 @@ def _terms(places: np.ndarray) -> np.ndarray:
     return np.stack([places**0, places - 0.5, *(np.cos(np.pi * k * places) for k in range(1, _TERMS - 1))], axis=1)
 
 
-def _start(framing: Framing) -> np.ndarray:
-    coefficients, stretch = np.zeros((2, _TERMS, _TERMS)), np.subtract(framing.scale, 1)
-    coefficients[:, 0, 0] = framing.shift + stretch / 2
+def _start(placement: Placement) -> np.ndarray:
+    coefficients, stretch = np.zeros((2, _TERMS, _TERMS)), np.subtract(placement.scale, 1)
+    coefficients[:, 0, 0] = placement.shift + stretch / 2
     coefficients[0, 1, 0], coefficients[1, 0, 1] = stretch
     return coefficients
 
@@ -109,7 +110,7 @@ def _spreads(bendiness: float) -> np.ndarray:
 
 def _refined(coefficients: np.ndarray, levels: Sequence[_Level], steps: int, bendiness: float) -> _Fit:
     stiffness = _spreads(bendiness) ** -2
-    expected = np.where(_start(Framing((2, 2), (0, 0))) != 0, coefficients, 0)
+    expected = np.where(_start(Placement((2, 2), (0, 0))) != 0, coefficients, 0)
     for level in levels:
         edit = _band(level.edit)
         for _ in range(steps):
@@ -123,7 +124,7 @@ def _refined(coefficients: np.ndarray, levels: Sequence[_Level], steps: int, ben
 
 
 def _band(plane: np.ndarray) -> np.ndarray:
-    return blurred(plane, 0.8) - blurred(plane, 2.5)
+    return gaussian_blur(plane, 0.8) - gaussian_blur(plane, 2.5)
 
 
 def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +139,7 @@ def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndar
     pairs = [(moved, moved), (moved, edit), (edit, edit)]
     pairs += [(slope, other) for other in (edit, moved, *slopes) for slope in slopes]
     means = np.stack([pooled(first * second, side) for first, second in pairs])
-    own, shared, other = blurred(means[:3], 0.7 if side == 4 else 0.4).astype(np.float64)
+    own, shared, other = gaussian_blur(means[:3], 0.7 if side == 4 else 0.4).astype(np.float64)
     gain, fit = shared / (own + 1e-7), shared**2 / (own * other + 1e-12)
 
     ys, xs = (centres(range(count), size / side) for count, size in zip(own.shape, edit.shape, strict=True))

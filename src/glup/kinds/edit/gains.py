@@ -5,6 +5,8 @@ A gain is (3, 3, ...): the slope of each of the edit's channels in each of the p
 
 import numpy as np
 
+from glup.backends.algebra import adjugate
+
 IDENTITY = np.eye(3, dtype=np.float32)[..., None, None]
 
 _PAIRS = [(first, second) for first in range(3) for second in range(first, 3)]
@@ -23,13 +25,10 @@ def regressed(means: np.ndarray, prior: np.ndarray | float, ridge: float, floor:
     """Ridge regression on means of `products`, drawn to `prior` by a share of the photo's variance and by `floor`."""
     rr, rg, rb, gg, gb, bb = means[:6]
     pull = ridge * np.abs(rr + gg + bb) + floor
-    rr, gg, bb = rr + pull, gg + pull, bb + pull
-    # The adjugate of a symmetric matrix.
-    first = gg * bb - gb * gb, rb * gb - rg * bb, rg * gb - rb * gg
-    middle, corner, last = rr * bb - rb * rb, rg * rb - rr * gb, rr * gg - rg * rg
-    adjugate = np.array([first, (first[1], middle, corner), (first[2], corner, last)])
-    adjugate /= np.maximum(rr * first[0] + rg * first[1] + rb * first[2], pull * pull * pull)
-    return np.einsum("ij...,jk...->ik...", means[6:].reshape(3, 3, *pull.shape) + pull * prior, adjugate)
+    rows, determinant = adjugate(rr + pull, rg, rb, gg + pull, gb, bb + pull)
+    inverse = np.array(rows)
+    inverse /= np.maximum(determinant, pull * pull * pull)
+    return np.einsum("ij...,jk...->ik...", means[6:].reshape(3, 3, *pull.shape) + pull * prior, inverse)
 
 
 def applied(gain: np.ndarray, colours: np.ndarray) -> np.ndarray:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glup.backends.cpu.shrink import Sampling, scan, single_taps
+from glup.backends.cpu.planes import gaussian_blur
+from glup.backends.cpu.shrink import scan
+from glup.backends.taps import Sampling, single_taps
 
 from .gains import energy
-from .pictures import Picture
-from .planes import blurred, grey
+from .pictures import UnitImage
+from .planes import grey
 
 # The side of the square of grain that is repeated, and the columns that repeat after it, for the widest vectors.
 PERIOD, _OVERLAP = 512, 16
@@ -32,7 +34,7 @@ class Grain(NamedTuple):
 
     @classmethod
     def lacking(
-        cls, shape: tuple[int, ...], seen: Picture, enlargement: Picture, is_new: Callable[[np.ndarray], np.ndarray]
+        cls, shape: tuple[int, ...], seen: UnitImage, enlargement: UnitImage, is_new: Callable[[np.ndarray], np.ndarray]
     ) -> Grain:
         """The photo's grain that is too fine for the enlargement, or that its new parts have less of.
 
@@ -48,7 +50,7 @@ class Grain(NamedTuple):
         strengths = _strengths(sizes, tones)
         if ratio < 1.5:
             [pixels] = scan(enlargement.pixels, patch_sampling(enlargement.shape))
-            own, its_tones = _patches(enlargement.shape, Picture(pixels, enlargement.white), sigma, is_new)
+            own, its_tones = _patches(enlargement.shape, UnitImage(pixels, enlargement.white), sigma, is_new)
             if len(its_tones):
                 strengths = np.sqrt(np.maximum(0, strengths**2 - _strengths(_sizes(own), its_tones) ** 2))
         smooth = sizes <= 1.3 * np.quantile(sizes, 0.1)
@@ -66,7 +68,7 @@ def _starts(size: int) -> np.ndarray:
 
 
 def _patches(
-    shape: tuple[int, ...], picture: Picture, sigma: float, wanted: Callable[[np.ndarray], np.ndarray] | None = None
+    shape: tuple[int, ...], picture: UnitImage, sigma: float, wanted: Callable[[np.ndarray], np.ndarray] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fine detail of unclipped patches all over a picture, as (3, n, side, side), and their tones."""
     side = _SIDE
@@ -83,7 +85,7 @@ def _patches(
         chosen &= wanted((corners + side / 2) / np.reshape(shape, (2, 1)))
     # Side by side they blur quicker, and the rims hide where they meet.
     strip = np.ascontiguousarray(colours.transpose(0, 2, 1, 3))
-    detail = strip - blurred(strip.reshape(3, side, -1), sigma, _RIM).reshape(strip.shape)
+    detail = strip - gaussian_blur(strip.reshape(3, side, -1), sigma, _RIM).reshape(strip.shape)
     return detail.transpose(0, 2, 1, 3)[:, chosen, _RIM:-_RIM, _RIM:-_RIM], tones[chosen]
 
 

@@ -1,13 +1,15 @@
-"""Gives each sample a model of the result around it, from the evidence and the networks' verdict on it."""
+"""Gives each sample a model of the result around it, from the features and the networks' verdict on it."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .evidence import BLOCK, Evidence, evidence, survey
+from glup.kinds.network import shipped
+from glup.kinds.tiles import by_tiles, widened
+
+from .features import BLOCK, Features, block_features, features
 from .gains import IDENTITY
-from .network import trained
-from .planes import by_tiles, widened, window
+from .planes import window
 from .warping import magnified
 
 # A sample counts as wholly kept below the first likelihood that it is new, and as wholly new above the second.
@@ -29,27 +31,30 @@ class Model(NamedTuple):
 
 def judge_into(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
     """Writes the planes of every sample's `Model`."""
-    gain, signs = survey(small, edit)
-    context, judge = trained("context"), trained("judge")
+    gain, inputs = block_features(small, edit)
+    context, judge = (shipped("edit")[name] for name in ("context", "judge"))
     setting = magnified(
-        context(window(signs, *(widened(range(size), context.reach) for size in signs.shape[1:]))), BLOCK
+        context(window(inputs, *(widened(range(size), context.halo) for size in inputs.shape[1:])))
+        .transpose(2, 0, 1)
+        .copy(),
+        BLOCK,
     )
-    inner = np.s_[..., judge.reach : -judge.reach, judge.reach : -judge.reach]
+    inner = np.s_[..., judge.halo : -judge.halo, judge.halo : -judge.halo]
 
     def tile(rows: range, columns: range) -> None:
-        area = widened(rows, judge.reach), widened(columns, judge.reach)
-        found = evidence(small, edit, gain, *area)
-        verdict = judge(np.concatenate([found.signs, setting(*area)]))
+        area = widened(rows, judge.halo), widened(columns, judge.halo)
+        found = features(small, edit, gain, *area)
+        verdict = judge(np.concatenate([found.inputs, setting(*area)])).transpose(2, 0, 1).copy()
         new = np.clip((0.5 + 0.5 * np.tanh(verdict[0] / 2) - KEPT) / (NEW - KEPT), 0, 1)
         before, after = (window(planes, rows, columns) for planes in (small, edit))
-        model = modelled(before, after, Evidence(*(part[inner] for part in found)), verdict[1:], new, IDENTITY)
+        model = modelled(before, after, Features(*(part[inner] for part in found)), verdict[1:], new, IDENTITY)
         for whole, part in zip(Model.of(models), model, strict=True):
             whole[..., rows.start : rows.stop, columns.start : columns.stop] = part
 
     by_tiles(tile, small.shape[1:], (128, 256))
 
 
-def modelled(small: Any, edit: Any, found: Evidence, shares: Any, new: Any, identity: Any) -> Model:
+def modelled(small: Any, edit: Any, found: Features, shares: Any, new: Any, identity: Any) -> Model:
     """The judge's shares mix the gains, and say how much of each misfit is the generator's noise, in grey and in hue.
 
     Training runs this on tensors.

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from .evidence import BLOCK
+from glup.backends.cpu.planes import gaussian_blur
+from glup.kinds.tiles import by_tiles
+
+from .features import BLOCK
 from .gains import IDENTITY, applied
 from .grade import Grade
 from .judging import Model
-from .planes import blurred, by_tiles, pooled, ramp, window
+from .planes import pooled, ramp, window
 from .warping import magnified
 
 # New content is mirrored for up to this share of the edit's size, so that a thin margin doesn't show what it replaced.
@@ -69,8 +72,8 @@ def _carried(models: np.ndarray, small: np.ndarray, edit: np.ndarray, reached: t
 
 def _spread(sums: np.ndarray, weight: np.ndarray, cover: np.ndarray) -> np.ndarray:
     """Weighted means everywhere: over a few blocks where they are covered, and ever wider ones further out."""
-    means = blurred(sums, 1) / np.maximum(blurred(weight, 1), 1e-20)
+    means = gaussian_blur(sums, 1) / np.maximum(gaussian_blur(weight, 1), 1e-20)
     if max(cover.shape) <= 2:
         return means
     wider = magnified(_spread(pooled(sums, 2), pooled(weight, 2), pooled(cover, 2)), 2)(*map(range, cover.shape))
-    return wider + ramp(blurred(cover, 1), 0.05, 0.45) * (means - wider)
+    return wider + ramp(gaussian_blur(cover, 1), 0.05, 0.45) * (means - wider)

@@ -25,14 +25,14 @@ def check_form(image: Rows, name: str) -> None:
 
 
 @dataclass(frozen=True)
-class Picture:
+class UnitImage:
     """An (H, W, C) image of grey or colour, with or without alpha, and the value that stands for white in it."""
 
     pixels: np.ndarray
     white: float
 
     @classmethod
-    def of(cls, pixels: np.ndarray, name: str, like: Picture | None = None) -> Picture:
+    def of(cls, pixels: np.ndarray, name: str, like: UnitImage | None = None) -> UnitImage:
         """`like` shows the same scene. It lends its white to an image of its own dtype, and settles any other's."""
         check_form(pixels, name)
         if pixels.dtype == np.uint8:
@@ -64,7 +64,7 @@ class Picture:
     def alpha(self, rows: range, columns: range) -> np.ndarray:
         return self._read(slice(-1, None), rows, columns)
 
-    def within(self, shape: tuple[int, int]) -> Picture:
+    def within(self, shape: tuple[int, int]) -> UnitImage:
         """This image, shrunk by area along any side that is longer than this shape's."""
         smaller = min(shape[0], self.shape[0]), min(shape[1], self.shape[1])
         if smaller == self.shape:

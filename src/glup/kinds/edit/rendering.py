@@ -7,10 +7,10 @@ import numpy as np
 
 from glup.backends.cpu.lanes import Buffer, Table, Value, clip, dot, lane_count, loop, rint, traced
 from glup.backends.rows import Rows
+from glup.kinds.tiles import by_tiles
 
 from .grain import PERIOD, Grain
-from .planes import by_tiles
-from .warping import Layer, centres, cubic
+from .warping import Warped, centres, cubic
 
 _TILE = 384, 768
 
@@ -33,8 +33,8 @@ class Levels(NamedTuple):
 
 def render(
     photo: Rows,
-    models: Layer,
-    enlargement: Layer,
+    models: Warped,
+    enlargement: Warped,
     grain: Grain,
     alpha: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None,
     levels: Levels,

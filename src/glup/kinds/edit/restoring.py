@@ -9,25 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from glup.backends.cpu.shrink import cell_means, scan
+from glup.backends.cpu.shrink import scan
 from glup.backends.grid import Grid
 from glup.backends.rows import Drawing, Rows
+from glup.backends.taps import cell_means
 from glup.errors import InputError
+from glup.kinds.tiles import by_tiles
 from glup.methods.white import full_scale
 
 from .alignment import align
 from .drift import Drift
-from .evidence import softened
+from .features import softened
 from .grain import Grain, patch_sampling
 from .judging import Model, judge_into
 from .margins import carry_on
 from .opacity import opacity
-from .pictures import Picture, check_form
-from .planes import assembled, by_tiles, grey, pooled, source_of
+from .pictures import UnitImage, check_form
+from .planes import assembled, grey, pooled, source_of
 from .rendering import Levels, render
 from .sharpening import doubled
-from .unchanged import settle
-from .warping import Layer, Mesh, centres
+from .unchanged import restore_unchanged
+from .warping import Mesh, Warped, centres
 
 # A larger edit is judged at this size. Its new content still comes from all of its pixels.
 _MOST_SAMPLES = 1_700_000
@@ -63,13 +65,13 @@ def restore_edit(
     reduced, whole = _pictures(copies[0], edited)
     edit, supplied = whole.within(full), None
     if enlarged is not None:
-        supplied = Picture.of(enlarged, "the enlargement", edit).within(full)
+        supplied = UnitImage.of(enlarged, "the enlargement", edit).within(full)
         _check_enlargement(supplied, edit)
     samples = edit.within(judged)
     to_photo = align(reduced, samples, whole.shape[1] * full[0] / (whole.shape[0] * full[1]))
     to_edit = to_photo.inverse()
     fineness = 2 if _is_much_larger(full, judged) else 1
-    models = _models(Layer(reduced.colours, reduced.shape, to_photo), samples, to_edit, fineness)
+    models = _models(Warped(reduced.colours, reduced.shape, to_photo), samples, to_edit, fineness)
     shares = Model.of(models.source(*map(range, models.shape))).new.copy()
 
     def is_new(places: np.ndarray) -> np.ndarray:
@@ -77,11 +79,11 @@ def restore_edit(
         return shares[*(models.mesh.at(to_photo.at(places)) * sides).astype(np.int64).clip(0, sides - 1)] > 0.9
 
     source = supplied or edit
-    enlargement = Layer(source.colours, source.shape, to_edit)
+    enlargement = Warped(source.colours, source.shape, to_edit)
     if not supplied and _is_much_larger(full, shape):
-        enlargement = Layer(doubled(edit.colours), (2 * shape[0], 2 * shape[1]), to_edit)
-    grain = Grain.lacking(full, Picture(patches, reduced.white), source, is_new) if shares.any() else Grain.none()
-    alpha = partial(opacity, edit, to_edit, Picture(copies[-1], reduced.white)) if edit.has_alpha else None
+        enlargement = Warped(doubled(edit.colours), (2 * shape[0], 2 * shape[1]), to_edit)
+    grain = Grain.lacking(full, UnitImage(patches, reduced.white), source, is_new) if shares.any() else Grain.none()
+    alpha = partial(opacity, edit, to_edit, UnitImage(copies[-1], reduced.white)) if edit.has_alpha else None
     stored = edited.dtype if dtype is None else np.dtype(dtype)
     fill = partial(render, photo, models, enlargement, grain, alpha, _levels(reduced, whole, stored))
     changes = Drawing(
@@ -90,16 +92,16 @@ def restore_edit(
     return RestoredEdit(Drawing((*full, edited.shape[2]), stored, fill), Drift(to_photo, full), changes)
 
 
-def _pictures(photo: np.ndarray, edited: np.ndarray) -> tuple[Picture, Picture]:
+def _pictures(photo: np.ndarray, edited: np.ndarray) -> tuple[UnitImage, UnitImage]:
     """The white of 16 bits is in doubt, so the other image is asked."""
     if photo.dtype == np.uint16 != edited.dtype:
-        edit = Picture.of(edited, "the edit")
-        return Picture.of(photo, "the photo", edit), edit
-    original = Picture.of(photo, "the photo")
-    return original, Picture.of(edited, "the edit", original)
+        edit = UnitImage.of(edited, "the edit")
+        return UnitImage.of(photo, "the photo", edit), edit
+    original = UnitImage.of(photo, "the photo")
+    return original, UnitImage.of(edited, "the edit", original)
 
 
-def _draw_shares(new: Layer, full: tuple[int, int], top: int, out: np.ndarray) -> None:
+def _draw_shares(new: Warped, full: tuple[int, int], top: int, out: np.ndarray) -> None:
     def tile(rows: range, columns: range) -> None:
         [shares] = new.at(centres(range(top + rows.start, top + rows.stop), full[0]), centres(columns, full[1]))
         out[rows.start : rows.stop, columns.start : columns.stop, 0] = shares.clip(0, 1) * 255 + 0.5
@@ -107,7 +109,7 @@ def _draw_shares(new: Layer, full: tuple[int, int], top: int, out: np.ndarray) -
     by_tiles(tile, out.shape, (256, 1024))
 
 
-def _models(photo: Layer, edit: Picture, to_edit: Mesh, fineness: int) -> Layer:
+def _models(photo: Warped, edit: UnitImage, to_edit: Mesh, fineness: int) -> Warped:
     """The models of the edit's samples, and of as many more around them as it takes to cover the photo."""
     nodes = to_edit.nodes * np.reshape(edit.shape, (2, 1, 1))
     frame = [range(round(axis.min()), max(round(axis.min()) + 1, round(axis.max()))) for axis in nodes]
@@ -131,9 +133,9 @@ def _models(photo: Layer, edit: Picture, to_edit: Mesh, fineness: int) -> Layer:
     small[:, *reached] = softened(small[:, *reached], colours)
     models = np.empty((13, *shape), np.float32)
     judge_into(models[:, *reached], small[:, *reached], colours)
-    settle(models[:, *reached], small[:, *reached], colours)
+    restore_unchanged(models[:, *reached], small[:, *reached], colours)
     carry_on(models, small, colours, reached)
-    return Layer(
+    return Warped(
         source_of(models),
         shape,
         to_edit.then(np.divide(edit.shape, shape), [-span.start / len(span) for span in frame]),
@@ -144,7 +146,7 @@ def _is_much_larger(shape: tuple[int, int], other: tuple[int, int]) -> bool:
     return math.prod(shape) >= _LEAST_DOUBLED**2 * math.prod(other)
 
 
-def _check_enlargement(enlargement: Picture, edit: Picture) -> None:
+def _check_enlargement(enlargement: UnitImage, edit: UnitImage) -> None:
     shape = Grid.within(np.minimum(enlargement.shape, edit.shape).tolist(), 64 * 64).small_shape
     own, other = (grey(picture.within(shape).whole()) for picture in (enlargement, edit))
     # Upscalers shift the tones a little, and those that work by diffusion redraw the detail.
@@ -152,7 +154,7 @@ def _check_enlargement(enlargement: Picture, edit: Picture) -> None:
         raise InputError("the enlargement doesn't show the edit; enlarge the edit as it is, without cropping it")
 
 
-def _levels(photo: Picture, edit: Picture, dtype: np.dtype[Any]) -> Levels:
+def _levels(photo: UnitImage, edit: UnitImage, dtype: np.dtype[Any]) -> Levels:
     if dtype.kind != "f" and dtype not in (np.uint8, np.uint16):
         raise InputError(f"an edit can't be held as {dtype}; choose uint8, uint16 or a float for the dtype")
     white = next((each.white for each in (edit, photo) if each.pixels.dtype == dtype), full_scale(dtype))

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glup.backends.cpu.planes import gaussian_blur
 from glup.backends.cpu.threads import together
-
-from .planes import blurred
 
 # The shares of a side that an edit may show: from a crop of a fifth with some zoom, to a little more than the photo.
 _LEAST_SHOWN, _MOST_SHOWN = 0.75, 1.1
@@ -22,15 +21,15 @@ _MOST_SHIFT = 0.07
 _FAINT = 0.004
 
 
-class Framing(NamedTuple):
+class Placement(NamedTuple):
     """The shares of the photo's height and width that the edit shows, and those that lie before its corner."""
 
     scale: tuple[float, float]
     shift: tuple[float, float]
 
 
-def framings(photo: np.ndarray, edit: np.ndarray, reshaped: float, side: int, count: int) -> list[Framing]:
-    """The likeliest framings of one grey plane on another, found at about this many pixels a side.
+def placements(photo: np.ndarray, edit: np.ndarray, reshaped: float, side: int, count: int) -> list[Placement]:
+    """The likeliest placements of one grey plane on another, found at about this many pixels a side.
 
     `reshaped` is the edit's aspect ratio over the photo's.
     """
@@ -45,7 +44,7 @@ def framings(photo: np.ndarray, edit: np.ndarray, reshaped: float, side: int, co
     narrowed = np.stack([edit @ _shrinking(edit.shape[1], width, padded[1]).T for width in widths])
     inside = (np.arange(padded[1]) < widths[:, None])[:, None]
 
-    def best_of(height: int) -> list[tuple[float, Framing]]:
+    def best_of(height: int) -> list[tuple[float, Placement]]:
         directions = _directions(_shrinking(edit.shape[0], height, height) @ narrowed) * inside
         matches = np.fft.ifft2(spectrum * np.fft.fft2(directions, padded).conj()).real
         found = []
@@ -53,17 +52,17 @@ def framings(photo: np.ndarray, edit: np.ndarray, reshaped: float, side: int, co
             ys, xs = _shifts(shape[0], height), _shifts(shape[1], width)
             scores = match[np.ix_(ys, xs)] / np.sqrt(min(height, shape[0]) * min(width, shape[1]))
             y, x = np.unravel_index(scores.argmax(), scores.shape)
-            framing = Framing((height / shape[0], width / shape[1]), (ys[y] / shape[0], xs[x] / shape[1]))
-            found.append((float(scores[y, x]), framing))
+            placement = Placement((height / shape[0], width / shape[1]), (ys[y] / shape[0], xs[x] / shape[1]))
+            found.append((float(scores[y, x]), placement))
         return found
 
     ranked = sorted(
         (one for row in together(*(partial(best_of, height) for height in heights)) for one in row), reverse=True
     )
-    distinct: list[Framing] = []
-    for _, framing in ranked:
-        if len(distinct) < count and all(np.abs(np.subtract(framing, other)).max() > 3 / side for other in distinct):
-            distinct.append(framing)
+    distinct: list[Placement] = []
+    for _, placement in ranked:
+        if len(distinct) < count and all(np.abs(np.subtract(placement, other)).max() > 3 / side for other in distinct):
+            distinct.append(placement)
     return distinct
 
 
@@ -86,9 +85,9 @@ def _directions(planes: np.ndarray) -> np.ndarray:
 
     The neighbourhood's mean is taken off, since most photos have many level and upright edges.
     """
-    down, across = np.gradient(blurred(planes, 0.6), axis=(-2, -1))
+    down, across = np.gradient(gaussian_blur(planes, 0.6), axis=(-2, -1))
     parts = np.stack([across**2 - down**2, 2 * down * across]) / (down**2 + across**2 + _FAINT**2)
-    parts -= blurred(parts, 2.5)
+    parts -= gaussian_blur(parts, 2.5)
     return parts[0] + 1j * parts[1]
 
 

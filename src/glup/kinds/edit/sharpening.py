@@ -2,22 +2,25 @@
 
 import numpy as np
 
-from .network import trained
-from .planes import Source, blurred, widened
+from glup.backends.cpu.planes import gaussian_blur
+from glup.kinds.network import shipped
+from glup.kinds.tiles import widened
+
+from .planes import Source
 
 _SIGMA, _BLUR_REACH = 1.2, 3
 
 
 def doubled(source: Source) -> Source:
     """The source at twice its size. Only the parts that are asked for are worked out."""
-    network = trained("sharpener")
+    network = shipped("edit")["sharpener"]
 
     def read(rows: range, columns: range) -> np.ndarray:
         halves = [range(span.start // 2, (span.stop + 1) // 2) for span in (rows, columns)]
-        colours = source(*(widened(half, network.reach + _BLUR_REACH) for half in halves))
+        colours = source(*(widened(half, network.halo + _BLUR_REACH) for half in halves))
         inner = np.s_[:, _BLUR_REACH:-_BLUR_REACH, _BLUR_REACH:-_BLUR_REACH]
-        steps = network(texture(colours)[inner])
-        margin, (height, width) = network.reach + _BLUR_REACH, steps.shape[1:]
+        steps = network(texture(colours)[inner]).transpose(2, 0, 1)
+        margin, (height, width) = network.halo + _BLUR_REACH, steps.shape[1:]
         result = np.empty((3, 2 * height, 2 * width), np.float32)
         for quarter in range(4):
             np.add(
@@ -32,4 +35,4 @@ def doubled(source: Source) -> Source:
 
 def texture(colours: np.ndarray) -> np.ndarray:
     """All that the network sees. It has no biases, so a flat area stays flat and any range of values suits it."""
-    return colours - blurred(colours, _SIGMA)
+    return colours - gaussian_blur(colours, _SIGMA)

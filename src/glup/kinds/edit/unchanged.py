@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from .evidence import BLOCK
+from glup.backends.cpu.planes import gaussian_blur
+from glup.kinds.tiles import by_tiles, widened
+
+from .features import BLOCK
 from .gains import energy
 from .grade import Grade
 from .judging import Model
-from .planes import assembled, blurred, by_tiles, grey, pooled, ramp, widened, window
+from .planes import assembled, grey, pooled, ramp, window
 from .warping import magnified
 
 _LEVEL = 1 / 255
@@ -19,16 +22,16 @@ _LEAST_SHARE = 0.2
 _REACH = 12
 
 
-def settle(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
+def restore_unchanged(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
     """Zeroes the models where nothing changed, and takes the tint off what lies around, so that there is no seam."""
     before, after, new, gain, contrast = _blocks(models, small, edit)
     kept = 1 - ramp(new, 0.3, 0.7)
     tint = Grade.between(before, after, kept * (_size(after - before) < 2.5 * _SLIGHT), spread=3 * _LEVEL)(before)
 
     def around(planes: np.ndarray, weight: np.ndarray, sigma: float, floor: float = 1e-3) -> np.ndarray:
-        return blurred(planes * weight, sigma) / (blurred(weight, sigma) + floor)
+        return gaussian_blur(planes * weight, sigma) / (gaussian_blur(weight, sigma) + floor)
 
-    allowed = _NOISE + 0.1 * np.sqrt(blurred(contrast, 1))
+    allowed = _NOISE + 0.1 * np.sqrt(gaussian_blur(contrast, 1))
     calm = 1 - ramp(_size(around(after - tint, kept, 1)) / allowed, 1, 2)
     # Smoothed skin or a blurred background has the photo's colours, but not its detail.
     calm *= 1 - ramp(np.abs(around(gain, kept * contrast, 2, (2 * _LEVEL) ** 2)), 0.25, 0.4)
@@ -46,9 +49,9 @@ def settle(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
         [same], untint = np.split(fields(*wider), [1])
         # Specks that differ by no more than noise don't count, but what is clearly new keeps its rim.
         share, own, other = (window(planes, *wider) for planes in (news, small, edit))
-        differs = ramp(np.sqrt(blurred(energy(other - own + untint), 1) / 3), 1.5 * _NOISE, 3 * _NOISE)
-        clear = ramp(blurred(share, 1) * np.maximum(differs, ramp(blurred(share, 3), 0.6, 0.9)), 0.25, 0.5)
-        rim = ramp(blurred(clear, 1.5), 0.03, 0.25)[inner]
+        differs = ramp(np.sqrt(gaussian_blur(energy(other - own + untint), 1) / 3), 1.5 * _NOISE, 3 * _NOISE)
+        clear = ramp(gaussian_blur(share, 1) * np.maximum(differs, ramp(gaussian_blur(share, 3), 0.6, 0.9)), 0.25, 0.5)
+        rim = ramp(gaussian_blur(clear, 1.5), 0.03, 0.25)[inner]
         model.offset[area] += untint[inner]
         models[area] *= np.maximum(rim, 1 - ramp(same[inner], 0.05, 0.9))
 
@@ -62,7 +65,11 @@ def _blocks(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> list[np.
         area = [range(span.start * BLOCK, span.stop * BLOCK) for span in (rows, columns)]
         before, after, model = window(small, *area), window(edit, *area), Model.of(window(models, *area))
         own = grey(before)
-        parts = before, after, [model.new, grey(model.gain.sum(axis=1)) + model.new, np.square(own - blurred(own, 2))]
+        parts = (
+            before,
+            after,
+            [model.new, grey(model.gain.sum(axis=1)) + model.new, np.square(own - gaussian_blur(own, 2))],
+        )
         return pooled(np.concatenate(parts), BLOCK)
 
     planes = assembled(means, (9, *(-(-size // BLOCK) for size in small.shape[1:])), (24, 256))

@@ -89,7 +89,7 @@ class Mesh:
         return cell, shares * steps - cell
 
 
-class Layer(NamedTuple):
+class Warped(NamedTuple):
     """An image of this shape, and the mesh that leads into it from the frame in which it is read."""
 
     source: Source

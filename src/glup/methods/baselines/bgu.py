@@ -11,10 +11,11 @@ from scipy import sparse
 
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
+from glup.backends.taps import Taps
 from glup.methods.baselines import multigrid
 from glup.methods.baselines.affine import features_and_target
 from glup.methods.baselines.bilateral_grid import BINS, grid_size, luma_bin, luma_weights, slice_grid
-from glup.methods.baselines.rows import Taps, as_unit_floats, linear_taps
+from glup.methods.baselines.rows import as_unit_floats, last, linear_taps
 
 SPATIAL_WEIGHT, LUMA_WEIGHT = 1.0, 4e-7
 
@@ -80,17 +81,17 @@ def _splat_band(
     shares, products = np.empty(8), np.empty(features * features)
     flat_blocks = blocks.reshape((*blocks.shape[:4], features * features))
     for y in range(small.shape[0]):
-        if rows.after[y] < start or rows.before[y] >= stop:
+        if last(rows, y) < start or rows.first[y] >= stop:
             continue
         for x in range(small.shape[1]):
             z, brighter = luma_bin(small, y, x, weights)
             for a in range(8):
-                shares[a] = _tent(rows.share[y], a & 4) * _tent(columns.share[x], a & 2) * _tent(brighter, a & 1)
+                shares[a] = _tent(rows.share[y, 1], a & 4) * _tent(columns.share[x, 1], a & 2) * _tent(brighter, a & 1)
             for i in range(features):
                 for j in range(features):
                     products[i * features + j] = np.float64(samples[y, x, i]) * samples[y, x, j]
             for a in range(8):
-                row, column, level = rows.before[y] + (a >> 2), columns.before[x] + (a >> 1 & 1), z + (a & 1)
+                row, column, level = rows.first[y] + (a >> 2), columns.first[x] + (a >> 1 & 1), z + (a & 1)
                 # A corner beyond the grid's edge has no share.
                 if shares[a] == 0 or not start <= row < stop:
                     continue

@@ -10,7 +10,8 @@ import numpy as np
 
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
-from glup.methods.baselines.rows import Taps, linear_taps, unit
+from glup.backends.taps import Taps
+from glup.methods.baselines.rows import last, linear_taps, unit
 
 BLOCK, BINS = 16, 8
 
@@ -58,21 +59,20 @@ def _slice_band(
     start: int,
     stop: int,
 ) -> None:
-    before, after, share = columns
     features = len(weights) + 1
     model_size = len(offset) * features
     for y in range(start, stop):
-        above, below = grid[rows.before[y]].ravel(), grid[rows.after[y]].ravel()
-        line = above + rows.share[y] * (below - above)
-        for x in range(len(share)):
+        above, below = grid[rows.first[y]].ravel(), grid[last(rows, y)].ravel()
+        line = above + rows.share[y, 1] * (below - above)
+        for x in range(len(columns.first)):
             z, brighter = luma_bin(guide, y, x, weights)
-            left, right = (before[x] * BINS + z) * model_size, (after[x] * BINS + z) * model_size
+            left, right = (columns.first[x] * BINS + z) * model_size, (last(columns, x) * BINS + z) * model_size
             for channel in range(len(offset)):
                 value = offset[channel]
                 for i in range(features):
                     k = channel * features + i
-                    dark = _between(line, left + k, right + k, share[x])
-                    bright = _between(line, left + k + model_size, right + k + model_size, share[x])
+                    dark = _between(line, left + k, right + k, columns.share[x, 1])
+                    bright = _between(line, left + k + model_size, right + k + model_size, columns.share[x, 1])
                     feature = np.float32(guide[y, x, i] if i < len(weights) else 1)
                     value += (dark + brighter * (bright - dark)) * feature
                 out[y, x, channel] = value

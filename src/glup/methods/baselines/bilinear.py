@@ -6,7 +6,8 @@ import numpy as np
 
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
-from glup.methods.baselines.rows import Taps, linear_taps, widen_row
+from glup.backends.taps import Taps
+from glup.methods.baselines.rows import last, linear_taps, widen_row
 
 
 def upsample(guide: np.ndarray, small: np.ndarray, target: np.ndarray, out: np.ndarray) -> None:
@@ -18,9 +19,9 @@ def upsample(guide: np.ndarray, small: np.ndarray, target: np.ndarray, out: np.n
 def _enlarge_band(target: np.ndarray, rows: Taps, columns: Taps, out: np.ndarray, start: int, stop: int) -> None:
     upper, lower = np.empty_like(out[0]), np.empty_like(out[0])
     for y in range(start, stop):
-        if y == start or rows.before[y] != rows.before[y - 1]:
-            widen_row(target[rows.before[y]], columns, upper.T)
-            widen_row(target[rows.after[y]], columns, lower.T)
-        above, below, share, row = upper.ravel(), lower.ravel(), rows.share[y], out[y].ravel()
+        if y == start or rows.first[y] != rows.first[y - 1]:
+            widen_row(target[rows.first[y]], columns, upper.T)
+            widen_row(target[last(rows, y)], columns, lower.T)
+        above, below, share, row = upper.ravel(), lower.ravel(), rows.share[y, 1], out[y].ravel()
         for i in range(row.size):
             row[i] = above[i] + share * (below[i] - above[i])

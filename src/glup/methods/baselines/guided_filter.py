@@ -6,8 +6,9 @@ import numpy as np
 
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
+from glup.backends.taps import Taps
 from glup.methods.baselines.affine import features_and_target, solve_model
-from glup.methods.baselines.rows import Taps, as_unit_floats, linear_taps, merge_row, split_row, unit, widen_row
+from glup.methods.baselines.rows import as_unit_floats, last, linear_taps, merge_row, split_row, unit, widen_row
 
 RADIUS, EPSILON = 1, 1e-4
 
@@ -81,11 +82,11 @@ def _apply_band(
     upper, lower = np.empty((models.shape[2], width), np.float32), np.empty((models.shape[2], width), np.float32)
     pixels, result = np.ones((features, width), np.float32), np.empty((out.shape[2], width), np.float32)
     for y in range(start, stop):
-        if y == start or rows.before[y] != rows.before[y - 1]:
-            widen_row(models[rows.before[y]], columns, upper)
-            widen_row(models[rows.after[y]], columns, lower)
+        if y == start or rows.first[y] != rows.first[y - 1]:
+            widen_row(models[rows.first[y]], columns, upper)
+            widen_row(models[last(rows, y)], columns, lower)
         split_row(guide[y], scale, pixels)
-        share = rows.share[y]
+        share = rows.share[y, 1]
         result[:] = 0
         for k in range(len(upper)):
             above, below, feature, total = upper[k], lower[k], pixels[k % features], result[k // features]

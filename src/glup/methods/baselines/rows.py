@@ -1,18 +1,9 @@
 """What the baselines share to work a row at a time: where pixels lie among samples, and rows as planes."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from glup.backends.cpu.compiler import kernel
-
-
-class Taps(NamedTuple):
-    """Linear interpolation along one axis: pixel i lies `share[i]` of the way from `before[i]` to `after[i]`."""
-
-    before: np.ndarray
-    after: np.ndarray
-    share: np.ndarray
+from glup.backends.taps import Taps, interpolation
 
 
 def positions(pixels: int, samples: int) -> np.ndarray:
@@ -21,10 +12,15 @@ def positions(pixels: int, samples: int) -> np.ndarray:
 
 
 def linear_taps(pixels: int, samples: int) -> Taps:
-    position = positions(pixels, samples).clip(0, samples - 1)
+    first, length, share = interpolation(samples, pixels)
     # Unsigned indices spare the kernels Numba's test for negative ones.
-    before = position.astype(np.uint32)
-    return Taps(before, np.minimum(before + 1, samples - 1), (position - before).astype(np.float32))
+    return Taps(first.astype(np.uint32), length.astype(np.uint32), share)
+
+
+@kernel
+def last(taps: Taps, pixel: int) -> np.uint32:
+    """The sample after a pixel, or the only one. The pixel lies `share[pixel, 1]` of the way from the first to it."""
+    return np.uint32(taps.first[pixel] + taps.length[pixel] - 1)
 
 
 def unit(image: np.ndarray) -> np.float32:
@@ -54,8 +50,7 @@ def merge_row(planes: np.ndarray, row: np.ndarray) -> None:
 @kernel
 def widen_row(row: np.ndarray, columns: Taps, planes: np.ndarray) -> None:
     """Enlarges a row of samples to the full width. The planes may be a transposed view."""
-    before, after, share = columns
     for channel in range(row.shape[1]):
-        for x in range(len(share)):
-            left = row[before[x], channel]
-            planes[channel, x] = left + share[x] * (row[after[x], channel] - left)
+        for x in range(len(columns.first)):
+            left = row[columns.first[x], channel]
+            planes[channel, x] = left + columns.share[x, 1] * (row[last(columns, x), channel] - left)

@@ -1,4 +1,8 @@
-"""The formula on the CPU's vectors: a register of samples at a time, and then a register of pixels."""
+"""The formula on the CPU's vectors: a register of samples at a time, and then a register of pixels.
+
+Each channel takes its own sums of the guide. A channel that is clipped nearby needs its own anyway, and to store
+shared ones costs what they save. Models stay floats, since 16-bit integers would serve only 8-bit images.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -31,7 +35,7 @@ from glup.backends.symbols import held
 from glup.methods.guides import as_colour
 from glup.methods.planes import MARGIN, Anchors, Limits, finisher, store
 
-from .evidence import NEARNESS, POOLED, RADIUS, TAPS, Findings, compare, examine, pooled
+from .features import NEARNESS, POOLED, RADIUS, TAPS, Findings, compare, examine, pooled
 from .models import fit_model
 from .network import read_table, table_shapes
 from .pixels import Between, across, curve_at, down

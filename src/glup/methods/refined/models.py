@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from .evidence import Findings, eliminate
+from .features import Findings, eliminate
 from .network import Layers
 from .survey import Survey
 
@@ -30,7 +30,7 @@ class Choices(NamedTuple):
 
 def fit_model(xp: Any, found: Findings, survey: Survey, layers: Layers) -> Any:
     """Slopes on the colours, on the curve, down and across; then the value where all those are 0."""
-    choices = Choices(*layers.choose(xp, found.evidence))
+    choices = Choices(*layers.choose(xp, found.features))
     curve, gain = 1 + choices.curve, survey.gain * (1 + choices.gain) + survey.trend[:-1] * choices.trend
     slopes = xp.join([gain + _regression(xp, found, choices, gain + survey.gain * choices.fitted_gain), [curve]])
 

@@ -1,4 +1,4 @@
-"""The learned part: a network that reads a channel's evidence, and writes the small one that each sample runs."""
+"""The learned part: a network that reads a channel's features, and writes the small one that each sample runs."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from glup.backends import tables
 from glup.backends.grid import Grid
 
-from .evidence import EVIDENCE, OWN_EVIDENCE
+from .features import FEATURES, OWN_FEATURES
 from .survey import Survey
 
 HIDDEN, CHOICES = 6, 12
@@ -22,7 +22,7 @@ _LINEAR = 1e-3
 
 
 class Layers(NamedTuple):
-    """One channel's network, from a sample's evidence to its `models.Choices`."""
+    """One channel's network, from a sample's features to its `models.Choices`."""
 
     first: Any
     first_bias: Any
@@ -31,10 +31,10 @@ class Layers(NamedTuple):
 
     @staticmethod
     def shapes() -> list[tuple[int, ...]]:
-        return [(HIDDEN, OWN_EVIDENCE), (HIDDEN,), (CHOICES, HIDDEN), (CHOICES,)]
+        return [(HIDDEN, OWN_FEATURES), (HIDDEN,), (CHOICES, HIDDEN), (CHOICES,)]
 
-    def choose(self, xp: Any, evidence: Any) -> Any:
-        hidden = xp.maximum(xp.dense(self.first, self.first_bias, evidence[:OWN_EVIDENCE]), 0.0)
+    def choose(self, xp: Any, features: Any) -> Any:
+        hidden = xp.maximum(xp.dense(self.first, self.first_bias, features[:OWN_FEATURES]), 0.0)
         return xp.dense(self.second, self.second_bias, hidden)
 
 
@@ -55,27 +55,27 @@ def shipped_weights() -> dict[str, np.ndarray]:
 
 
 def describe(xp: Any, surveyed: Any, means: Any, grid: Grid, sharp: Any) -> tuple[Any, Any]:
-    """A channel's evidence, from the survey's and the means of `evidence.pooled`; and how much say the network has.
+    """A channel's features, from the survey's and the means of `features.pooled`; and how much say the network has.
 
     `sharp` is 1 if the samples are single pixels, and 0 if they are means.
     """
     weights, nonlinear = means[:2] + 1e-12, (means[2] / (means[1] + 1e-12)).clip(0)
     ratio = math.sqrt(math.prod(grid.shape) / math.prod(grid.small_shape))
     setting = [xp.like(np.full((1,) * nonlinear.ndim, math.log2(min(max(ratio, 2), 32))), means), sharp]
-    averages = means[3 : 3 + EVIDENCE] / weights[0], means[3 + EVIDENCE :] / weights[1]
-    evidence = xp.join([surveyed, setting, xp.log2(xp.join([weights, [nonlinear]]) + 1e-3), *averages])
-    return evidence, nonlinear / (nonlinear + _LINEAR)
+    averages = means[3 : 3 + FEATURES] / weights[0], means[3 + FEATURES :] / weights[1]
+    features = xp.join([surveyed, setting, xp.log2(xp.join([weights, [nonlinear]]) + 1e-3), *averages])
+    return features, nonlinear / (nonlinear + _LINEAR)
 
 
-def layers_for(xp: Any, weights: Mapping[str, Any], evidence: Any, say: Any) -> Layers:
+def layers_for(xp: Any, weights: Mapping[str, Any], features: Any, say: Any) -> Layers:
     """With no `say` every choice is 0, which brings a linear map of colour and position back exactly."""
 
     def layer(name: str, inputs: Any) -> Any:
-        matrix, bias = (xp.like(weights[key], evidence)[..., *[None] * say.ndim] for key in (name, f"{name}_bias"))
+        matrix, bias = (xp.like(weights[key], features)[..., *[None] * say.ndim] for key in (name, f"{name}_bias"))
         return xp.dense(matrix, bias, inputs)
 
     # Soft bounds keep an image unlike any in training from driving the network far off.
-    state = 3 * xp.tanh(layer("read", evidence) / 3)
+    state = 3 * xp.tanh(layer("read", features) / 3)
     for name in ("think", "weigh"):
         state = layer(name, state)
         state = state * (0.5 + 0.5 * xp.tanh(state))

@@ -11,7 +11,7 @@ from glup.backends.grid import Grid
 from glup.methods.planes import MARGIN, empty_planes
 
 from .cpu_kernels import RING, Small, fit_rows, paint, pool
-from .evidence import POOLED
+from .features import POOLED
 from .network import describe, layers_for, shipped_weights, table_shapes
 from .survey import Survey, survey, surveyed_rows, surveyed_triples
 
@@ -25,8 +25,8 @@ def judge(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> np.ndarr
     table = np.empty((len(planes), tables.length(shapes)), np.float32)
 
     def band(start: int, stop: int) -> None:
-        found, *evidence = survey_target(small, planes[start:stop], grid, sharp)
-        layers = layers_for(arrays, shipped_weights(), *evidence)
+        found, *features = survey_target(small, planes[start:stop], grid, sharp)
+        layers = layers_for(arrays, shipped_weights(), *features)
         table[start:stop] = tables.pack(arrays, (*found, *layers), shapes)[..., 0].T
 
     run_bands(band, len(planes), _SURVEYED_CHANNELS, _SURVEYED_CHANNELS)
@@ -34,19 +34,19 @@ def judge(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> np.ndarr
 
 
 def survey_target(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> tuple[Survey, np.ndarray, np.ndarray]:
-    """The survey, the evidence and the network's say. Each array ends in (channel, 1)."""
+    """The survey, the features and the network's say. Each array ends in (channel, 1)."""
     colours, (height, width) = len(small.colours), grid.small_shape
     triples, rows = surveyed_triples(height, width), surveyed_rows(height, width)
     triples = triples[0] * planes.shape[2] + (triples[1] + MARGIN)
     seen, values = (each.reshape(len(each), -1).take(triples, axis=1) for each in (small.colours, planes))
     ends = (extreme(planes, axis=(1, 2))[:, None] for extreme in (np.min, np.max))
-    found, evidence = survey(arrays, seen[:, :, None], np.ascontiguousarray(values.swapaxes(0, 1)), *ends)
+    found, features = survey(arrays, seen[:, :, None], np.ascontiguousarray(values.swapaxes(0, 1)), *ends)
 
     table = np.ascontiguousarray(tables.pack(arrays, found, Survey.shapes(colours))[..., 0].T)
     sums = np.empty((len(planes), POOLED), np.float32)
     pool(small, planes, table, rows, empty_planes(1, RING, width)[0], sums, colours=colours)
     means = sums.T[..., None] / np.float32(len(rows) * width)
-    return found, *describe(arrays, evidence, means, grid, np.full((1, 1), sharp, np.float32))
+    return found, *describe(arrays, features, means, grid, np.full((1, 1), sharp, np.float32))
 
 
 def limits_of(table: np.ndarray, colours: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from glup.backends import tables
 from glup.backends.cuda.compiler import clamp, kernel
 from glup.backends.cuda.symbols import traced, xp
 
-from .evidence import TAPS, examine_all
+from .features import TAPS, examine_all
 from .models import fit_model
 from .network import read_table, table_shapes
 from .pixels import Between, across, curve_at, down

@@ -12,7 +12,7 @@ from glup.backends.grid import Grid
 from glup.backends.tensors import arrays as xp
 from glup.backends.tensors.bands import beside, fill_tiles, recomputed, spans
 
-from .evidence import TAPS, Findings, examine_all, pooled
+from .features import TAPS, Findings, examine_all, pooled
 from .models import fit_model
 from .network import describe, layers_for, read_table, shipped_weights, table_shapes
 from .pixels import Between, across, curve_at, down
@@ -35,8 +35,8 @@ def judge(small: Small, target: Tensor, budget: int) -> Tensor:
     """The table for an (N, C, h, w) target, as (entry, N, C, 1)."""
 
     def table(channels: slice) -> Tensor:
-        found, *evidence = _survey_target(small, target[:, channels], budget)
-        layers = layers_for(xp, shipped_weights(), *evidence)
+        found, *features = _survey_target(small, target[:, channels], budget)
+        layers = layers_for(xp, shipped_weights(), *features)
         return tables.pack(xp, (*found, *layers), table_shapes(small.colours.shape[1]))
 
     cost = len(target) * target.itemsize * min(_SURVEY_COST, _SAMPLE_COST * target[0, 0].numel())
@@ -44,10 +44,10 @@ def judge(small: Small, target: Tensor, budget: int) -> Tensor:
 
 
 def _survey_target(small: Small, target: Tensor, budget: int) -> tuple[Survey, Tensor, Tensor]:
-    """The survey, the evidence and the network's say."""
+    """The survey, the features and the network's say."""
     rows, columns = beside(target, surveyed_triples(*target.shape[2:]))
     low, high = (extreme(target, (2, 3))[..., None] for extreme in (torch.amin, torch.amax))
-    found, evidence = survey(xp, *_taken(small, target, rows, columns), low, high)
+    found, features = survey(xp, *_taken(small, target, rows, columns), low, high)
     rows, width = beside(target, surveyed_rows(*target.shape[2:])), target.shape[3]
 
     def sums(part: slice) -> Tensor:
@@ -55,7 +55,7 @@ def _survey_target(small: Small, target: Tensor, budget: int) -> tuple[Survey, T
 
     parts = spans(len(rows), _SAMPLE_COST * target[:, :, 0].nbytes, budget)
     means = sum(recomputed(sums, part) for part in parts) / (len(rows) * width)
-    return found, *describe(xp, evidence, means, small.grid, small.sharp[:, None, None].to(target.dtype))
+    return found, *describe(xp, features, means, small.grid, small.sharp[:, None, None].to(target.dtype))
 
 
 def examine_sites(small: Small, target: Tensor, found: Survey, rows: Tensor, columns: Tensor) -> Findings:

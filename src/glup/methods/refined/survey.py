@@ -58,7 +58,7 @@ def surveyed_triples(height: int, width: int) -> np.ndarray:
 
 
 def survey(xp: Any, colours: Any, values: Any, low: Any, high: Any) -> tuple[Survey, Any]:
-    """The survey, and the network's evidence from it.
+    """The survey, and the network's features from it.
 
     `colours` (colour, 3, ..., run) and `values` (3, ..., run) are those of the `surveyed_triples`.
     """
@@ -89,8 +89,8 @@ def survey(xp: Any, colours: Any, values: Any, low: Any, high: Any) -> tuple[Sur
         xp.join([gain * stretch, [margin - darkest * stretch]]),
     )
     sizes = [(slopes * slopes).sum(0) / per_rgb for slopes in (gain, trend, gain - trend)]
-    evidence = xp.log2(xp.stack([detail_left, values_left, greyness, *sizes]).clip(0) + 1e-3)
-    return Survey(low, span, *limits, gain, *maps, curve), evidence
+    features = xp.log2(xp.stack([detail_left, values_left, greyness, *sizes]).clip(0) + 1e-3)
+    return Survey(low, span, *limits, gain, *maps, curve), features
 
 
 def _total(terms: Any) -> Any:

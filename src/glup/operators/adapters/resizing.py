@@ -1,32 +1,19 @@
 """For outside operators that work at a size of their own."""
 
-import math
-
 import numpy as np
 
 from glup.backends.grid import Grid
+from glup.backends.taps import interpolation
 
 
 def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """An (H, W, C) image at another height and width, as float32: bilinear, and anti-aliased where it shrinks."""
+    from glup.backends.cpu.shrink import resample  # Numba's import would slow every command.
+
     image = image.astype(np.float32, copy=False)
-    for axis in (0, 1):
-        if image.shape[axis] != shape[axis]:
-            image = resized_rows(image.swapaxes(0, axis), shape[axis]).swapaxes(0, axis)
-    return image
-
-
-def resized_rows(image: np.ndarray, count: int) -> np.ndarray:
-    step = len(image) / count
-    reach = max(1.0, step)
-    centres = (np.arange(count) + 0.5) * step - 0.5
-    taps = np.ceil(centres - reach).astype(np.intp) + np.arange(math.ceil(2 * reach))[:, None]
-    weights = np.maximum(0, reach - np.abs(taps - centres)).astype(np.float32)
-    weights /= weights.sum(axis=0)
-    result = np.zeros((count, *image.shape[1:]), np.float32)
-    for rows, weight in zip(np.clip(taps, 0, len(image) - 1), weights, strict=True):
-        result += image[rows] * weight[:, None, None]
-    return result
+    if image.shape[:2] == shape[:2]:
+        return image
+    return resample(image, *(interpolation(image.shape[axis], shape[axis], antialias=True) for axis in (0, 1)))
 
 
 def at_size_of(image: np.ndarray, result: np.ndarray, labels: bool = False) -> np.ndarray:

@@ -6,7 +6,7 @@ from torch.nn.functional import pad
 
 from glup.api.devices import LARGEST_FLOAT32, WINDOW
 from glup.backends.tensors.bands import fill_tiles
-from glup.methods.refined.evidence import RADIUS
+from glup.methods.refined.features import RADIUS
 
 from .samples import Samples
 

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.backends.cpu.shrink import Taps, area_taps
 from glup.backends.grid import Grid
+from glup.backends.taps import Taps, area_taps
 from glup.backends.tensors.bands import beside, spans, working_dtype
 from glup.torch.task import value_range
 

@@ -167,6 +167,7 @@ class Buffer:
         """As `store_pixels`, for a result that the kernel won't read.
 
         An ordinary store first fetches its line from memory, which doubles the time of a large result of floats.
+        Narrower values gain nothing, since their arithmetic takes longer than their stores.
         """
         if self.planar or self.dtype.itemsize < 4 or not machine.streams_many_rows():
             self.store_pixels(y, x, channels)

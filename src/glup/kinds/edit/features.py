@@ -1,16 +1,19 @@
 """Measures how well the photo explains each part of the edit, for the networks that judge it.
 
-Here `small` is the photo as the editor saw it: in the edit's frame, and at its size. The survey works on blocks of
-4×4 samples and sees far. The evidence is for each sample, and is made a tile at a time.
+Here `small` is the photo as the editor saw it: in the edit's frame, and at its size. `BlockFeatures` are of 4×4
+samples and see far. `Features` are for each sample, and are made a tile at a time.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from glup.backends.cpu.planes import gaussian_blur
+from glup.kinds.tiles import widened
+
 from .gains import IDENTITY, applied, energy, products, regressed
 from .grade import Grade
-from .planes import assembled, blurred, grey, pooled, widened, window
+from .planes import assembled, grey, pooled, window
 from .warping import magnified
 
 BLOCK = 4
@@ -20,15 +23,15 @@ _NEAR, _DETAIL, _REACH = 1.2, 2.0, 8
 _ROUNDING = 4e-6
 
 
-class Survey(NamedTuple):
+class BlockFeatures(NamedTuple):
     gain: np.ndarray  # Over some blocks around each.
-    signs: np.ndarray  # What the network of context sees.
+    inputs: np.ndarray  # What the network of context sees.
 
 
-class Evidence(NamedTuple):
-    signs: np.ndarray  # What the judge sees.
+class Features(NamedTuple):
+    inputs: np.ndarray  # What the judge sees.
     near: np.ndarray  # The gain that suits the samples around each.
-    wide: np.ndarray  # The survey's gain.
+    wide: np.ndarray  # The blocks' gain.
     ratio: np.ndarray  # Each channel's ratio of the edit to the photo, which is the gain if only the light changed.
     misfits: np.ndarray  # (3, 3, ...): what the near gain leaves, what the wide one does, and the smooth part of that.
 
@@ -41,8 +44,8 @@ def softened(small: np.ndarray, edit: np.ndarray) -> np.ndarray:
 
     def moments(rows: range, columns: range) -> np.ndarray:
         own, other = (grey(window(planes, *_samples(rows, columns, 8))) for planes in (small, edit))
-        smooth = blurred(own, 0.8)
-        bands = smooth - blurred(own, _DETAIL), own - smooth, other - blurred(other, _DETAIL)
+        smooth = gaussian_blur(own, 0.8)
+        bands = smooth - gaussian_blur(own, _DETAIL), own - smooth, other - gaussian_blur(other, _DETAIL)
         return pooled(_inner(np.stack([bands[i] * bands[j] for i in range(3) for j in range(i, 3)])), 8)
 
     shape = (6, *(-(-size // 8) for size in small.shape[1:]))
@@ -56,14 +59,14 @@ def softened(small: np.ndarray, edit: np.ndarray) -> np.ndarray:
             np.sum(weight * gain**2 * (fine - along**2 / own)) + 1
         )
         strength = float(np.clip(strength + step, -0.2, 1.5))
-    smooth = blurred(small, 0.8)
+    smooth = gaussian_blur(small, 0.8)
     return smooth + np.float32(strength) * (small - smooth)
 
 
-def survey(small: np.ndarray, edit: np.ndarray) -> Survey:
+def block_features(small: np.ndarray, edit: np.ndarray) -> BlockFeatures:
     def moments(rows: range, columns: range) -> np.ndarray:
         colours = [window(planes, *_samples(rows, columns, BLOCK)) for planes in (small, edit)]
-        own, other = (_inner(planes - blurred(planes, _DETAIL)) for planes in colours)
+        own, other = (_inner(planes - gaussian_blur(planes, _DETAIL)) for planes in colours)
         parts = products(own, other), energy(other)[None], *map(_inner, colours)
         return np.concatenate([pooled(part, BLOCK) for part in parts])
 
@@ -77,52 +80,54 @@ def survey(small: np.ndarray, edit: np.ndarray) -> Survey:
         return np.maximum(other + np.einsum("ij...,ij...->...", gain, excess), 0)
 
     # A block weighs by how well it fits, so that new content doesn't spoil the gains of what lies beside it.
-    left = left_by(regressed(blurred(means, 0.7), IDENTITY, 0.02, _ROUNDING))
+    left = left_by(regressed(gaussian_blur(means, 0.7), IDENTITY, 0.02, _ROUNDING))
     fit = np.maximum(0, 1 - (left + _ROUNDING) / (other + _ROUNDING)) ** 2
     weight = (fit + 0.01) / (left + 0.03 * other + 10 * _ROUNDING)
     gain = regressed((means * weight).mean(axis=(1, 2), keepdims=True), IDENTITY, 0.003, 0.003)
     for sigma in 6, 1.5:
-        gain = regressed(blurred(means * weight, sigma), gain, 0.01, 0.1)
+        gain = regressed(gaussian_blur(means * weight, sigma), gain, 0.01, 0.1)
         left = left_by(gain)
         weight = (fit + 0.01) / (left + 0.03 * other + 10 * _ROUNDING)
 
     ungraded = after - Grade.between(before, after, fit + 0.01)(before)
     unchanged = np.maximum(own + other - 2 * (means[6] + means[10] + means[14]), 0)
     energies = [own, other, left, unchanged, energy(after - before), energy(ungraded)]
-    energies += [energy(planes - blurred(planes, 1.5)) for planes in (ungraded, before, after)]
-    signs = [*_levels(np.stack(energies)), fit, grey(before).clip(0, 1), grey(after).clip(0, 1)]
+    energies += [energy(planes - gaussian_blur(planes, 1.5)) for planes in (ungraded, before, after)]
+    inputs = [*_levels(np.stack(energies)), fit, grey(before).clip(0, 1), grey(after).clip(0, 1)]
     # The generator's noise shows in the blocks that fit best.
-    overall = fit.mean(), *(np.average(signs[number], weights=fit**2 + 1e-6) for number in (0, 2, 5))
-    return Survey(gain, np.stack([*signs, *(np.full_like(fit, value) for value in overall)]))
+    overall = fit.mean(), *(np.average(inputs[number], weights=fit**2 + 1e-6) for number in (0, 2, 5))
+    return BlockFeatures(gain, np.stack([*inputs, *(np.full_like(fit, value) for value in overall)]))
 
 
-def evidence(small: np.ndarray, edit: np.ndarray, gain: np.ndarray, rows: range, columns: range) -> Evidence:
-    """For these samples. `gain` is the survey's."""
+def features(small: np.ndarray, edit: np.ndarray, gain: np.ndarray, rows: range, columns: range) -> Features:
+    """For these samples. `gain` is the blocks'."""
     area = widened(rows, _REACH), widened(columns, _REACH)
     before, after = (window(planes, *area) for planes in (small, edit))
     wide = magnified(gain.reshape(9, *gain.shape[2:]), BLOCK)(*area).reshape(3, *before.shape)
-    own, other = before - blurred(before, _DETAIL), after - blurred(after, _DETAIL)
+    own, other = before - gaussian_blur(before, _DETAIL), after - gaussian_blur(after, _DETAIL)
     wide_misfit = other - applied(wide, own)
 
     # The near gain is fitted to what the wide one leaves, in the detail, where float32 is exact enough.
-    own_mean, misfit_mean = blurred(own, _NEAR), blurred(wide_misfit, _NEAR)
-    means = blurred(products(own, wide_misfit), _NEAR)
+    own_mean, misfit_mean = gaussian_blur(own, _NEAR), gaussian_blur(wide_misfit, _NEAR)
+    means = gaussian_blur(products(own, wide_misfit), _NEAR)
     extra = regressed(means, 0, 0.05, 10 * _ROUNDING)
     near_misfit = wide_misfit - applied(extra, own)
-    near_misfit -= blurred(near_misfit, _NEAR)
+    near_misfit -= gaussian_blur(near_misfit, _NEAR)
 
     own_grey, other_grey, misfit_grey = grey(own), grey(other), grey(wide_misfit)
     pointwise = [3 * own_grey**2, 3 * other_grey**2, 3 * misfit_grey**2, energy(wide_misfit - misfit_grey)]
-    around = blurred(np.stack([energy(other), energy(near_misfit), energy(wide_misfit), energy(other - own)]), _NEAR)
+    around = gaussian_blur(
+        np.stack([energy(other), energy(near_misfit), energy(wide_misfit), energy(other - own)]), _NEAR
+    )
     energies = np.stack([*pointwise, *around, means[0] + means[3] + means[5], energy(after - before), energy(own_mean)])
     likeness = grey(applied(wide, own)) * other_grey / (own_grey**2 + other_grey**2 + _ROUNDING)
     tones = grey(before), after.max(axis=0), after.min(axis=0)
-    signs = np.stack(
+    inputs = np.stack(
         [*_levels(energies), likeness.clip(-2, 2), grey(grey(extra)).clip(-1, 1) * 3, *np.clip(tones, 0, 1)]
     )
     ratio = (np.abs(after - other) + 0.02) / (np.abs(before - own) + 0.02)
     misfits = np.stack([near_misfit, wide_misfit, misfit_mean])
-    return Evidence(*map(_inner, (signs, wide + extra, wide, np.minimum(ratio, 6), misfits)))
+    return Features(*map(_inner, (inputs, wide + extra, wide, np.minimum(ratio, 6), misfits)))
 
 
 def _samples(rows: range, columns: range, side: int) -> list[range]:

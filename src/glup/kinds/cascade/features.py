@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glup.backends.algebra import adjugate
 from glup.backends.cpu.lanes import (
     Buffer,
     Value,
@@ -29,11 +30,12 @@ from glup.backends.cpu.lanes import (
 )
 
 # A patch is a stack of these planes. The soft colours have been through the same enlargement as the value. The plain
-# value is the small input's own. The doubt is the last network's guess at its error, and the gain scales any change.
-COLOURS, SOFT, VALUE, PLAIN, DOUBT, GAIN, PATCH_PLANES = 0, 3, 6, 7, 8, 9, 10
+# value is the small input's own. The uncertainty is the last network's guess at its error, and the
+# amplitude scales any change.
+COLOURS, SOFT, VALUE, PLAIN, UNCERTAINTY, AMPLITUDE, PATCH_PLANES = 0, 3, 6, 7, 8, 9, 10
 # A patch's width, less its margins, is a multiple of the widest register.
 WIDTH_STEP = 16
-# An answer holds shares of the first planes of evidence, a change of its own, and the new doubt.
+# An answer holds shares of the first planes of features, a change of its own, and the new uncertainty.
 PROPOSALS, ANSWERS = 6, 8
 _PER_WINDOW, _COMMON = 10, 8
 
@@ -56,7 +58,7 @@ def plane_count(windows: Sequence[Window]) -> int:
 def gather(
     patch: np.ndarray, windows: Sequence[Window], unit: float, bounded: bool, facts: Sequence[float]
 ) -> np.ndarray:
-    """The (C, H, W) evidence for a patch with margins. The value itself is shown only if it is `bounded` by 0 and 1."""
+    """The (C, H, W) features for a patch with margins. The value itself is shown only if it is `bounded` by 0 and 1."""
     margin = margin_for(windows)
     planes = np.empty((plane_count(windows), patch.shape[1] - 2 * margin, patch.shape[2] - 2 * margin), np.float32)
     for number, (radius, spacing) in enumerate(windows):
@@ -68,7 +70,7 @@ def gather(
 
 
 def follow(answers: np.ndarray, planes: np.ndarray, patch: np.ndarray, low: float, high: float) -> np.ndarray:
-    """The new value and doubt, as (2, H, W). `planes` and `patch` start at the same pixel as the (H, W, C) answers."""
+    """The new value and uncertainty, as (2, H, W). `planes`, `patch` and the (H, W, C) answers start alike."""
     out = np.empty((2, *planes.shape[1:]), np.float32)
     _follow(answers[None], planes[None], patch[None], float(low), float(high), out[None])
     return out[:, :, : answers.shape[1]]
@@ -108,7 +110,10 @@ def _compare(patch: Buffer, margin: Value, bell: Buffer, spacing: Value, unit: V
             spread = {(i, j): moment - means[i] * means[j] for (i, j), moment in zip(pairs, moments, strict=True)}
             contrast = maximum(spread[0, 0] + spread[1, 1] + spread[2, 2], 0)
             shared = [spread[k, 3] for k in range(3)]
-            slopes = _solved(spread, 0.02 * contrast + 5e-5, shared)
+            ridge = 0.02 * contrast + 5e-5
+            rows, determinant = adjugate(*(spread[i, j] + ridge if i == j else spread[i, j] for i, j in pairs if j < 3))
+            scale = 1 / determinant
+            slopes = [dot(row, shared) * scale for row in rows]
             changes = [
                 means[3] - dot(slopes, means[:3]),  # A guided filter's.
                 of_alike / alike,  # A bilateral filter's.
@@ -117,20 +122,11 @@ def _compare(patch: Buffer, margin: Value, bell: Buffer, spacing: Value, unit: V
                 sqrt(maximum(dot(slopes, shared), 0)),
                 sqrt(maximum(spread[3, 3], 0)),
             ]
-            per_unit = 1 / maximum(here.load((0, GAIN)), unit)
+            per_unit = 1 / maximum(here.load((0, AMPLITUDE)), unit)
             per_contrast = 1 / sqrt(contrast + 0.25 * dot(means[:3], means[:3]) + 1e-4)
             planes = [_squashed(change * per_unit) for change in changes] + [m * per_contrast for m in means[:3]]
             for number, plane in enumerate([*planes, 1 - 0.08 / (sqrt(contrast) + 0.04)]):
                 out[0, number, y, x] = plane
-
-
-def _solved(matrix: dict[tuple[int, int], Value], ridge: Value, right: list[Value]) -> list[Value]:
-    """A symmetric 3×3 system, by Cramer's rule."""
-    (a, d, f), b, c, e = (matrix[k, k] + ridge for k in range(3)), matrix[0, 1], matrix[0, 2], matrix[1, 2]
-    ab, ac, bc = c * e - b * f, b * e - c * d, b * c - a * e
-    adjugate = [[d * f - e * e, ab, ac], [ab, a * f - c * c, bc], [ac, bc, a * d - b * b]]
-    scale = 1 / dot([a, b, c], adjugate[0])
-    return [dot(row, right) * scale for row in adjugate]
 
 
 @traced
@@ -138,12 +134,12 @@ def _describe(patch: Buffer, margin: Value, unit: Value, bounded: Value, out: Bu
     for y in loop(0, out.shape[2]):
         for x in loop(0, out.shape[3], lane_count()):
             here = patch.at(0, 0, y + margin, x + margin)
-            value, per_unit = here.load((0, VALUE)), 1 / maximum(here.load((0, GAIN)), unit)
+            value, per_unit = here.load((0, VALUE)), 1 / maximum(here.load((0, AMPLITUDE)), unit)
             changes = [
                 here.load((0, VALUE, 1, 0)) - here.load((0, VALUE, -1, 0)),
                 here.load((0, VALUE, 0, 1)) - here.load((0, VALUE, 0, -1)),
                 here.load((0, PLAIN)) - value,
-                4 * here.load((0, DOUBT)),
+                4 * here.load((0, UNCERTAINTY)),
             ]
             for number, plane in enumerate([*(_squashed(c * per_unit) for c in changes), (2 * value - 1) * bounded]):
                 out[0, number, y, x] = plane
@@ -154,8 +150,8 @@ def _follow(answers: Buffer, planes: Buffer, patch: Buffer, low: Value, high: Va
     for y in loop(0, answers.shape[1]):
         for x in loop(0, answers.shape[2], lane_count()):
             columns = minimum(iota() + x, answers.shape[2] - 1)
-            *shares, change, doubt = (answers.gather(0, y, columns, number) for number in range(ANSWERS))
+            *shares, change, uncertainty = (answers.gather(0, y, columns, number) for number in range(ANSWERS))
             change += dot(shares, [planes.load((0, number, y, x)) for number in range(PROPOSALS)])
-            gain = patch.load((0, GAIN, y, x))
-            out[0, 0, y, x] = clip(patch.load((0, VALUE, y, x)) + gain * change, low, high)
-            out[0, 1, y, x] = gain * maximum(doubt, 0)
+            amplitude = patch.load((0, AMPLITUDE, y, x))
+            out[0, 0, y, x] = clip(patch.load((0, VALUE, y, x)) + amplitude * change, low, high)
+            out[0, 1, y, x] = amplitude * maximum(uncertainty, 0)

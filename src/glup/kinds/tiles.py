@@ -3,14 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from glup.backends.cpu.threads import run_bands, thread_count
-
-# The tiles in hand, with their halos, hold no more than this, at about 400 bytes a pixel.
-_PIXELS_IN_HAND = 300_000
+from glup.backends.taps import Taps
 
 
 class Tile(NamedTuple):
@@ -18,7 +17,7 @@ class Tile(NamedTuple):
     columns: range
 
     def grown(self, by: int) -> "Tile":
-        return Tile(*(range(side.start - by, side.stop + by) for side in self))
+        return Tile(*(widened(side, by) for side in self))
 
     def within(self, bounds: "Tile") -> "Tile":
         return Tile(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(self, bounds, strict=True)))
@@ -30,13 +29,12 @@ class Tile(NamedTuple):
             self.columns.start - left, self.columns.stop - left
         )
 
-    def parts(
-        self, active: np.ndarray, rows: np.ndarray, columns: np.ndarray, stride: int, halo: int
-    ) -> Iterator["Tile"]:
+    def parts(self, active: np.ndarray, down: Taps, across: Taps, stride: int, halo: int) -> Iterator["Tile"]:
         """Boxes, on multiples of the stride, around the pixels that draw on an active sample.
 
-        `rows` and `columns` give the two samples that each pixel draws on. Boxes whose halos would meet are one.
+        The taps are linear, and lead into `active`. Boxes whose halos would meet are one.
         """
+        rows, columns = (np.stack([taps.first, taps.first + taps.length - 1]) for taps in (down, across))
         active = active[rows[0]] | active[rows[1]]
         [xs] = np.nonzero(active.any(axis=0)[columns].any(axis=0))
         for run in np.split(xs, np.flatnonzero(np.diff(xs) > 2 * halo + 2 * stride + 16) + 1) if len(xs) else []:
@@ -53,27 +51,44 @@ def rounded_up(number: int, step: int) -> int:
     return -(-number // step) * step
 
 
-def for_each_tile(work: Callable[[Tile], None], area: Tile, halo: int) -> None:
-    """Shares tiles out among the threads. They are low, to follow an edge closely, but several halos high."""
-    height, width = (
-        rounded_up(-(-side // -(-side // longest)), 16)
-        for side, longest in zip(map(len, area), (max(96, 6 * halo), 448), strict=True)
-    )
-    tops, lefts = area.rows[::height], area.columns[::width]
-    tiles = deque(Tile(range(top, top + height), range(left, left + width)) for top in tops for left in lefts)
+def widened(span: range, margin: int) -> range:
+    return range(span.start - margin, span.stop + margin)
+
+
+def by_tiles(
+    work: Callable[[range, range], object],
+    area: Tile | tuple[int, ...],
+    size: tuple[int, int],
+    multiple: int = 1,
+    at_once: int | None = None,
+) -> None:
+    """Calls `work(rows, columns)` in threads, on tiles of about this size that cover an area or an image's shape.
+
+    The tiles don't depend on the threads, so neither does the result. Their corners lie on a `multiple` from the
+    area's own, and no more than `at_once` of them are in hand.
+    """
+    sides = area if isinstance(area, Tile) else map(range, area[:2])
+    tiles = deque(product(*(_spans(side, longest, multiple) for side, longest in zip(sides, size, strict=True))))
 
     def take(*_: int) -> None:
         try:
             while tile := _next(tiles):
-                work(tile)
+                work(*tile)
         finally:
             tiles.clear()
 
-    affordable = max(2, _PIXELS_IN_HAND // ((height + 2 * halo) * (width + 2 * halo)))
-    run_bands(take, min(thread_count(), len(tiles), affordable), 1)
+    run_bands(take, min(thread_count(), len(tiles), at_once or len(tiles)), 1)
 
 
-def _next(tiles: deque[Tile]) -> Tile | None:
+def _spans(side: range, longest: int, multiple: int) -> list[range]:
+    count = -(-len(side) // longest)
+    return [
+        side[start:stop]
+        for start, stop in pairwise(rounded_up(len(side) * part // count, multiple) for part in range(count + 1))
+    ]
+
+
+def _next(tiles: deque[tuple[range, ...]]) -> tuple[range, ...] | None:
     with suppress(IndexError):
         return tiles.popleft()
     return None

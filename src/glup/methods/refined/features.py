@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 from .survey import Survey
 
+# Without the weights for colour the mean error is about the same, but single operators lose 0.3 dB and more.
+# Regressions over wider regions would gain 0.16 dB, and each needs its own sums at every sample.
 RADIUS = 2
 # Steps (down, across) to the samples within the radius: the sample itself, and then the four beside it, come first.
 TAPS = ((0, 0), (-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1), (-2, 0), (0, -2), (2, 0), (0, 2))
-# Of a sample's evidence, its own network reads the first part. The rest counts only in the means over the image.
-EVIDENCE, OWN_EVIDENCE = 16, 8
-POOLED = 2 * EVIDENCE + 3
+# Of a sample's features, its own network reads the first part. The rest counts only in the means over the image.
+FEATURES, OWN_FEATURES = 16, 8
+POOLED = 2 * FEATURES + 3
 
 NEARNESS = tuple(math.exp(-(down**2 + across**2) / (2 * 1.3**2)) for down, across in TAPS[1:])
 _ALIKE = 0.1  # A neighbour this far away in RGB counts half.
@@ -20,7 +22,7 @@ _CLIPPED_WEIGHT = 1e-4
 class Findings(NamedTuple):
     """The terms are the colours, the curve and the target, each as its difference from the sample's own."""
 
-    evidence: Any  # (EVIDENCE,)
+    features: Any  # (FEATURES,)
     own: Any  # (term,): the sample's colours, curve and value.
     level: Any  # (term, term): the covariance that position leaves. Only the lower triangle is read.
     sloping: Any  # (term, term): the covariance that position explains.
@@ -72,9 +74,9 @@ def examine(xp: Any, own: Any, compared: Any, survey: Survey) -> Findings:
         [predicted, halved, local[1, 1] + local[0, 0] - 2 * local[1, 0], off_trend * off_trend],
         misfits * misfits,
     ]
-    evidence = xp.log2(xp.maximum(xp.join(energies), 0.0) + 1e-6)
+    features = xp.log2(xp.maximum(xp.join(energies), 0.0) + 1e-6)
     variance = xp.maximum(plain[-1, -1], 0.0)
-    return Findings(evidence, own, level, plain - level, probes, mean[:2], clipped, variance, gained, predicted)
+    return Findings(features, own, level, plain - level, probes, mean[:2], clipped, variance, gained, predicted)
 
 
 def pooled(xp: Any, findings: Findings) -> Any:
@@ -82,7 +84,7 @@ def pooled(xp: Any, findings: Findings) -> Any:
     variance = findings.variance
     faint, strong = 1 / (variance + 1e-5), 1 / (variance + 3e-3)
     weights = xp.stack([variance * faint, variance * strong])
-    return xp.join([weights, [findings.nonlinear * strong], *(weights[:, None] * findings.evidence)])
+    return xp.join([weights, [findings.nonlinear * strong], *(weights[:, None] * findings.features)])
 
 
 def eliminate(xp: Any, covariance: Any, count: int, ridge: Any) -> tuple[Any, list[Any]]:
