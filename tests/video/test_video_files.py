@@ -303,7 +303,7 @@ def test_what_an_edit_list_trims_stays_trimmed(tmp_path, suffix, audio):
     start, samples = sound(output)
     assert probe(output).times == [Fraction(number, 25) for number in range(10)]
     assert start > (-0.064 if audio == "ac3" else -0.045)  # Two packets.
-    assert len(samples) / 48_000 == pytest.approx(0.4, abs=0.06)
+    assert start + len(samples) / 48_000 == pytest.approx(0.4, abs=0.045)
     assert abs(sound_delay(source, output, 0.2)) < 0.002
 
 
