@@ -159,10 +159,11 @@ def quality() -> None:
         truth = np.atleast_3d(read_image(folder / "alpha" / path.name).pixels)[..., 0].astype(float)
         editor = Editor(Photo(photo, path.name))
         editor.paint(editor.read_trimap(trimap))
+        solver = load_operator("matte")
         mattes = (
             editor.view(Viewport.whole(truth.shape, max(truth.shape))).matte,
             editor.finish().cutout.matte.alpha * 255,
-            load_operator("matte").run(photo.pixels, None, {"trimap": trimap}),
+            solver(photo.pixels, 1, solver.read_sides(photo.pixels, {"trimap": trimap})),
         )
         errors[path.stem] = [abs(matte - truth).mean() for matte in mattes]
     errors["Mean"] = np.mean(list(errors.values()), axis=0)

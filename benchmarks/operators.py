@@ -76,14 +76,18 @@ def small_cases(name: str) -> Iterator[Case]:
 
 def accelerated(operator: Operator, case: Case, sampling: str | None = None) -> np.ndarray:
     image, sides = case
-    return operator.run(image, glup.fit(image, RATIO, sampling=sampling or operator.sampling), sides)
+    return glup.run(operator.name, image, ratio=RATIO, sampling=sampling, **operator.settings, **sides)
+
+
+def at_full_size(operator: Operator, case: Case) -> np.ndarray:
+    return operator(case[0], 1, operator.read_sides(*case))
 
 
 def speed(name: str, megapixels: float) -> dict[str, str]:
     operator, case = load_operator(name, settings_of(name)), large_case(name, megapixels)
     small_time = least_times({name: lambda: accelerated(operator, case)}, rounds=3)[name]
     start = time.perf_counter()
-    reference = operator.run(case[0], None, case[1])
+    reference = at_full_size(operator, case)
     full_time = time.perf_counter() - start
     return {
         "Full size": f"{full_time:.1f} s",
@@ -96,7 +100,7 @@ def speed(name: str, megapixels: float) -> dict[str, str]:
 def sampling(name: str, megapixels: float) -> dict[str, str]:
     operator, scores = load_operator(name, settings_of(name)), {"point": [], "area": []}
     for case in small_cases(name):
-        reference = operator.run(case[0], None, case[1])
+        reference = at_full_size(operator, case)
         for kind, values in scores.items():
             values.append(cv2.PSNR(accelerated(operator, case, kind), reference))
     return {kind.title(): f"{np.mean(values):.1f} dB" for kind, values in scores.items()} | {"Uses": operator.sampling}

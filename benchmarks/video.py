@@ -147,7 +147,7 @@ def flicker() -> Iterator[Row]:
     for label, spec, scene, sides in cases:
         operator = OperatorRecipe(spec).load()
         frames = [filmed(scene) for _ in range(5)]
-        full = variation([operator.run(frame, None, sides) for frame in frames])
+        full = variation([operator(frame, 1, operator.read_sides(frame, sides)) for frame in frames])
         runs = {label: None}
         if wants_steadying(operator):
             runs[f"{label}, `--no-steady`"] = False

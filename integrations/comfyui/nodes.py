@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,10 @@ FRAMING: Input = (
 LABELS: Input = (
     "BOOLEAN",
     {"default": False, "tooltip": "Never mix two colours. Use it for segmentation maps, whose colours are classes."},
+)
+BLACK_IS_HOLE: Input = (
+    "BOOLEAN",
+    {"default": False, "tooltip": "For a sensor's map, in which 0 means no reading. A model's has no holes."},
 )
 
 
@@ -85,10 +89,7 @@ class RefineDepth(Node):
     REQUIRED: ClassVar[Inputs] = {
         "image": PHOTO,
         "depth": ("IMAGE", {"tooltip": "A grey depth map of the photo, of any size and in any units."}),
-        "black_is_hole": (
-            "BOOLEAN",
-            {"default": False, "tooltip": "For a sensor's map, in which 0 means no reading. A model's has no holes."},
-        ),
+        "black_is_hole": BLACK_IS_HOLE,
         "framing": FRAMING,
     }
     RETURN_TYPES = ("IMAGE",)
@@ -126,11 +127,12 @@ class Upsample(Node):
         "labels": LABELS,
         "framing": FRAMING,
     }
+    OPTIONAL: ClassVar[Inputs] = {"black_is_hole": BLACK_IS_HOLE}
     RETURN_TYPES = ("IMAGE",)
     OUTPUT_TOOLTIPS = ("The result at the photo's size.",)
 
-    def one(self, image: Array, small: Array, labels: bool, framing: str) -> tuple[Array]:
-        return (glup.upsample(image, small, labels=labels, framing=framing),)
+    def one(self, image: Array, small: Array, labels: bool, framing: str, black_is_hole: bool = False) -> tuple[Array]:
+        return (glup.upsample(image, small, labels=labels, framing=framing, holes=0 if black_is_hole else None),)
 
 
 class Shrunk(NamedTuple):
@@ -184,13 +186,17 @@ class Apply(Node):
         "small": ("IMAGE", {"tooltip": "What other nodes made of the small copy. They may have resized it."}),
         "labels": LABELS,
     }
+    OPTIONAL: ClassVar[Inputs] = {"framing": FRAMING, "black_is_hole": BLACK_IS_HOLE}
     RETURN_TYPES = ("IMAGE",)
     OUTPUT_TOOLTIPS = ("The result at the photo's size.",)
 
-    def one(self, plan: Shrunk, small: Array, labels: bool) -> tuple[Array]:
-        if small.shape[:2] == plan.size:
-            return (plan.plan.apply(small, labels=labels),)
-        return (glup.upsample(plan.photo, small, labels=labels),)
+    def one(
+        self, plan: Shrunk, small: Array, labels: bool, framing: str = "auto", black_is_hole: bool = False
+    ) -> tuple[Array]:
+        options: dict[str, Any] = {"labels": labels, "holes": 0 if black_is_hole else None}
+        if small.shape[:2] == plan.size and framing in ("auto", "stretch"):
+            return (plan.plan.apply(small, **options),)
+        return (glup.upsample(plan.photo, small, framing=framing, **options),)
 
 
 def _checked(mask: Array) -> Array:

@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from .api.accelerate import accelerate
     from .api.cutout import cutout
     from .api.plan import Plan, fit, load
+    from .api.run import run
     from .api.stream import stream
     from .api.upsample import upsample
     from .errors import GlupError
-    from .operators.run import run
 
 __all__ = ["GlupError", "Plan", "accelerate", "cutout", "fit", "load", "run", "stream", "upsample"]
 __version__ = "0.1.0"
@@ -25,7 +25,7 @@ _HOMES = {
     "cutout": "api.cutout",
     "fit": "api.plan",
     "load": "api.plan",
-    "run": "operators.run",
+    "run": "api.run",
     "stream": "api.stream",
     "upsample": "api.upsample",
 }

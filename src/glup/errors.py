@@ -1,6 +1,8 @@
 """The errors that glup raises on purpose. Each message names the cause and the remedy, in one line."""
 
 import importlib
+import warnings
+from collections.abc import Iterable
 from types import ModuleType
 
 
@@ -26,6 +28,16 @@ class FileError(GlupError, ValueError):
 
 class MissingExtraError(GlupError, ImportError):
     """A feature needs an optional dependency."""
+
+
+class Note(str):
+    """Among warnings, a line that only informs."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Warns whoever made the public call that calls this."""
+    for note in notes:
+        warnings.warn(str(note), stacklevel=3)
 
 
 def describe(shape: tuple[int, ...]) -> str:

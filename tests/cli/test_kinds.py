@@ -122,7 +122,7 @@ def test_repair_and_a_budget_reach_the_operator(cli):
         ("upsample thing.png mask.png -o out.jpg --cutout", "can't hold the alpha"),
         ("upsample thing.png mask.png -o out.png --cutout --kind depth", "--cutout goes with --kind mask"),
         ("upsample thing.png mask.png -o out.png --cutout --labels", "--cutout has a method of its own"),
-        ("upsample thing.png mask.png -o out.png --kind mask --strips", "leave out --strips"),
+        ("run smooth thing.png -o out.png --repair 0.1 --strips", "leave out --strips"),
         ("upsample thing.png mask.png -o out.png --kind mask --holes 0", "--holes goes with --kind depth"),
         ("upsample thing.png mask.png -o out.png --changes c.png", "give --kind edit too"),
         ("upsample thing.png photo.png -o out.png --kind edit --changes out.png", "a name of its own"),

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -70,12 +71,15 @@ def test_a_cutout_has_the_matte_as_alpha(cli):
 
 @pytest.mark.parametrize("sampling", ["point", "area"])
 def test_a_gpu_is_told_where_the_samples_lie(cli, monkeypatch, sampling):
-    def stream(frames, operator, options, labels, steadier):
+    def from_host(guide, small, target, options):
         """The GPU's, which is tested against this."""
-        return glup.stream(frames, operator, labels=labels, **vars(options))
+        plan = glup.fit(guide, size=small.shape[:2], sampling="point" if options.point else "area", optimize=False)
+        np.testing.assert_array_equal(small, plan.small)
+        return plan.apply(target)
 
-    for module in ("api.devices", "api.stream"):
-        monkeypatch.setattr(f"glup.{module}.cuda_calls", lambda: SimpleNamespace(stream=stream))
+    monkeypatch.setitem(sys.modules, "glup.backends.cuda.workspace", SimpleNamespace(check_gpu=lambda: None))
+    kernels = SimpleNamespace(Options=namedtuple("Options", "method labels clip point"), from_host=from_host)
+    monkeypatch.setitem(sys.modules, "glup.kinds.general.cuda.rendering", kernels)
     words = f"run ops.py:blend photo.png --with other=photo.png --sampling {sampling}"
 
     assert cli(f"{words} -o gpu.png --device cuda").warnings == []
@@ -99,7 +103,7 @@ def test_a_mistake_and_a_failure_have_their_own_statuses(cli):
         ("run smooth photo.png -o out.png --ratio 0.5", "1 or more"),
         ("run smooth photo.png -o out.png --ratio nan", "1 or more"),
         ("run smooth photo.png -o out.png --method best", "'--method': 'best' is not one of 'refined'"),
-        ("run smooth photo.png -o out.png --method jbu --strips", "--strips needs"),
+        ("run smooth photo.png -o out.png --method jbu --strips", "--method jbu needs the whole photo"),
         ("run smooth photo.png -o out.png --format jpg", "is for folders"),
         ("run smooth photo.png -o out.png --codec h264", "is for video"),
         ("run smooth photo.png -o out.png --cutout", "needs a matte"),
@@ -169,10 +173,10 @@ def test_operators_lists_each_with_its_parameters(cli):
 
 
 def test_the_methods_on_offer_are_the_librarys():
-    from glup.api import options
     from glup.cli.options import METHODS
+    from glup.engine import fitting
 
-    assert sorted(METHODS) == sorted(options.METHODS)
+    assert sorted(METHODS) == sorted(fitting.METHODS)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from glup.jobs import options, run, upsample
+from glup.jobs import options, strips
 
 
 def pixels(path):
@@ -17,8 +17,10 @@ def pixels(path):
 
 @pytest.fixture(autouse=True)
 def thin_strips(monkeypatch):
-    for module in (run, upsample):
-        monkeypatch.setattr(module, "STRIP_PIXELS", 5000)
+    monkeypatch.setattr(strips, "STRIP_PIXELS", 5000)
+    monkeypatch.setattr(strips, "_KEPT_ROWS", 1)
+    monkeypatch.setattr("glup.backends.rows.STRIP_ROWS", 16)
+    monkeypatch.setattr("glup.operators.runs._STRIP_PIXELS", 5000)
 
 
 @pytest.mark.parametrize(
@@ -78,6 +80,18 @@ def test_a_large_image_streams_unasked(cli, photo, monkeypatch):
     assert done.warnings == []
     assert peak < large.nbytes / 3
     assert np.abs(cv2.imread("out.tif").astype(int) - (255 - large)).mean() < 5
+
+
+@pytest.mark.parametrize("flags", ["--kind mask", "--cutout", "--background blur", "--kind depth", "--kind edit"])
+def test_kinds_have_no_seams(cli, photo, flags):
+    small = cv2.resize(photo, (50, 36), interpolation=cv2.INTER_AREA)
+    Image.fromarray(np.dstack([photo, photo[::-1, :, 0] | 128])).save("clear.png")
+    Image.fromarray(small if "edit" in flags else np.uint8(small[..., 1] > 90) * 254 + 1).save("small.png")
+
+    assert cli(f"upsample clear.png small.png -o strips.png --strips {flags}").warnings == []
+    cli(f"upsample clear.png small.png -o whole.png {flags}")
+
+    np.testing.assert_array_equal(pixels("strips.png"), pixels("whole.png"))
 
 
 def test_a_file_that_ends_early_leaves_no_output(cli):

@@ -1,18 +1,17 @@
-"""The nodes on tensors, loaded as ComfyUI loads a pack. Three of its functions are stood in for."""
+"""The nodes on tensors, loaded as ComfyUI loads a pack."""
 
 import json
 import shutil
 import subprocess
 import sys
 import tomllib
-from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-from types import SimpleNamespace
 
 import cv2
 import numpy as np
 import pytest
 from comfyui.client import WORKFLOWS, widgets
+from comfyui.host import Interrupted, hosted
 from subjects import BACKGROUND, FOREGROUND, framed, iou, subject
 
 from glup import GlupError
@@ -23,58 +22,10 @@ ROOT = Path(__file__).parents[2]
 PHOTO, MASK = subject()
 
 
-class Interrupted(Exception):
-    pass
-
-
-class Host:
-    """What ComfyUI does for a node: it fills in defaults, and hears of progress and text."""
-
-    def __init__(self):
-        self.steps, self.texts, self.stop_after = [], [], None
-
-    def progress_bar(self, total):
-        return SimpleNamespace(update=lambda step: self.steps.append((step, total)))
-
-    def check(self):
-        if len(self.steps) == self.stop_after:
-            raise Interrupted
-
-    def send_progress_text(self, text, node_id):
-        self.texts.append(text)
-
-    def __call__(self, name, **inputs):
-        node = self.nodes[f"Glup{name}"]
-        types = node.INPUT_TYPES()
-        fields = {name: types["required"][name] for name in widgets(types)}
-        defaults = {name: options.get("default", kind[0]) for name, (kind, options) in fields.items()}
-        outputs = getattr(node(), node.FUNCTION)(**defaults | inputs, node_id="1")
-        for kind, output in zip(node.RETURN_TYPES, outputs, strict=True):
-            if kind in ("IMAGE", "MASK"):
-                assert (output.dtype, output.ndim, output.is_contiguous()) == (
-                    torch.float32,
-                    3 + (kind == "IMAGE"),
-                    True,
-                )
-        return outputs
-
-
 @pytest.fixture
-def host(monkeypatch):
-    host, spec = Host(), spec_from_file_location("custom_nodes/glup", ROOT / "__init__.py")
-    modules = {
-        "comfy.utils": SimpleNamespace(ProgressBar=host.progress_bar),
-        "comfy.model_management": SimpleNamespace(throw_exception_if_processing_interrupted=host.check),
-        "server": SimpleNamespace(PromptServer=SimpleNamespace(instance=host)),
-        spec.name: module_from_spec(spec),
-    }
-    for name, module in modules.items():
-        monkeypatch.setitem(sys.modules, name, module)
-    spec.loader.exec_module(modules[spec.name])
-    host.nodes = modules[spec.name].NODE_CLASS_MAPPINGS
-    yield host
-    for name in [name for name in sys.modules if name.startswith(f"{spec.name}.")]:
-        del sys.modules[name]
+def host():
+    with hosted() as host:
+        yield host
 
 
 def batch(*images):

@@ -1,5 +1,7 @@
 """Strips leave no seams."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from core.scenes import scene
@@ -7,35 +9,45 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import glup
-from glup.api.bands import Bands
+from glup.backends.rows import Drawing
+from glup.engine.arrays import Packaging
+from glup.engine.enlarger import Enlarger
+from glup.engine.request import Request
+from glup.engine.sampler import Sampler
 
 shapes = st.tuples(st.integers(1, 150), st.integers(1, 90))
-budgets = st.integers(1, 4000)
+heights = st.integers(1, 60)
 
 
-def in_strips(bands, guide, budget, operator):
-    spans = list(bands.spans(budget))
-    small = np.concatenate([bands.downsample(guide[top:bottom], top) for top, bottom in spans])
-    upsample = bands.upsampler(small, operator(small))
-    return np.concatenate([upsample(guide[top:bottom], top) for top, bottom in spans])
+def as_rows(guide):
+    return Drawing(guide.shape, guide.dtype, lambda top, out: np.copyto(out, guide[top : top + len(out)]))
+
+
+def in_strips(drawing, height):
+    return np.concatenate([drawing[top : top + height] for top in range(0, drawing.shape[0], height)])
 
 
 @pytest.mark.parametrize("method", ["refined", "glu"])
-@given(shape=shapes, ratio=st.sampled_from([2.5, 8, 9.3]), sampling=st.sampled_from(["point", "area"]), budget=budgets)
-def test_strips_equal_fit_and_apply(method, shape, ratio, sampling, budget):
+@given(shape=shapes, ratio=st.sampled_from([2.5, 8, 9.3]), sampling=st.sampled_from(["point", "area"]), height=heights)
+def test_strips_equal_fit_and_apply(method, shape, ratio, sampling, height):
     guide = scene(*shape)
     plan = glup.fit(guide, ratio, method=method, sampling=sampling, optimize=False)
 
-    result = in_strips(Bands(shape, ratio, None, method, sampling), guide, budget, lambda small: small * small)
+    with patch("glup.backends.rows.STRIP_ROWS", height):
+        sampler = Sampler.take(
+            as_rows(guide), Packaging(False), Request.of(ratio=ratio, method=method, sampling=sampling)
+        )
+    result = in_strips(Enlarger(Request.of(), sampler, sampler.small * sampler.small).pixels, height)
 
     assert np.array_equal(result, plan.apply(plan.small * plan.small))
 
 
-@given(start=st.sampled_from([0, 4]), budget=budgets)
-def test_strips_equal_upsample(start, budget):
+@given(start=st.sampled_from([0, 4]), height=heights)
+def test_strips_equal_upsample(start, height):
     guide = scene(160, 120)
     target = 255 - guide[start::8, start::8]
 
-    result = in_strips(Bands(guide.shape, size=(20, 15), sampling="given"), guide, budget, lambda _: target)
+    with patch("glup.backends.rows.STRIP_ROWS", height):
+        result = in_strips(Enlarger(Request.of(), as_rows(guide), target).pixels, height)
 
     assert np.array_equal(result, glup.upsample(guide, target))

@@ -7,7 +7,7 @@ import pytest
 from subjects import subject
 
 import glup
-from glup.api import stream, work
+from glup.engine import runner
 
 PHOTO, _ = subject((400, 600))
 PIXELS = 400 * 600
@@ -24,8 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def clock(monkeypatch):
     """`clock.operator(cost)` takes those seconds for a share of the photo's pixels, give or take 3%."""
     clock, random = SimpleNamespace(now=0.0, ratios=[]), np.random.default_rng(0)
-    for module in work, stream:
-        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr(runner, "time", SimpleNamespace(perf_counter=lambda: clock.now))
 
     def operator(cost):
         def negative(image, ratio=1):
@@ -126,7 +125,7 @@ def test_a_ratio_with_a_default_is_left_alone_unless_glup_varies_it():
         ({"seconds": 1, "ratio": 4}, "give only one"),
         ({"repair": 20}, "from 0 to 1"),
         ({"repair": True}, "from 0 to 1"),
-        ({"repair": 0.2, "kind": "mask"}, "general method"),
+        ({"repair": 0.2, "kind": "mask"}, "takes no repair"),
         ({"fps": -1}, "above 0"),
         ({"fps": 30, "size": (8, 8)}, "give only one"),
     ],

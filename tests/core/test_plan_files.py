@@ -72,7 +72,7 @@ def test_version_1_files_open_whole(method):
     assert np.abs(plan.apply(255 - plan.small).astype(int) - made[f"{method} result"]).max() <= 1
 
 
-@pytest.mark.parametrize("path", sorted(KEPT.glob("580ac22/*.glup")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(KEPT.glob("*/*.glup")), ids=lambda path: f"{path.parent.name} {path.stem}")
 def test_released_files_of_every_method_and_depth_open_whole(path):
     made = np.load(path.with_name("made.npz"))
     guide, small, target, result = (made[f"{path.stem} {part}"] for part in ("guide", "small", "target", "result"))

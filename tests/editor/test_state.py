@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from editor.scene import BACKGROUND, HEIGHT, ON_STAR, ON_WALL, SUBJECT, WHOLE, WIDTH, stroke
+from operating import operate
 from scipy import ndimage
 
 import glup
@@ -309,7 +310,7 @@ def test_wrong_filters_are_refused_and_change_nothing(editor, filters, message):
 
 def test_exported_strokes_suit_the_operators_and_can_be_imported(painted, scene):
     trimap = decode_image(exports.export(painted, "trimap.png")).stacked()
-    alpha = load_operator("matte").run(scene.photo, glup.fit(scene.photo), {"trimap": trimap})
+    alpha = operate(load_operator("matte"), scene.photo, glup.fit(scene.photo), {"trimap": trimap})
     assert abs(alpha / 255 - scene.alpha).mean() < 0.03
 
     finished = painted.finish().cutout.matte.alpha
@@ -354,7 +355,7 @@ def test_with_a_trimap_the_matte_is_as_good_as_full_size_closed_form_matting(dat
 
     coarse = abs(editor.view(Viewport.whole(truth.shape, 800)).matte - truth).mean()
     finished = abs(editor.finish().cutout.matte.alpha * 255 - truth).mean()
-    full_size = abs(load_operator("matte").run(photo.pixels, None, {"trimap": trimap.pixels}) - truth).mean()
+    full_size = abs(operate(load_operator("matte"), photo.pixels, None, {"trimap": trimap.pixels}) - truth).mean()
 
     assert finished < 1.2 * full_size
     assert finished < max(coarse, full_size)  # The first view may already beat the closed form that refines it.

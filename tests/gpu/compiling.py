@@ -12,8 +12,8 @@ import numpy as np
 from numba import cuda
 from numba.cuda.typing.typeof import typeof
 
-from glup.api.cuda.rendering import Options, render
 from glup.backends.cuda.workspace import Workspace, narrowed
+from glup.kinds.general.cuda.rendering import Options, render
 
 
 class Usage(NamedTuple):

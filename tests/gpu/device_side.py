@@ -111,8 +111,8 @@ def stream_overwriting(frame, mask, ratio):
 
 
 def resample(image, *taps):
-    from glup.api.cuda import rendering
     from glup.backends.cuda import workspace
+    from glup.kinds.general.cuda import rendering
 
     work = workspace.Workspace()
     rows, columns = (tuple(work.upload(workspace.narrowed(table[None])) for table in axis) for axis in taps)

@@ -36,7 +36,7 @@ def test_the_command_line_without_a_gpu(no_gpu, command, tmp_path, monkeypatch, 
 
 
 def test_without_the_extra(monkeypatch):
-    for name in [name for name in sys.modules if name.startswith(("glup.api.cuda", "glup.backends.cuda"))]:
+    for name in [name for name in sys.modules if name.startswith(("glup.kinds.general.cuda", "glup.backends.cuda"))]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "numba_cuda", None)
     with pytest.raises(ImportError, match=r"\.\[cuda\]"):

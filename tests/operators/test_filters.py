@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 import pyvips
+from operating import operate
 from scipy import ndimage
 
 import glup
@@ -78,16 +79,16 @@ def test_floats_beyond_one_keep_their_scale(name, photo):
 def test_the_ratio_brings_the_small_run_nearer_to_the_full_size_one(name, settings, photo):
     operator = load_operator(name, settings)
     plan = glup.fit(photo, 4, sampling=operator.sampling)
-    reference = operator.run(photo)
+    reference = operate(operator, photo)
 
-    assert psnr(operator.run(photo, plan), reference) > psnr(plan.apply(operator(plan.small, 1)), reference) + 0.5
+    assert psnr(operate(operator, photo, plan), reference) > psnr(plan.apply(operator(plan.small, 1)), reference) + 0.5
 
 
 def test_smooth_looks_the_same_when_run_small(photo):
     operator = load_operator("smooth")
-    reference = operator.run(photo)
+    reference = operate(operator, photo)
 
-    assert psnr(operator.run(photo, glup.fit(photo, 4)), reference) > psnr(photo, reference) + 6
+    assert psnr(operate(operator, photo, glup.fit(photo, 4)), reference) > psnr(photo, reference) + 6
 
 
 def test_smooth_flattens_noise_and_keeps_the_step():

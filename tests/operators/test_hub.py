@@ -79,7 +79,8 @@ def test_a_model_comes_with_its_size_mean_and_std(hub, spec, name):
 
     operator = load_operator(spec)
 
-    assert operator.fitting(IMAGE.shape, None, None) == {"sampling": "area", "size": (30, 45)}
+    request = operator.completed(Request.of(), IMAGE.shape)
+    assert (request.sampling, request.size) == ("area", (30, 45))
     small = IMAGE[::2, ::2]
     np.testing.assert_allclose(operator(small), (small / 255 - CONFIG["image_mean"]) / CONFIG["image_std"], atol=1e-5)
     np.testing.assert_allclose(load_operator(spec, {"mean": 0, "std": 1})(small), small / 255, atol=1e-5)

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from operating import operate
 
 from glup.errors import GlupError, InputError
 from glup.operators import built_ins, load_operator
@@ -32,7 +33,7 @@ IMAGE = np.zeros((20, 30, 3), np.uint8)
 )
 def test_a_mistake_gets_its_remedy(spec, settings, message):
     with pytest.raises(InputError, match=message):
-        load_operator(spec, settings).run(IMAGE)
+        operate(load_operator(spec, settings), IMAGE)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_a_mistake_gets_its_remedy(spec, settings, message):
 )
 def test_a_wrong_side_image_gets_its_remedy(sides, message):
     with pytest.raises(InputError, match=message):
-        load_operator("matte").run(IMAGE, None, sides)
+        operate(load_operator("matte"), IMAGE, None, sides)
 
 
 @pytest.mark.parametrize(

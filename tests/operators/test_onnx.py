@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import onnx.parser
 import pytest
+from operating import operate
 
 import glup
 from glup.cli import main
@@ -157,7 +158,7 @@ def test_a_background_matting_export_gives_its_matte(side, model):
     frame = cv2.circle(plate.copy(), (60, 50), 30, (255, 40, 40), -1)
     operator = model(BACKGROUND_MATTING)
 
-    matte = operator.run(frame, glup.fit(frame, 8, sampling=operator.sampling), {side: plate})
+    matte = operate(operator, frame, glup.fit(frame, 8, sampling=operator.sampling), {side: plate})
 
     assert operator.matte
     assert np.abs(matte - frame[..., 0] / 255).mean() < 0.01

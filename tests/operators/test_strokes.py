@@ -5,10 +5,12 @@ import tracemalloc
 import cv2
 import numpy as np
 import pytest
+from operating import operate
 
 import glup
 from glup.errors import InputError, OperatorError
-from glup.operators import cut_out, load_operator, sparse
+from glup.kinds.cutout import cut_out
+from glup.operators import load_operator, sparse
 from glup.operators.builtin.colorize import colour_system
 from glup.operators.matting.matte import matting_laplacian
 
@@ -39,7 +41,7 @@ def test_a_matte_recovers_the_true_alpha(name, dtype, white, grey):
     photo, alpha, outside = disc()
     image = ((photo[..., 0] if grey else photo) / 255 * white).astype(dtype)
 
-    matte = load_operator(name).run(image, None, {"trimap": band_trimap(outside)})
+    matte = operate(load_operator(name), image, None, {"trimap": band_trimap(outside)})
 
     assert matte.dtype == dtype
     assert np.abs(matte / white - alpha).mean() < (0.002 if name == "matte" else 0.01)
@@ -51,7 +53,7 @@ def test_two_hairlines_are_enough_at_ratio_8(name):
     painted = photo.copy()
     painted[121, 110:210], painted[9] = 255, 0
 
-    matte = load_operator(name).run(photo, glup.fit(photo, 8), {"scribbles": painted})
+    matte = operate(load_operator(name), photo, glup.fit(photo, 8), {"scribbles": painted})
 
     assert np.mean((matte > 127) == (alpha > 0.5)) > 0.98
 
@@ -61,7 +63,7 @@ def test_what_the_trimap_knows_is_exact_at_full_size():
     trimap = band_trimap(outside, 1)
     trimap[118:121, 150:170] = 0
 
-    matte = load_operator("matte").run(photo, glup.fit(photo, 8), {"trimap": trimap})
+    matte = operate(load_operator("matte"), photo, glup.fit(photo, 8), {"trimap": trimap})
 
     assert np.array_equal(matte[trimap != 128], trimap[trimap != 128])
 
@@ -72,7 +74,7 @@ def test_a_flat_or_tiny_photo_gets_a_matte_between_its_marks(name, shape):
     trimap = np.full(shape, 128, np.uint8)
     trimap[0, 0], trimap[-1, -1] = 255, 0
 
-    matte = load_operator(name).run(np.full(shape, 0.3, np.float32), None, {"trimap": trimap})
+    matte = operate(load_operator(name), np.full(shape, 0.3, np.float32), None, {"trimap": trimap})
 
     assert matte.mean() == pytest.approx(0.5, abs=0.1)
 
@@ -85,13 +87,15 @@ def test_a_trimap_that_lacks_a_side_says_which(level, lacks):
     trimap = np.where(outside < 0, 128, level).astype(np.uint8)
 
     with pytest.raises(InputError, match=lacks):
-        load_operator("matte").run(photo, glup.fit(photo, 8), {"trimap": trimap})
+        operate(load_operator("matte"), photo, glup.fit(photo, 8), {"trimap": trimap})
 
 
 def test_closed_form_matches_its_authors_matte(data):
     folder = data / "matting/scribbles"
 
-    matte = load_operator("matte").run(read(folder / "source.png"), None, {"scribbles": read(folder / "scribbles.png")})
+    matte = operate(
+        load_operator("matte"), read(folder / "source.png"), None, {"scribbles": read(folder / "scribbles.png")}
+    )
 
     assert np.abs(matte - read(folder / "matlab_alpha.png")[..., 0].astype(int)).max() <= 2
 
@@ -103,7 +107,7 @@ def test_knn_matches_pymatting():
     photo = photo + np.random.default_rng(0).integers(0, 20, photo.shape, np.uint8)
     trimap = band_trimap(outside, 10)
 
-    matte = load_operator("matte-knn").run(photo, None, {"trimap": trimap})
+    matte = operate(load_operator("matte-knn"), photo, None, {"trimap": trimap})
 
     assert np.abs(matte / 255 - pymatting.estimate_alpha_knn(photo / 255, trimap / 255)).max() < 0.02
 
@@ -140,7 +144,7 @@ def test_colours_spread_to_the_edges_and_the_luma_is_kept(ratio):
     grey = np.rint(140 * alpha + 70 * (1 - alpha)).astype(np.uint8)
     plan = glup.fit(grey, ratio) if ratio > 1 else None
 
-    result = load_operator("colorize").run(grey, plan, {"scribbles": two_strokes(grey.shape)})
+    result = operate(load_operator("colorize"), grey, plan, {"scribbles": two_strokes(grey.shape)})
 
     assert np.abs(luma(result) - grey).max() <= 1
     for region, colour in ((outside < -4, RED), (outside > 4, BLUE)):
@@ -164,7 +168,7 @@ def test_scribbles_without_strokes_are_refused():
     photo = disc()[0]
 
     with pytest.raises(InputError, match="no strokes"):
-        load_operator("colorize").run(photo, None, {"scribbles": photo})
+        operate(load_operator("colorize"), photo, None, {"scribbles": photo})
 
 
 @pytest.mark.parametrize("colour", ["grey", "the photo's"])
@@ -173,7 +177,7 @@ def test_strokes_that_cover_every_sample_are_still_strokes(colour):
     layer = np.dstack([np.full_like(photo, 90) if colour == "grey" else photo, np.full(photo.shape[:2], 255, np.uint8)])
     layer[0, 0] = 0
 
-    result = load_operator("colorize").run(photo, glup.fit(photo, 8), {"scribbles": layer})
+    result = operate(load_operator("colorize"), photo, glup.fit(photo, 8), {"scribbles": layer})
 
     assert np.abs(result - (luma(photo)[..., None] if colour == "grey" else photo.astype(int))).mean() < 1
 
@@ -191,7 +195,7 @@ def stroke_job(name):
     photo, _, outside = disc((120, 160))
     photo = photo + np.random.default_rng(0).integers(0, 20, photo.shape, np.uint8)
     side = two_strokes(photo.shape[:2]) if name == "colorize" else band_trimap(outside, 35)
-    return lambda: load_operator(name).run(photo, None, {"scribbles": side}).astype(int)
+    return lambda: operate(load_operator(name), photo, None, {"scribbles": side}).astype(int)
 
 
 @pytest.mark.parametrize("name", ["colorize", "matte"])
@@ -218,7 +222,7 @@ def test_a_cut_outs_edge_has_the_foregrounds_colour(shape, dtype, white):
     photo, alpha, _ = disc(shape, softness=8)
     photo, matte = (photo / 255 * white).astype(dtype), np.rint(alpha * 255).astype(np.uint8)
 
-    result = cut_out(photo, matte)
+    result = cut_out(photo, matte)[:]
 
     assert result.dtype == dtype
     assert np.array_equal(np.rint(result[..., 3] / white * 255), matte)
@@ -230,7 +234,7 @@ def test_a_cut_outs_edge_has_the_foregrounds_colour(shape, dtype, white):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 5), (6, 1, 3)])
 @pytest.mark.parametrize("alpha", [0.0, 0.5, 1.0, np.nan])
 def test_a_cut_out_of_any_size_is_finite(shape, alpha):
-    result = cut_out(np.full(shape, 0.5, np.float32), np.full(shape[:2], alpha))
+    result = cut_out(np.full(shape, 0.5, np.float32), np.full(shape[:2], alpha))[:]
 
     assert result.shape == (*shape[:2], 4)
     assert np.isfinite(result).all()
@@ -241,15 +245,15 @@ def test_a_cut_out_of_any_size_is_finite(shape, alpha):
 def test_a_cut_out_takes_a_mask_of_wide_integers(opaque):
     photo, alpha, _ = disc()
 
-    assert np.array_equal(cut_out(photo, (alpha > 0.5) * np.int64(opaque))[..., 3], (alpha > 0.5) * 255)
+    assert np.array_equal(cut_out(photo, (alpha > 0.5) * np.int64(opaque))[:][..., 3], (alpha > 0.5) * 255)
 
 
 def test_a_cut_out_needs_little_beside_its_result():
     photo, matte = np.zeros((1500, 2000, 3), np.uint8), np.full((1500, 2000), 100, np.uint8)
-    cut_out(photo[:9, :9], matte[:9, :9])
+    cut_out(photo[:9, :9], matte[:9, :9])[:]
 
     tracemalloc.start()
-    result = cut_out(photo, matte)
+    result = cut_out(photo, matte)[:]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
 

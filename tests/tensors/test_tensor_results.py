@@ -41,13 +41,13 @@ def test_kernels_equal_arrays_in_the_guides_layout(kind, layout):
 
 
 def test_kernels_read_and_write_channels_last_tensors_in_place(monkeypatch):
-    from glup.api.rendering import Renderer
+    from glup.kinds.general.rendering import Renderer
 
-    seen, rows = [], Renderer.rows
-    monkeypatch.setattr(Renderer, "rows", lambda *arguments: seen.append(arguments) or rows(*arguments))
+    seen, rows = [], Renderer.fill
+    monkeypatch.setattr(Renderer, "fill", lambda *arguments: seen.append(arguments) or rows(*arguments))
     guide = batch(GUIDE).contiguous(memory_format=torch.channels_last)
     found = glup.torch.upsample(guide, batch(target("grade", GUIDE, SIZE)))
-    [(_, pixels, _, _, _, out)] = seen
+    [(_, pixels, _, _, out)] = seen
     assert (pixels.ctypes.data, out.ctypes.data) == (guide.data_ptr(), found.data_ptr())
 
 

@@ -7,8 +7,8 @@ from PIL import Image
 from video.clips import scene
 
 import glup
-from glup.api import stream as streaming
-from glup.api.steadying import Steadier
+from glup.engine.sampler import Sampler
+from glup.engine.steadying import Steadier
 from glup.errors import InputError, OperatorError
 
 FRAMES = [scene(4 * number) for number in range(6)]
@@ -57,7 +57,7 @@ def test_the_source_and_the_operator_may_reuse_their_buffers(steady):
 
 
 def test_a_frame_is_fitted_while_the_operator_works(monkeypatch):
-    meeting, fit_pairs = threading.Barrier(2, timeout=30), streaming.fit_pairs
+    meeting, fit_pairs = threading.Barrier(2, timeout=30), Sampler.fitted
 
     def meeting_fit(*arguments):
         meeting.wait()
@@ -67,7 +67,7 @@ def test_a_frame_is_fitted_while_the_operator_works(monkeypatch):
         meeting.wait()
         return small
 
-    monkeypatch.setattr(streaming, "fit_pairs", meeting_fit)
+    monkeypatch.setattr(Sampler, "fitted", meeting_fit)
 
     assert len(list(glup.stream(FRAMES, meeting_operator))) == len(FRAMES)
 

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import onnx.parser
 import pytest
+from operating import operate
 from PIL import Image
 from video.clips import error, make_clip, probe
 
@@ -188,5 +189,5 @@ def test_a_still_scene_flickers_no_more_than_at_full_size(run, name):
 
     run(name, "in.mkv", "-o", "out.mkv", "--codec", "ffv1", *["--with", "background=plate.png"] * len(sides))
 
-    full = np.array([load_operator(name).run(frame, None, sides) for frame in frames], float)
+    full = np.array([operate(load_operator(name), frame, None, sides) for frame in frames], float)
     assert np.diff(probe("out.mkv").images.astype(float), axis=0).std() <= 1.1 * np.diff(full, axis=0).std()

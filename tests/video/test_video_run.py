@@ -169,7 +169,7 @@ def test_codec_quality_and_range_are_obeyed(run):
         (["-o", "out.mp4", "--start", "2", "--end", "1"], 2, "not after the start"),
         (["-o", "out.mp4", "--cutout"], 2, "can't hold the alpha"),
         (["-o", "out.mov", "--cutout"], 2, "needs a matte"),
-        (["-o", "out.mp4", "--over", "mauvish"], 2, "neither a file nor a colour"),
+        (["-o", "out.mp4", "--over", "mauvish"], 2, "neither a file, a colour nor blur"),
     ],
 )
 def test_a_mistake_gets_one_line_and_leaves_no_file(run, arguments, status, message):

@@ -1,23 +1,31 @@
 """glup apply"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from glup.cli import options as given
 from glup.cli.console import say, warn
+from glup.cli.request import request_of, takes_request
 
 
+@takes_request
 def apply(
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan that glup fit wrote.")],
     edited: Annotated[Path, typer.Argument(metavar="EDITED", help="Its small image, after your edit.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The image to write.")],
-    labels: given.Labels = False,
+    *,
+    chosen: dict[str, Any],
+    enlarged: given.Enlarged = None,
+    changes: given.Changes = None,
     quality: given.Quality = None,
 ) -> None:
     """Apply an edit of a plan's small image at full size."""
-    from glup.jobs.plans import apply_file
+    from glup.jobs.options import Options
+    from glup.jobs.plans import ApplyJob
 
-    warn(apply_file(plan, edited, output, labels, quality))
+    request = request_of(chosen, enlarged=enlarged and str(enlarged), changes=bool(changes)).as_mask()
+    partners = {"target": edited} | ({"enlarged": enlarged} if enlarged else {})
+    warn(ApplyJob(plan, output, partners, Options(request, quality=quality), changes)())
     say(f"wrote {output}")

@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 from weakref import WeakSet
 
+from glup.errors import Note
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -20,8 +22,6 @@ def say(message: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    from glup.jobs.job import Note
-
     for warning in warnings:
         say(f"{'note' if isinstance(warning, Note) else 'warning'}: {warning}")
 

@@ -7,6 +7,7 @@ import typer
 
 from glup.cli import options as given
 from glup.cli.console import say, warn
+from glup.cli.request import request_of
 
 
 def fit(
@@ -26,6 +27,7 @@ def fit(
     from glup.jobs.options import Options
     from glup.jobs.plans import fit_file
 
-    options = Options(ratio, method, sampling, not no_optimize, pixel_limit=max_gigapixels * 1e9)
+    request = request_of({}, ratio=ratio, method=method, sampling=sampling, optimize=not no_optimize)
+    options = Options(request, pixel_limit=max_gigapixels * 1e9)
     warn(fit_file(source, output, small, options))
     say(f"wrote {output} and {small}" if small else f"wrote {output}")

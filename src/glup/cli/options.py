@@ -2,15 +2,15 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
 import typer
 
 from glup.errors import InputError
 
-# As in `glup.options`, which would import Numba and slow `--help`.
+# As in the engine, whose import would slow `--help`.
 MethodName = Literal["refined", "glu", "glu-exhaustive", "gnu", "jbu", "bgu", "bgu-fast", "guided-filter", "bilinear"]
 METHODS = get_args(MethodName)
 
@@ -18,18 +18,6 @@ METHODS = get_args(MethodName)
 def _check_ratio(value: float | None) -> float | None:
     if value is not None and not 1 <= value < math.inf:
         raise typer.BadParameter(f"{value:g} is not 1 or more; a ratio of 8 makes each side 8 times shorter")
-    return value
-
-
-def _check_time(value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
-        raise typer.BadParameter(f"{value:g} is not a finite number above 0")
-    return value
-
-
-def _check_share(value: float) -> float:
-    if not 0 <= value <= 1:
-        raise typer.BadParameter(f"{value:g} is not from 0 to 1; 0.2 runs a fifth of the pixels at full size")
     return value
 
 
@@ -60,16 +48,10 @@ Output = Annotated[
         "--output", "-o", metavar="PATH", help="The file to write, or a folder. [default: NAME-cutout for a cut-out]"
     ),
 ]
-Kind = Annotated[
-    Literal["mask", "depth", "edit"] | None,
-    typer.Option(metavar="mask|depth|edit", help="What the small result is. Each has a method of its own."),
+Enlarged = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Edits: take new content from this enlargement of the edit.")
 ]
-Background = Annotated[
-    str | None,
-    typer.Option(
-        metavar="COLOUR|FILE|blur", help="Lay the subject over a colour, a picture or its own blurred background."
-    ),
-]
+Changes = Annotated[Path | None, typer.Option(metavar="FILE", help="Edits: also write the map of what counted as new.")]
 Ratio = Annotated[
     float | None,
     typer.Option(
@@ -78,21 +60,16 @@ Ratio = Annotated[
 ]
 Seconds = Annotated[
     float | None,
-    typer.Option(
-        metavar="S", callback=_check_time, help="In place of --ratio: the lowest that takes this long an image."
-    ),
+    typer.Option(metavar="S", help="In place of --ratio: the lowest that takes this long an image."),
 ]
 Fps = Annotated[
     float | None,
-    typer.Option(
-        metavar="N", callback=_check_time, help="Video, in place of --ratio: the lowest that keeps this rate."
-    ),
+    typer.Option(metavar="N", help="Video, in place of --ratio: the lowest that keeps this rate."),
 ]
 Repair = Annotated[
     float,
     typer.Option(
         metavar="SHARE",
-        callback=_check_share,
         help="Run up to this share of the pixels again at full size, where the result is least certain.",
     ),
 ]
@@ -103,12 +80,10 @@ Sampling = Annotated[
 NoOptimize = Annotated[
     bool, typer.Option("--no-optimize", help="Leave point samples on the grid, and don't move them onto thin lines.")
 ]
-Device = Annotated[Literal["cpu", "cuda"], typer.Option(metavar="cpu|cuda", help="Where to upsample.")]
 Strips = Annotated[
     bool | None,
     typer.Option("--strips/--no-strips", show_default=False, help="Stream in strips. [default: above 64 megapixels]"),
 ]
-Labels = Annotated[bool, typer.Option("--labels", help="The small image holds class ids: never blend its values.")]
 Quality = Annotated[int | None, typer.Option(metavar="Q", min=1, max=100, help="The quality of a lossy output.")]
 MaxGigapixels = Annotated[
     float, typer.Option(metavar="N", callback=_check_limit, help="Refuse an image that claims to be larger.")
@@ -121,21 +96,6 @@ Jobs = Annotated[
     int, typer.Option(metavar="N", min=1, max=256, help="How many of a folder's images are under way at once.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
-
-
-def check_kind(kind: Any, implied_by: str | None, general: Mapping[str, Any], needs: Mapping[str, Any]) -> None:
-    """`general` holds the flags that only the general method takes, and `needs` the kinds that other flags go with.
-
-    In both, a flag that wasn't given has a false value.
-    """
-    for flag, kinds in needs.items():
-        if kinds and kind not in kinds:
-            named = f"--kind {kinds[-1]}"
-            remedy = f"leave out one of it and {implied_by or f'--kind {kind}'}" if kind else f"give {named} too"
-            raise InputError(f"{flag} goes with {named}{' or none' * (None in kinds)}; {remedy}")
-    for flag, value in general.items():
-        if kind and value:
-            raise InputError(f"{implied_by or f'--kind {kind}'} has a method of its own, on the CPU; leave out {flag}")
 
 
 def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:

@@ -18,11 +18,11 @@ from glup.jobs.cluster import on_cluster
 from glup.jobs.job import Job
 
 
-def output_or_default(output: str | None, inputs: Sequence[Path], lifts: str | None) -> str:
+def output_or_default(output: str | None, inputs: Sequence[Path], cutout: bool) -> str:
     """A cut-out of one file may go without a name, and gets one in the current folder."""
     if output is not None:
         return output
-    if lifts != "--cutout" or len(inputs) > 1 or not inputs[0].is_file():
+    if not cutout or len(inputs) > 1 or not inputs[0].is_file():
         raise InputError("Missing option '--output' / '-o'; name the file or folder to write")
     return f"{inputs[0].stem}-cutout{'.mov' if is_video(inputs[0]) else '.png'}"
 

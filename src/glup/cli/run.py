@@ -1,12 +1,13 @@
 """glup run"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from glup.cli import options as given
 from glup.cli import video
+from glup.cli.request import request_of, takes_request
 from glup.errors import InputError, MissingExtraError
 from glup.files.video import STANDARD_INPUT, clip_suffix, is_pipe, is_video
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from glup.jobs.video.job import VideoJob
 
 
+@takes_request
 def run(
     spec: given.OperatorSpec,
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Images, folders or videos.")],
@@ -27,12 +29,8 @@ def run(
     no_optimize: given.NoOptimize = False,
     settings: given.Settings = None,
     sides: given.Sides = None,
-    cutout: Annotated[
-        bool, typer.Option("--cutout", help="Write a matte's foreground, with the matte as alpha.")
-    ] = False,
-    background: given.Background = None,
-    kind: given.Kind = None,
-    device: given.Device = "cpu",
+    *,
+    chosen: dict[str, Any],
     strips: given.Strips = None,
     quality: given.Quality = None,
     format: given.Format = None,
@@ -57,52 +55,48 @@ def run(
     from glup.jobs.recipes import OperatorRecipe
     from glup.jobs.run import RunJob
 
-    if background is not None and over is not None:
-        raise InputError("--over is another name for --background; give one of them")
-    lifts = "--background" if background is not None else "--cutout" if cutout else "--over" if over else None
-    general = {"--method": method != "refined", "--device": device != "cpu", "--repair": repair}
-    given.check_kind(kind, None, general, {str(lifts): lifts and (None, "mask")})
-    sizing = [flag for flag, value in {"--ratio": ratio, "--seconds": seconds, "--fps": fps}.items() if value]
-    if len(sizing) > 1:
-        raise InputError(f"{' and '.join(sizing)} each set the small image's size; give only one of them")
-    if device != "cpu" and (seconds or fps or repair):
-        raise InputError(f"{'--repair' if repair else sizing[0]} works on the CPU; leave out --device")
-    cutout, background = lifts == "--cutout", checked_background(background)
+    if over is not None:
+        if chosen["background"] is not None:
+            raise InputError("--over is another name for --background; give one of them")
+        if chosen["cutout"]:
+            raise InputError("--cutout keeps the matte as alpha and --over fills it in; give one of them")
+        chosen["background"] = checked_background(over, "--over")
+    sizing = {"ratio": ratio, "seconds": seconds, "fps": fps, "repair": repair, "sampling": sampling}
+    request = request_of(chosen, method=method, optimize=False if no_optimize else None, **sizing)
     values = tuple(sorted(given.assignments(settings, "--set").items()))
-    recipe = OperatorRecipe(spec, values, matte=bool(lifts) or kind == "mask")
+    recipe = OperatorRecipe(spec, values, matte=request.lifts or request.kind.is_opacity)
     side_paths = given.side_paths(sides)
-    limit, seconds_each = max_gigapixels * 1e9, 1 / fps if fps else seconds
-    options = Options(
-        ratio, method, sampling, not no_optimize, device, strips, quality, limit, kind, background, seconds_each, repair
-    )
+    options = Options(request, strips, quality, max_gigapixels * 1e9)
     encoder_options = given.assignments(codec_options, "--codec-option")
-    video_options = VideoOptions(codec, encoder_options, start, end, over, ignore_damage, steady)
-    output = output_or_default(output, inputs, lifts)
+    video_options = VideoOptions(codec, encoder_options, start, end, ignore_damage, steady)
+    output = output_or_default(output, inputs, request.cutout)
     outputs = Outputs.choose(output, len(inputs) > 1 or inputs[0].is_dir(), format, jobs, scheduler, force)
     operator = recipe.load()
     sources = find_inputs(inputs, outputs.path, lambda path: is_image(path) or (is_video(path) and path.is_file()))
     if not any(map(is_video, sources)):
         video.refuse(video_options, outputs.video_suffix)
-        if fps:
-            raise InputError("--fps is for video, and no input is one; give --seconds")
+        if fps or over:
+            flag, remedy = ("--fps", "--seconds") if fps else ("--over", "--background")
+            raise InputError(f"{flag} is for video, and no input is one; give {remedy}")
         operator.match_sides(side_paths)
     elif seconds or repair:
         remedy = "give --fps" if seconds else "its tiles would flicker, so leave it out"
         raise InputError(f"--{'seconds' if seconds else 'repair'} is for images, and an input is a clip; {remedy}")
 
     def image_job(source: Path, output: Path, sides: dict[str, Path]) -> Job:
-        return RunJob(source, output, sides, options, recipe, cutout)
+        return RunJob(source, output, sides, options, recipe)
 
     def video_job(source: Path, output: Path, sides: dict[str, Path]) -> "VideoJob":
         from glup.jobs.video.job import VideoJob
 
-        return VideoJob(source, output, sides, options, recipe, cutout, video_options)
+        return VideoJob(source, output, sides, options, recipe, video_options)
 
     def suffix_for(source: Path) -> str:
         if is_video(source):
-            return outputs.video_suffix or clip_suffix(source, cutout)
+            return outputs.video_suffix or clip_suffix(source, request.cutout)
         # JPEG would spoil a matte or class ids, and lose a cut-out's alpha.
-        needs_png = not background and (cutout or operator.matte or operator.labels or kind in ("mask", "depth"))
+        is_data = operator.matte or operator.labels or request.labels or request.kind.is_map
+        needs_png = request.cutout or (is_data and not request.lifts)
         return outputs.image_suffix or (".png" if needs_png else same_kind_suffix(source))
 
     first = inputs[0]

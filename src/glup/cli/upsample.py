@@ -1,12 +1,13 @@
 """glup upsample"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from glup.cli import options as given
 from glup.cli import video
+from glup.cli.request import request_of, takes_request
 from glup.errors import InputError
 from glup.files.video import clip_suffix, is_pipe, is_video
 
@@ -15,50 +16,21 @@ if TYPE_CHECKING:
     from glup.jobs.upsample import UpsampleJob
 
 
-def _framing(text: str) -> str | tuple[float, ...]:
-    from glup.api.framing import as_framing
-
-    try:
-        box = tuple(map(float, text.split(",")))
-    except ValueError:
-        return as_framing(text)
-    return as_framing(box if len(box) == 4 else text)
-
-
+@takes_request
 def upsample(
     guide: Annotated[Path, typer.Argument(metavar="GUIDE", help="The full-size photo, a folder of them, or a clip.")],
     small: Annotated[
         Path, typer.Argument(metavar="SMALL", help="The small mask, depth map or edit, a folder of them, or a clip.")
     ],
     output: given.Output = None,
-    kind: given.Kind = None,
-    cutout: Annotated[
-        bool, typer.Option("--cutout", help="Write the photo's subject, with the mask as alpha.")
-    ] = False,
-    background: given.Background = None,
-    framing: Annotated[
-        str,
-        typer.Option(
-            metavar="HOW",
-            help="How SMALL lies on the photo: auto, stretch, letterbox, pad, crop, or a box LEFT,TOP,RIGHT,BOTTOM.",
-        ),
-    ] = "auto",
-    channel_axis: Annotated[
-        int | None, typer.Option(metavar="N", min=-3, max=2, help="The axis of a .npy file that holds its channels.")
-    ] = None,
-    holes: Annotated[float | None, typer.Option(metavar="VALUE", help="The value that means no reading.")] = None,
-    enlarged: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Edits: take new content from this enlargement of SMALL.")
-    ] = None,
-    changes: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Edits: also write the map of what counted as new.")
-    ] = None,
+    *,
+    chosen: dict[str, Any],
+    enlarged: given.Enlarged = None,
+    changes: given.Changes = None,
     method: given.Method = "refined",
-    labels: given.Labels = False,
     small_guide: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The small photo that the other tool saw, or a folder of them.")
     ] = None,
-    device: given.Device = "cpu",
     strips: given.Strips = None,
     quality: given.Quality = None,
     format: given.Format = None,
@@ -76,65 +48,36 @@ def upsample(
     Folders are paired by name, whatever the extensions. A clip takes a small clip, or a folder of small frames.
     """
     from glup.cli.outputs import Outputs, output_or_default
-    from glup.jobs.cutouts import checked_background
-    from glup.jobs.options import Options, TargetOptions, VideoOptions
+    from glup.jobs.options import Options, VideoOptions
     from glup.jobs.upsample import UpsampleJob
 
     for path in (guide, small):
         if not is_pipe(path):
             path.stat()  # Says which is missing.
-    lifts = "--background" if background is not None else "--cutout" if cutout else None
-    kind, implied_by = (kind, None) if kind or not lifts else ("mask", lifts)
-    given.check_kind(
-        kind,
-        implied_by,
-        {
-            "--method": method != "refined",
-            "--labels": labels,
-            "--small-guide": small_guide,
-            "--device": device != "cpu",
-        },
-        {
-            str(lifts): lifts and ("mask",),
-            "--enlarged": enlarged and ("edit",),
-            "--changes": changes and ("edit",),
-            "--holes": holes is not None and (None, "depth"),
-        },
-    )
-    cutout, background = lifts == "--cutout", checked_background(background)
-    options = Options(None, method, None, True, device, strips, quality, max_gigapixels * 1e9, kind, background)
-    target = TargetOptions(labels, _framing(framing), channel_axis, holes)
+    others = {role: path for role, path in (("small_guide", small_guide), ("enlarged", enlarged)) if path}
+    named = {role: str(path) for role, path in others.items()}
+    request = request_of(chosen, framing="auto", method=method, changes=bool(changes), **named).as_mask()
+    options = Options(request, strips, quality, max_gigapixels * 1e9)
     encoder_options = given.assignments(codec_options, "--codec-option")
     video_options = VideoOptions(codec, encoder_options, ignore_damage=ignore_damage, steady=steady)
-    others = {role: path for role, path in (("small_guide", small_guide), ("enlarged", enlarged)) if path}
-    outputs = Outputs.choose(output_or_default(output, [guide], lifts), guide.is_dir(), format, jobs, scheduler, force)
+    outputs = Outputs.choose(
+        output_or_default(output, [guide], request.cutout), guide.is_dir(), format, jobs, scheduler, force
+    )
 
     if is_video(guide):
         from glup.jobs.video.upsample import UpsampleClipJob
 
         if not (small.is_dir() or is_video(small)):
             raise InputError(f"{guide} is a clip but {small} is not; give a small clip, or a folder of small frames")
-        if refused := next(
-            (
-                flag
-                for flag, value in {
-                    "--small-guide": small_guide,
-                    "--enlarged": enlarged,
-                    "--changes": changes,
-                    "--scheduler": scheduler,
-                }.items()
-                if value
-            ),
-            None,
-        ):
-            raise InputError(f"{refused} is for images, and {guide} is a clip; leave it out")
-        name = guide.stem + (outputs.video_suffix or clip_suffix(guide, cutout))
+        if refused := request.chosen(*others, "changes") + ["scheduler"] * bool(scheduler):
+            raise InputError(f"{request.spell(refused[0])} is for images, and {guide} is a clip; leave it out")
+        name = guide.stem + (outputs.video_suffix or clip_suffix(guide, request.cutout))
         path = outputs.path / name if outputs.is_folder else outputs.path
-        return video.run_clip(UpsampleClipJob(guide, path, {"target": small}, options, target, cutout, video_options))
+        return video.run_clip(UpsampleClipJob(guide, path, {"target": small}, options, video_options))
     video.refuse(video_options, outputs.video_suffix)
     if guide.is_dir() != small.is_dir():
         raise InputError(f"only one of {guide} and {small} is a folder; give two files, or two folders")
-    job = UpsampleJob(guide, outputs.path, {"target": small} | others, options, target, cutout, changes)
+    job = UpsampleJob(guide, outputs.path, {"target": small} | others, options, changes)
     return _run_folders(job, outputs) if outputs.is_folder else outputs.run_one(job)
 
 
@@ -151,11 +94,12 @@ def _run_folders(pattern: "UpsampleJob", outputs: "Outputs") -> None:
         failures[stray] = f"no guide in {pattern.source} goes with it alone"
 
     def suffix_for(source: Path) -> str:
-        if pattern.options.background or pattern.options.kind == "edit":
+        request = pattern.options.request
+        if request.background or request.kind.is_photo:
             return same_kind_suffix(source)
         suffix = same_kind_suffix(paired[source]["target"])
         # JPEG would spoil a redrawn mask, and lose a cut-out's alpha.
-        return ".png" if pattern.cutout or (pattern.options.kind and suffix.lower() in (".jpg", ".jpeg")) else suffix
+        return ".png" if request.cutout or (request.kind.name and suffix.lower() in (".jpg", ".jpeg")) else suffix
 
     sources = {source: guides[source] for source in paired}
     names = name_outputs(sources, lambda source: outputs.image_suffix or suffix_for(source))

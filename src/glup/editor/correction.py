@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from glup.api.framing import locate
 from glup.editor.kernels import blend
 from glup.editor.marks import Marks, pixels_of, png_of
 from glup.editor.matte import Interrupted, Matte
@@ -12,8 +11,9 @@ from glup.editor.pyramid import Pyramid
 from glup.editor.stills import Still
 from glup.editor.strokes import Mask
 from glup.editor.viewport import Viewport, shrink
+from glup.engine.enlarger import Enlarger
+from glup.engine.request import Request
 from glup.files.conversion import change_depth
-from glup.kinds.mask import upsample_mask
 
 CORRECTED = 0.2
 """The change in the coarse matte from which the mask gives way to what the strokes solve for."""
@@ -21,9 +21,8 @@ CORRECTED = 0.2
 
 def redrawn(photo: Photo, small: np.ndarray, id: str) -> Mask:
     """It is kept at full size, so that it is the same whenever the edit is opened."""
-    small = np.atleast_3d(small)
-    small = locate(lambda: photo.pixels, photo.pixels.shape, small, "auto").box.cut(small)
-    return Mask(id=id, png=png_of(upsample_mask(photo.pixels, small, dtype=np.uint8)[:][..., 0]))
+    enlarger = Enlarger(Request.of(kind="mask", framing="auto", dtype=np.uint8), photo.pixels, small)
+    return Mask(id=id, png=png_of(enlarger.pixels[:][..., 0]))
 
 
 class Base:

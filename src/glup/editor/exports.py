@@ -13,7 +13,7 @@ from glup.errors import InputError
 from glup.files.conversion import change_depth
 from glup.files.images import Picture, encode_image
 from glup.files.metadata import Metadata
-from glup.operators import cut_out
+from glup.kinds.cutout import cut_out
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN
 
 JPEG_QUALITY = 95
@@ -23,7 +23,7 @@ def cutout(editor: Editor) -> Picture:
     """The subject with its estimated foreground colours, and the matte as alpha."""
     result = editor.finish()
     alpha = _cutout_alpha(result)
-    colours = cut_out(_edited_pixels(result), alpha)[..., :3]
+    colours = cut_out(_edited_pixels(result), alpha)[:][..., :3]
     return _like(editor.photo, result, colours, change_depth(_with_own_alpha(editor.photo, alpha), colours.dtype))
 
 

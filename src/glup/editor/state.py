@@ -21,7 +21,7 @@ from glup.editor.tint import Tint
 from glup.editor.viewport import Subject, Viewport
 from glup.errors import InputError, describe
 from glup.files.conversion import change_depth
-from glup.operators import cut_out
+from glup.kinds.cutout import cut_out
 from glup.operators.marks import BACKGROUND, FOREGROUND, UNKNOWN, read_trimap
 
 
@@ -157,7 +157,7 @@ class Editor:
             colours = recoloured(colours, tint.colours.show(viewport), share)
         if subject == "cutout" and result.cutout.matte:
             matte = hardened(result.cutout.matte.show(viewport), result.hardness)
-            colours = cut_out(colours, matte)[..., :3] if clean_edges else colours
+            colours = cut_out(colours, matte)[:][..., :3] if clean_edges else colours
             steps_left += not clean_edges
         if self._own_alpha:
             own = self._own_alpha.show(viewport)

@@ -8,6 +8,8 @@ import numpy as np
 import glup
 from glup.backends.grid import Axis, Grid
 from glup.editor.viewport import Shape, Viewport, shrink
+from glup.engine.enlarger import Enlarger
+from glup.engine.request import Request
 
 # The cells beside a view whose samples its pixels may use.
 _MARGIN = 2
@@ -105,5 +107,6 @@ class Enlargement(Still):
             part = self._plans.around(viewport)
             return np.ascontiguousarray(part.plan.apply(self._image[part.cells])[part.shown])
         else:
-            image, box = self._plans.full._apply_rows(self._image, top, bottom), (0, left, bottom - top, right)
+            rows = Enlarger(Request.of(), self._plans.full._sampler, self._image).pixels[top:bottom]
+            image, box = rows if self._image.ndim == 3 else rows[..., 0], (0, left, bottom - top, right)
         return Viewport(box=box, size=viewport.size).show(image, image.shape[:2])

@@ -1,47 +1,43 @@
 """`--cutout` and `--background` for images."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from glup.backends.rows import Rows
+from glup.engine.cutouts import COLOUR_EXAMPLES, as_background, lifted, parse_colour
+from glup.engine.request import Request
 from glup.errors import InputError
 from glup.files import formats
 from glup.files.conversion import change_depth
 from glup.files.images import Picture
-from glup.files.metadata import Metadata
-from glup.jobs.guides import GuideFile
+from glup.jobs.guides import Guide, GuideFile
+from glup.jobs.options import Options
+from glup.jobs.results import write_result
+from glup.methods.white import full_scale
 
 
-def check_holds_alpha(output: Path) -> None:
-    if not formats.output_format(output).alpha:
+def prepared(request: Request, output: Path) -> Request:
+    """The request with its background read, once the output is known to hold a cut-out."""
+    if request.cutout and not formats.output_format(output).alpha:
         raise InputError(
             f"{output} can't hold the alpha of --cutout; write a .png, .tif or .webp, or give --background"
         )
+    if (text := request.background) is None:
+        return request
+    return replace(request, background=picture_in_srgb(Path(text)) if Path(text).is_absolute() else as_background(text))
 
 
-def checked_background(text: str | None) -> str | None:
-    """`--background` as `Options` holds it, which means the same in any folder."""
+def checked_background(text: str | None, flag: str = "--background") -> str | None:
+    """`--background` as a job holds it, which means the same in any folder."""
     if text is None or text == "blur":
         return text
     if Path(text).is_file():
         return str(Path(text).absolute())
-    from glup.api.cutout import COLOUR_EXAMPLES, parse_colour
-
     if not parse_colour(text):
-        raise InputError(
-            f"--background {text} is neither a file, a colour nor blur; write a colour as {COLOUR_EXAMPLES}"
-        )
+        raise InputError(f"{flag} {text} is neither a file, a colour nor blur; write a colour as {COLOUR_EXAMPLES}")
     return text
-
-
-def read_background(text: str | None) -> Any:
-    """From that to what `lifted` takes."""
-    if text is None:
-        return None
-    from glup.api.cutout import as_background
-
-    return picture_in_srgb(Path(text)) if Path(text).is_absolute() else as_background(text)
 
 
 def picture_in_srgb(path: Path) -> np.ndarray:
@@ -53,11 +49,14 @@ def picture_in_srgb(path: Path) -> np.ndarray:
     return to_srgb(pixels, picture.profile) if picture.profile else pixels
 
 
-def lifted(
-    photo: np.ndarray, matte: np.ndarray, background: Any, metadata: Metadata, rows: slice = slice(None)
-) -> Picture:
-    """Some rows of the cut-out or the composite. `photo` has any alpha of its own as its last channel."""
-    from glup.api.cutout import lift
+def write_lifted(path: Path, request: Request, guide: Guide, matte: Rows, options: Options) -> list[str]:
+    """Writes the cut-out, or the subject over the background that `prepared` has read."""
+    dtype = guide.colours.dtype
+    matte = matte if guide.streams else matte[:]
+    result = lifted(request, guide.stacked(), matte, full_scale(dtype) if dtype.kind == "u" else None)
 
-    pixels = lift(photo, matte, background, 65535 if photo.dtype == np.uint16 else None)[rows]
-    return Picture(pixels[..., :3], pixels[..., 3] if background is None else None, metadata)
+    def dress(pixels: np.ndarray, photo: Picture) -> Picture:
+        metadata = photo.metadata if pixels.dtype == dtype else replace(photo.metadata, bits=None)
+        return Picture(pixels[..., :3], pixels[..., 3] if pixels.shape[2] == 4 else None, metadata)
+
+    return write_result(path, result, replace(guide, alpha=None), dress, options)

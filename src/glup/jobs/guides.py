@@ -3,19 +3,20 @@
 import gc
 import importlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError
 from glup.files.images import ImageFile, Picture
+from glup.files.metadata import Metadata
 from glup.files.raster import Spans
-
-_OVERVIEW_SIDE = 1024
-_OVERVIEW_STRIP_PIXELS = 4_000_000
+from glup.jobs.job import Advance, no_progress
+from glup.jobs.strips import Scanner, Strips, ahead, spans_of
 
 
 def check_finite(pixels: np.ndarray, name: str) -> None:
@@ -38,14 +39,6 @@ class GuideFile(ImageFile):
             usable = strip.pixels.dtype.kind == "f" or strip.pixels.dtype in (np.uint8, np.uint16)
             yield strip if usable else replace(strip, pixels=strip.pixels.astype(np.float32))
 
-    def overview(self) -> np.ndarray:
-        """Evenly spread pixels, from a pass of their own."""
-        height, width = self.shape
-        step = max(1, max(self.shape) // _OVERVIEW_SIDE)
-        rows = step * max(1, _OVERVIEW_STRIP_PIXELS // (step * width))
-        strips = self.strips([(top, min(top + rows, height)) for top in range(0, height, rows)])
-        return np.concatenate([strip.pixels[step // 2 :: step, step // 2 :: step].copy() for strip in strips])
-
     @property
     def orientation(self) -> int:
         """EXIF's number for how the pixels are stored, where 1 is upright."""
@@ -56,15 +49,67 @@ class GuideFile(ImageFile):
                 return int(pyvips.Image.new_from_source(pyvips.Source.new_from_file(self.name), "").get("orientation"))
         return 1
 
-    def read(self) -> Picture:
+    def opened(self, streams: bool, advance: Advance = no_progress) -> "Guide":
         """A process's first guide is decoded while Numba is imported, which takes longer."""
         if "numba" in sys.modules:
-            return super().read()
+            return self._opened(streams, advance)
         with ThreadPoolExecutor(1) as pool:
-            reading = pool.submit(super().read)
+            reading = pool.submit(self._opened, streams, advance)
             gc.disable()  # An import makes many objects and no garbage.
             try:
-                importlib.import_module("glup.api.plan")
+                importlib.import_module("glup.engine.enlarger")
             finally:
                 gc.enable()
             return reading.result()
+
+    def _opened(self, streams: bool, advance: Advance) -> "Guide":
+        if not streams:
+            return Guide.of(self.read())
+        height, done = self.shape[0], 0
+
+        def start() -> Strips:
+            for strip in ahead(self.strips(spans_of(self.shape))):
+                yield [strip.pixels] if strip.alpha is None else [strip.pixels, strip.alpha]
+
+        def reached(row: int) -> None:
+            """The first pass is half of the progress, and writing the other half."""
+            nonlocal done
+            done = max(done, row)
+            advance(done, 2 * height)
+
+        colours, *alpha = Scanner(height, start, reached).layers
+        return Guide(colours, alpha[0] if alpha else None, self.metadata, True, lambda row: reached(height + row))
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A photo's (H, W, C) colours and (H, W, 1) alpha, which are arrays unless it `streams`."""
+
+    colours: Rows
+    alpha: Rows | None
+    metadata: Metadata
+    streams: bool = False
+    wrote: Callable[[int], object] = int
+    """Is told how many rows of the result are done."""
+
+    @classmethod
+    def of(cls, picture: Picture) -> "Guide":
+        return cls(
+            np.atleast_3d(picture.pixels), None if picture.alpha is None else picture.alpha[..., None], picture.metadata
+        )
+
+    def without_colours(self, top: int, bottom: int) -> Picture:
+        """What some rows of a result inherit. Of the colours it has only their number and dtype."""
+        colours = np.empty((0, 0, self.colours.shape[2]), self.colours.dtype)
+        return Picture(colours, None if self.alpha is None else self.alpha[top:bottom][..., 0], self.metadata)
+
+    def stacked(self) -> Rows:
+        """With any alpha as the last channel."""
+        if (alpha := self.alpha) is None:
+            return self.colours
+
+        def fill(top: int, out: np.ndarray) -> None:
+            out[..., :-1], out[..., -1:] = self.colours[top : top + len(out)], alpha[top : top + len(out)]
+
+        both = Drawing((*alpha.shape[:2], self.colours.shape[2] + 1), self.colours.dtype, fill)
+        return both if self.streams else both[:]

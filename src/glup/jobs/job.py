@@ -13,10 +13,6 @@ Advance = Callable[[float, float], None]
 """Is told how much of a job is done, and of what total."""
 
 
-class Note(str):
-    """Among a job's warnings, a line that only informs."""
-
-
 def no_progress(done: float, total: float) -> None:
     """The `Advance` of a job that nobody watches."""
 
@@ -32,7 +28,7 @@ class Job(ABC):
     @property
     def inputs(self) -> tuple[Path, ...]:
         """Every file that the output depends on."""
-        picture = self.options.background
+        picture = self.options.request.background
         return (
             self.source,
             *self.partners.values(),
@@ -59,7 +55,6 @@ class OperatorJob(Job):
     """Its partners are the operator's side images."""
 
     operator: OperatorRecipe
-    cutout: bool = False
 
     @property
     def inputs(self) -> tuple[Path, ...]:

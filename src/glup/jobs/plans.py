@@ -7,16 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-import glup
+from glup.api.plan import fit
+from glup.engine import planfile
+from glup.engine.fitting import FitKeywords
+from glup.engine.placement import looks_turned
 from glup.errors import FileError, InputError, describe
 from glup.files import formats
 from glup.files.atomic import check_writable, replacing
-from glup.files.images import ImageFile, Picture, check_size, write_image, write_strips
+from glup.files.images import Picture, check_size, write_image
 from glup.files.metadata import Metadata
-from glup.jobs.guides import GuideFile
+from glup.jobs.guides import Guide, GuideFile
+from glup.jobs.job import Advance, no_progress
 from glup.jobs.options import Options
 from glup.jobs.results import page_warnings
-from glup.jobs.targets import Target, looks_turned
+from glup.jobs.target_files import open_target, read_target
+from glup.jobs.upsample import UpsampleJob
 
 _BLOBS = ("profile", "exif", "xmp", "iptc")
 
@@ -31,7 +36,7 @@ def fit_file(source: Path, output: Path, small: Path | None, options: Options) -
         small_format = formats.output_format(small)
     file = GuideFile(source, options.pixel_limit)
     photo = file.read()
-    plan = glup.fit(photo.pixels, optimize=options.optimize, **options.fitting(file.shape))
+    plan = fit(photo.pixels, **{name: getattr(options.request, name) for name in FitKeywords.__annotations__})
     warnings = page_warnings(file)
     with replacing(output) as draft:  # The earlier plan stays, unless its small image is replaced too.
         with draft.open("wb") as stream:
@@ -43,24 +48,27 @@ def fit_file(source: Path, output: Path, small: Path | None, options: Options) -
     return warnings
 
 
-def apply_file(plan_path: Path, edited: Path, output: Path, labels: bool, quality: int | None) -> list[str]:
-    """Writes the full-size edit, and returns any warnings."""
-    check_writable(output, [plan_path, edited])
-    plan, file = glup.load(plan_path), ImageFile(edited)
-    small = plan.small
-    check_size(output, plan.shape)
-    if file.shape != small.shape[:2]:
-        remedy = "rotate it back" if looks_turned(small.shape, file.shape) else "edit it without resizing or cropping"
-        raise InputError(
-            f"{edited} is {file.size_text} but the small image of {plan_path} is {describe(small.shape)}; {remedy}"
-        )
-    try:
-        alpha, metadata = _from_attachments(plan.attachments, plan.shape)
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
-        raise FileError(f"{plan_path} is damaged: its photo's metadata can't be read; fit the photo again") from error
-    target = Target(file.read_indices() if labels else file.read(), Picture(small, None, metadata), labels)
-    picture = target.picture(plan.apply(target.array, labels=labels), Picture(small, alpha, metadata))
-    return page_warnings(file) + write_strips(output, [picture], plan.shape[0], target.array, quality)
+class ApplyJob(UpsampleJob):
+    """Its source is a plan file."""
+
+    def __call__(self, advance: Advance = no_progress) -> list[str]:
+        request, (sampler, attachments) = self._checked_request(), planfile.read(self.source)
+        file, size = open_target(self.partners["target"], self.options), sampler.sampled.grid.small_shape
+        check_size(self.output, sampler.shape)
+        picture, lines = read_target(file, sampler.shape, request)
+        if (shape := picture.pixels.shape[:2]) != size and request.kind.uses_samples and not request.chosen("framing"):
+            remedy = "rotate it back" if looks_turned(size, shape) else "edit it without resizing or cropping"
+            raise InputError(
+                f"{file.name} is {describe(shape)} but the small image of {self.source} is {describe(size)}; {remedy}"
+            )
+        try:
+            alpha, metadata = _from_attachments(attachments, sampler.shape)
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+            raise FileError(
+                f"{self.source} is damaged: its photo's metadata can't be read; fit the photo again"
+            ) from error
+        guide = Guide(sampler.rows, None if alpha is None else alpha[..., None], metadata)
+        return lines + page_warnings(file) + self._write(request, guide, file, picture, None, sampler)
 
 
 def _attachments(photo: Picture) -> dict[str, bytes]:

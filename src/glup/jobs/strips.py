@@ -1,72 +1,83 @@
-"""Passes over image files a strip at a time, so that memory follows the width and not the pixel count."""
+"""Image files as `Rows`: read a strip at a time, so that memory follows the width and not the pixel count."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from glup.files.images import ImageFile, Picture
-from glup.jobs.job import Advance
-
-if TYPE_CHECKING:
-    from glup.api.bands import Bands
-
 STRIP_PIXELS = 4_000_000
+# The rows that stay in hand above the last that were asked for. Going back further starts a new pass.
+_KEPT_ROWS = 256
 
 Item = TypeVar("Item")
+Spans = Sequence[tuple[int, int]]
+Strips = Generator[Sequence[np.ndarray], None, None]
+
+
+def spans_of(shape: Sequence[int], pixels: float = STRIP_PIXELS) -> Spans:
+    """The (top, bottom) of strips that hold at most this many pixels, or one row."""
+    rows = max(1, int(min(pixels, STRIP_PIXELS)) // shape[1])
+    return [(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows)]
+
+
+class Scanner:
+    """Holds the latest strips of a pass down some images of one size. Each of its `layers` is one of those as `Rows`.
+
+    `start` begins a pass, in which each strip has an array for each image. `reached` is told each strip's last row.
+    """
+
+    def __init__(self, height: int, start: Callable[[], Strips], reached: Callable[[int], object] = int) -> None:
+        self._start, self._reached, self._pass = start, reached, start()
+        self._held = deque[tuple[int, Sequence[np.ndarray]]]()
+        self._bottom = 0
+        self._read_on()
+        first = self._held[0][1]
+        self._kept = max(_KEPT_ROWS, len(first[0]))
+        self.layers = [_Layer(self, index, (height, *each.shape[1:]), each.dtype) for index, each in enumerate(first)]
+
+    def rows(self, layer: int, top: int, bottom: int) -> np.ndarray:
+        if top < self._held[0][0]:
+            self._pass.close()
+            self._pass, self._bottom = self._start(), 0
+            self._held.clear()
+        while self._bottom < bottom:
+            while len(self._held) > 1 and self._held[1][0] <= top - self._kept:
+                self._held.popleft()
+            self._read_on()
+        parts = [
+            strip[layer][max(0, top - first) : bottom - first]
+            for first, strip in self._held
+            if first < bottom and first + len(strip[layer]) > top
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _read_on(self) -> None:
+        strip = [np.atleast_3d(each) for each in next(self._pass)]
+        self._held.append((self._bottom, strip))
+        self._bottom += len(strip[0])
+        self._reached(self._bottom)
 
 
 @dataclass(frozen=True)
-class Strip:
-    top: int
-    guide: Picture
-    sides: dict[str, np.ndarray]
-    """The same rows of each side image, with any alpha as their last channel."""
+class _Layer:
+    scanner: Scanner
+    number: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
 
-    @property
-    def bottom(self) -> int:
-        return self.top + len(self.guide.pixels)
-
-
-class Passes:
-    """The two passes over a guide and its side images: one makes the small images, and one the result."""
-
-    def __init__(
-        self, guide: ImageFile, sides: Mapping[str, ImageFile], bands: "Bands", advance: Advance, pixels: int
-    ) -> None:
-        self._guide, self._sides, self._advance = guide, sides, advance
-        self._spans = list(bands.spans(pixels))
-        self._rows_done = 0
-
-    def __iter__(self) -> Iterator[Strip]:
-        for strip in ahead(self._read()):
-            yield strip
-            self._rows_done += len(strip.guide.pixels)
-            self._advance(self._rows_done, 2 * self._guide.shape[0])
-
-    def _read(self) -> Iterator[Strip]:
-        sides = {name: file.strips(self._spans) for name, file in self._sides.items()}
-        for (top, _), guide in zip(self._spans, self._guide.strips(self._spans), strict=True):
-            yield Strip(top, guide, {name: next(strips).stacked() for name, strips in sides.items()})
+    def __getitem__(self, rows: slice, /) -> np.ndarray:
+        if not (span := range(self.shape[0])[rows]):
+            return np.empty((0, *self.shape[1:]), self.dtype)
+        return self.scanner.rows(self.number, span.start, span.stop)
 
 
-def ahead(items: Iterator[Item]) -> Iterator[Item]:
+def ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
     """Makes each item on another thread while the one before it is in use."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:
             coming = pool.submit(next, items, None)
             yield item
-
-
-def with_neighbours(items: Iterable[Item]) -> Iterator[tuple[Item | None, Item, Item | None]]:
-    """Each item between the one before it and the one after it."""
-    before, current = None, None
-    for after in items:
-        if current is not None:
-            yield before, current, after
-        before, current = current, after
-    if current is not None:
-        yield before, current, None

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from glup.backends.cpu.shrink import average, pick, resample
+from glup.backends.cpu.shrink import average, pick, resample, scan
 from glup.backends.cpu.threads import together
 from glup.backends.grid import Grid
+from glup.backends.rows import Rows
 
 from .baselines import BASELINES
 from .guides import colour_scale
@@ -32,30 +33,34 @@ class Sampled:
     resizer: Resizer | None = None  # Another tool's, where it was recognised.
 
     @classmethod
-    def take(cls, guide: np.ndarray, grid: Grid, sampling: str, method: str, window: int = 3) -> "Sampled":
-        sources = grid.centres() if sampling == "point" else None
-        small = average(guide, grid) if sources is None else pick(guide, sources)
+    def take(cls, guide: Rows, grid: Grid, sampling: str, method: str, window: int = 3) -> "Sampled":
+        sources, small = grid.centres() if sampling == "point" else None, taken(guide, grid, sampling)
         return cls(grid, small, sources, colour_scale(small), method, int(window))
 
     @classmethod
-    def behind(cls, target: np.ndarray, guide: np.ndarray, method: str) -> "Sampled":
+    def behind(cls, target: np.ndarray, guide: Rows, method: str) -> "Sampled":
         """The small guide that another tool most likely made this target from."""
         grid = Grid.between(guide.shape, target.shape)
+        rows = probed_rows(grid)
+        tried = RESIZERS if method == "refined" and len(rows) else RESIZERS[:1]
+        usual, finite = tried[0], False
+        if isinstance(pixels := guide, np.ndarray):
 
-        def shrunk(resizer: Resizer, rows: Any = slice(None)) -> np.ndarray:
-            return resample(guide, resizer(grid.rows).select(rows), resizer(grid.columns))
+            def shrunk(resizer: Resizer, rows: Any = slice(None)) -> np.ndarray:
+                return resample(pixels, resizer(grid.rows).select(rows), resizer(grid.columns))
 
-        def detected() -> Resizer:
-            rows = probed_rows(grid)
-            probes = [shrunk(each, rows) for each in RESIZERS] if method == "refined" and len(rows) else None
-            return likeliest(probes, target[rows]) if probes else usual
+            def detected() -> Resizer:
+                return likeliest([shrunk(each, rows) for each in tried], target[rows]) if tried[1:] else usual
 
-        usual = RESIZERS[0]
-        small, resizer = together(lambda: shrunk(usual), detected)
-        # Every pixel has a part in some mean, so the means spare a float guide a pass of its own.
-        finite = guide.dtype == np.float32 and bool(np.isfinite(small).all())
-        if resizer is not usual:
-            small = shrunk(resizer)
+            small, resizer = together(lambda: shrunk(usual), detected)
+            # Every pixel has a part in some mean, so the means spare a float guide a pass of its own.
+            finite = guide.dtype == np.float32 and bool(np.isfinite(small).all())
+            small = small if resizer is usual else shrunk(resizer)
+        else:
+            # Which resizer it was shows only once the pass is over, so each one's small image is kept.
+            smalls = scan(guide, *((each(grid.rows), each(grid.columns)) for each in tried))
+            resizer = likeliest([small[rows] for small in smalls], target[rows]) if tried[1:] else usual
+            small = smalls[tried.index(resizer)]
         return cls(grid, small, sources_of(resizer, grid), colour_scale(small), method, 3, finite, resizer)
 
     @cached_property
@@ -79,6 +84,14 @@ class Sampled:
 
     def downsample(self, image: np.ndarray) -> np.ndarray:
         return mean_of_cells(image, self.grid) if self.sources is None else pick(image, self.sources)
+
+
+def taken(image: Rows, grid: Grid, sampling: str) -> np.ndarray:
+    """A new array of each cell's middle pixel, or of its mean."""
+    if isinstance(image, np.ndarray):
+        return pick(image, grid.centres()) if sampling == "point" else average(image, grid)
+    resizer = centre_taps if sampling == "point" else RESIZERS[0]
+    return scan(image, (resizer(grid.rows), resizer(grid.columns)))[0].copy()
 
 
 def mean_of_cells(image: np.ndarray, grid: Grid) -> np.ndarray:

@@ -2,27 +2,17 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from glup.api.arrays import as_image
+from glup.engine.arrays import as_image
+from glup.engine.request import Request
 from glup.errors import GlupError, InputError, OperatorError, describe
 from glup.operators.parameters import Parameter, nearest
 
 Sides = Mapping[str, np.ndarray]
 Downsample = Callable[[np.ndarray], np.ndarray]
-
-
-class Resampler(Protocol):
-    """What an operator needs of a plan."""
-
-    @property
-    def small(self) -> Any: ...
-
-    def downsample(self, array: Any, /) -> Any: ...
-
-    def apply(self, small_target: Any, /, *, labels: bool) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +35,7 @@ class SideImage:
 
 @dataclass(frozen=True)
 class Operator:
-    """An image operator with its settings. `run` does the whole job, and shows the order of the other methods.
+    """An image operator with its settings. `runs.carry_out` does the whole job.
 
     `function(image, ratio, **settings, **sides)` returns an array of the image's height and width.
     """
@@ -57,7 +47,7 @@ class Operator:
     parameters: tuple[Parameter, ...] = ()
     sides: tuple[SideImage, ...] = ()
     matte: bool = False
-    """Whether the result is an opacity, which `cut_out` takes."""
+    """Whether the result is an opacity, which a cut-out takes."""
     labels: bool = False
     """Whether the result holds class ids, which must not be blended."""
     size: tuple[int, int] | None = None
@@ -80,19 +70,9 @@ class Operator:
         """Whether it scales whatever it is given to a size of its own."""
         return bool(self.size or self.short_side)
 
-    def run(self, image: np.ndarray, plan: Resampler | None = None, sides: Sides | None = None) -> np.ndarray:
-        """The full-size result: through a plan of `image`, or with none, by running at full size."""
-        sides = self.read_sides(image, sides or {})
-        if plan is None:
-            return self(image, 1, sides)
-        return self.finish(plan.apply(self.run_small(image, plan, sides), labels=self.labels), image, sides)
-
-    def run_small(self, image: np.ndarray, plan: Resampler, sides: Sides) -> np.ndarray:
-        """The target for a plan of `image`, with sides from `read_sides`."""
-        small = plan.small
-        return self(small, ratio_between(image.shape, small.shape), self.shrink_sides(image, sides, plan.downsample))
-
-    def __call__(self, image: np.ndarray, ratio: float = 1, sides: Sides | None = None) -> np.ndarray:
+    def __call__(
+        self, image: np.ndarray, ratio: float = 1, sides: Sides | None = None, any_size: bool = False
+    ) -> np.ndarray:
         """The target for an image that was shrunk by `ratio`, with sides from `read_sides` or `shrink_sides`."""
         sides = sides or {}
         self.match_sides(sides)
@@ -104,26 +84,25 @@ class Operator:
             raise
         except (Exception, SystemExit) as error:
             raise OperatorError(f"{self.name} failed with {one_line(error)}") from error
-        return self._checked(result, image)
+        return self._checked(result, image, any_size)
 
-    def fitting(
-        self,
-        shape: tuple[int, ...],
-        ratio: float | None,
-        sampling: str | None,
-        kind: str | None = None,
-        sized: bool = True,
-    ) -> dict[str, Any]:
-        """The small image's size and sampling as `fit` takes them: the user's, or else those that suit the operator.
-
-        Without `sized`, a budget will choose the size.
-        """
+    def completed(self, request: Request, shape: tuple[int, ...]) -> Request:
+        """The request, with whatever suits this operator on an image of this shape for all that the user left open."""
+        request = replace(request, labels=True) if self.labels and request.kind.accepts("labels") else request
+        if self.network:  # A cut-out redraws a network's mask, unless an option rules that out.
+            request = request.as_mask(if_it_can=True)
         drawn_on = any(side.required for side in self.sides)  # Its marks are shrunk to suit its own sampling.
-        arguments: dict[str, Any] = {"sampling": sampling or ("area" if kind and not drawn_on else self.sampling)}
+        if drawn_on or request.kind.uses_samples:
+            request = request.defaulting(sampling=self.sampling)
         size = with_short_side(shape, self.short_side) if self.short_side else self.size
-        if ratio is not None:
-            return arguments | {"ratio": ratio}
-        return arguments | ({"size": tuple(map(min, size, shape))} if size and sized else {})
+        if size and not request.chosen("ratio", "size", "max_pixels", "seconds", "fps"):
+            return replace(request, size=(min(size[0], shape[0]), min(size[1], shape[1])))
+        return request
+
+    def takes(self, name: str) -> bool:
+        """Whether this is the name of one of its parameters or side images."""
+        own = [parameter.name for parameter in self.parameters] + [side.name for side in self.sides]
+        return name in own or self.other_names is not None
 
     def configured(self, settings: Mapping[str, Any]) -> "Operator":
         """This operator with some settings changed. They may be text or numbers."""
@@ -182,12 +161,12 @@ class Operator:
         """The last step for an upsampled result, which it may change in place. `sides` is what `read_sides` gave."""
         return self.restore(result, image, **sides) if self.restore else result
 
-    def _checked(self, result: Any, image: np.ndarray) -> np.ndarray:
+    def _checked(self, result: Any, image: np.ndarray, any_size: bool) -> np.ndarray:
         try:
             target, packaging = as_image(result, f"the result of {self.name}")
         except InputError as error:
             raise OperatorError(str(error)) from None
-        if target.shape[:2] != image.shape[:2]:
+        if target.shape[:2] != image.shape[:2] and not any_size:
             raise OperatorError(
                 f"{self.name} was given an image of shape {image.shape} and returned one of shape "
                 f"{packaging.shape(target.shape)}; it must keep the height and width, with channels last"

@@ -28,6 +28,11 @@ def row_bands(shape: tuple[int, ...], pixels: int = 1 << 18) -> Iterator[slice]:
     return (slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows))
 
 
+def flattened(image: np.ndarray) -> np.ndarray:
+    """A view of an (H, W, C) image that has no channel axis if it has only one channel."""
+    return image[..., 0] if image.shape[2] == 1 else image
+
+
 def split_alpha(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """Views of an image's colours, with a channel axis, and of its alpha if it has one."""
     image = np.atleast_3d(image)

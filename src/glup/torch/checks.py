@@ -7,9 +7,8 @@ import torch
 from torch import Tensor
 from torch.autograd.forward_ad import unpack_dual
 
-from glup.api.devices import check_on_grid
-from glup.api.kinds import KINDS
-from glup.api.options import FitOptions, check_choice
+from glup.engine.checks import check_choice
+from glup.engine.fitting import DEVICE_METHODS, FitOptions
 from glup.errors import InputError, InputTypeError
 
 _GUIDES = (torch.float16, torch.bfloat16, torch.float32, torch.float64, torch.uint8, torch.uint16)
@@ -26,7 +25,7 @@ class GridOptions(FitOptions):
 @torch.compiler.assume_constant_result  # So that it runs while tracing, and is not traced: it uses NumPy.
 def _check_options(*values: Any) -> None:
     names = "ratio", "size", "max_pixels", "method", "sampling", "optimize"
-    check_on_grid(FitOptions(**dict(zip(names, values, strict=True))), "glup.torch")
+    FitOptions(**dict(zip(names, values, strict=True))).check_on_grid("glup.torch")
 
 
 def check_image(image: Any, name: str, guide: Tensor | None = None) -> None:
@@ -76,11 +75,9 @@ def check_guide(guide: Any) -> None:
         )
 
 
-def check_kind(kind: Any, method: str, labels: Any, rest_is_default: bool) -> None:
-    if kind not in KINDS:
-        check_choice("kind", kind, KINDS)
-    if method != "refined" or labels or not rest_is_default:
-        raise InputError(f"the kind {kind} has a method of its own; leave out method, labels, clip and small_guide")
+def check_method(method: str) -> None:
+    if method not in DEVICE_METHODS:
+        _check_options(None, None, None, method, "point", False)
 
 
 def as_labels(labels: Any) -> bool:

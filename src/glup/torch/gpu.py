@@ -2,7 +2,6 @@
 
 import warnings
 from functools import cache
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -19,8 +18,8 @@ def takes(target: Tensor) -> bool:
 
 
 def render(task: Task, target: Tensor, out: Tensor) -> Tensor:
-    from glup.api.cuda import rendering
     from glup.backends.cuda import workspace
+    from glup.kinds.general.cuda import rendering
 
     def allocate(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Tensor:
         # The caching allocator lends freed memory only to later work on the same stream, so it needs no wait.
@@ -42,7 +41,9 @@ def _kernels_work() -> bool:
     if torch.version.hip is not None or find_spec("numba_cuda") is None:
         return False
     try:
-        import_module("glup.backends.cuda.workspace").check_gpu()
+        from glup.backends.cuda.workspace import check_gpu
+
+        check_gpu()
     except Exception as error:  # Beside the wrong libraries, even importing numba-cuda can fail in any way.
         warnings.warn(f"CUDA tensors go through slower plain operations, because {error}", stacklevel=1)
         return False

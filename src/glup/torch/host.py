@@ -2,16 +2,21 @@
 
 import ctypes
 import mmap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from glup.api.general import upsample
-from glup.api.rendering import Renderer, in_bands
 from glup.backends.cpu.shrink import pick
 from glup.backends.grid import Grid
+from glup.engine.arrays import Packaging
+from glup.engine.enlarger import Enlarger
+from glup.engine.request import Request
+from glup.engine.sampler import Sampler
+from glup.errors import warn
+from glup.kinds.general.rendering import in_bands
 from glup.methods.guides import colour_scale, kernel_rows
 from glup.methods.paper.pairs import choose_pairs
 from glup.methods.sampling import Sampled, mean_of_cells
@@ -31,15 +36,33 @@ def in_large_pages(empty: Tensor) -> Tensor:
 
 
 def render(task: Task, target: Tensor, pairs: Tensor | None, out: Tensor) -> Tensor:
+    request = Request.of(method=task.method, labels=task.labels, clip=task.clip, channel_axis=-1)
     for index, images in enumerate(task.images(target, out)):
         guide, small, small_target, result = map(_array, images)
         if pairs is None and not task.point:
-            options: dict[str, Any] = {"method": task.method, "labels": task.labels, "clip": task.clip}
-            upsample(guide, small_target, small_guide=small, out=result, **options)
+            enlarged(replace(request, small_guide=small), guide, small_target, out=result)
         else:
-            renderer = Renderer(_sampled(guide, small, task.point, task.method), small_target, task.labels, task.clip)
-            renderer.rows(guide, None if pairs is None else _unsigned(pairs[index]), 0, len(guide), result)
+            enlarged(request, guide, small_target, small, task.point, None if pairs is None else pairs[index], result)
     return out
+
+
+def enlarged(
+    request: Request,
+    guide: np.ndarray,
+    target: np.ndarray,
+    small: np.ndarray | None = None,
+    point: bool = False,
+    pairs: Tensor | None = None,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """One image's result. `small` and `pairs` are a plan's."""
+    source: Any = guide
+    if small is not None:
+        sampled = _sampled(guide, small, point, request.method)
+        source = Sampler(sampled, Packaging(False), guide, None if pairs is None else _unsigned(pairs))
+    enlarger = Enlarger(request, source, target)
+    warn(enlarger.notes)
+    return enlarger.whole(out)
 
 
 def choose(guides: Tensor, smalls: Tensor, point: bool, method: str, out: Tensor) -> Tensor:

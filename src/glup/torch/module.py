@@ -6,11 +6,11 @@ from typing import Any
 from torch import Tensor, jit, nn
 from torch.utils._pytree import tree_map_only
 
-from glup.api.accelerate import check_operator
-from glup.api.options import Clip
+from glup.engine.calls import check_operator
 from glup.errors import InputError, OperatorError
 
-from .checks import GridOptions, as_bounds, as_labels, check_guide
+from .checks import GridOptions, check_guide
+from .engine import any_size, check_options
 from .plan import Plan
 from .upsampling import upsample
 
@@ -29,8 +29,8 @@ class Accelerated(nn.Module):
         It becomes the attribute `network`, and trains through the upsampling.
     ratio, size, max_pixels, method, sampling
         As for `fit`, except that the default sampling is "area", on which networks do better.
-    labels, clip
-        As in `glup.Plan.apply`.
+    **options
+        As in `upsample`.
 
     Examples
     --------
@@ -49,13 +49,12 @@ class Accelerated(nn.Module):
         max_pixels: int | None = None,
         method: str = "refined",
         sampling: str = "area",
-        labels: bool = False,
-        clip: Clip = None,
+        **options: Any,
     ) -> None:
         super().__init__()
         check_operator(network)
-        as_bounds(clip)
-        self.network, self._labels, self._clip = network, as_labels(labels), clip
+        check_options(method, options)
+        self.network, self._enlarging = network, options
         self._options = GridOptions(
             ratio=ratio, size=size, max_pixels=max_pixels, method=method, sampling=sampling, optimize=False
         )
@@ -81,9 +80,9 @@ class Accelerated(nn.Module):
             if tensor.ndim != 4 or tensor.shape[0] != small.shape[0]:
                 return tensor
             upsampled.append(tensor)
-            if tensor.shape[2:] == small.shape[2:]:
-                return plan.apply(tensor, labels=self._labels, clip=self._clip)
-            return upsample(images, tensor, method=self._options.method, labels=self._labels, clip=self._clip)
+            if tensor.shape[2:] == small.shape[2:] or any_size(self._enlarging):
+                return plan.apply(tensor, **self._enlarging)
+            return upsample(images, tensor, method=self._options.method, **self._enlarging)
 
         arguments, keywords = tree_map_only(Tensor, shrink, (arguments, keywords))
         result = tree_map_only(Tensor, enlarge, self.network(small, *arguments, **keywords))

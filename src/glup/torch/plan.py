@@ -1,14 +1,15 @@
 """`fit`, and the plans that it makes."""
 
 from operator import index
+from typing import Any
 
 from torch import Tensor
 
-from glup.api.options import Clip
 from glup.errors import InputError
 
 from . import ops
-from .checks import GridOptions, as_bounds, as_labels, check_guide, check_image, check_small
+from .checks import GridOptions, check_guide, check_image, check_small
+from .engine import any_size, enlarge
 from .task import Task
 
 
@@ -36,16 +37,15 @@ class Plan:
         """The guide's (height, width)."""
         return self._guide.shape[2], self._guide.shape[3]
 
-    def apply(self, small_target: Tensor, *, labels: bool = False, clip: Clip = None) -> Tensor:
-        """Brings an (N, C, h, w) result for `small` to full size. The options are those of `glup.Plan.apply`."""
+    def apply(self, small_target: Tensor, **options: Any) -> Tensor:
+        """Brings an (N, C, h, w) result for `small` to full size. The options are those of `upsample`."""
         check_small(small_target, "the target", self._guide)
-        if small_target.shape[2:] != self._size:
+        if small_target.shape[2:] != self._size and not any_size(options):
             raise InputError(
                 f"the target's (height, width) is {tuple(small_target.shape[2:])} but this plan's small image's is "
                 f"{self._size}; pass the result for plan.small, or call glup.torch.upsample for another size"
             )
-        task = Task(self._guide, self._small, self._point, self._method, as_labels(labels), as_bounds(clip))
-        return ops.apply(task, small_target, self._pairs)
+        return enlarge(Task(self._guide, self._small, self._point, self._method), small_target, options, self._pairs)
 
     def downsample(self, images: Tensor) -> Tensor:
         """Samples other full-size images, such as trimaps, exactly as `small` was. It is differentiable."""

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.api.options import Clip, result_bounds
+from glup.kinds.general.bounds import Clip, result_bounds
 
 
 class Task(NamedTuple):
@@ -18,8 +18,8 @@ class Task(NamedTuple):
     small: Tensor | None  # The guide as the operator saw it, if that is known,
     point: bool  # and whether that was by point samples.
     method: str
-    labels: bool
-    bounds: list[float] | None  # `clip`, with False as two infinities.
+    labels: bool = False
+    bounds: list[float] | None = None  # `clip`, with False as two infinities.
 
     @property
     def clip(self) -> Clip:

@@ -9,16 +9,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 import glup
-from glup.api.options import FitOptions
-from glup.api.work import Work
 from glup.backends.cpu.notices import on_compile
+from glup.engine.arrays import as_guide
+from glup.engine.request import Request
+from glup.engine.runner import Runner
 from glup.errors import OperatorError
 from glup.jobs.compare.diagnosis import new_edges, share_at_new_edges
 from glup.jobs.compare.figures import DEFAULT_METHOD, REPAIRED, Probe, Trial
 from glup.jobs.compare.scores import Reference
 from glup.operators import Operator
 from glup.operators.operator import ratio_between
-from glup.operators.run import carry_out
+from glup.operators.runs import carry_out
 
 T = TypeVar("T")
 
@@ -43,7 +44,7 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
 class Experiment:
     def __init__(self, operator: Operator, photo: np.ndarray, sides: Mapping[str, np.ndarray], sampling: str) -> None:
         self.operator, self.photo, self.sampling = operator, photo, sampling
-        self._given_sides, self._sides = sides, operator.read_sides(photo, sides)
+        self._sides = operator.read_sides(photo, sides)
         self._small_runs: dict[tuple[Any, ...], tuple[np.ndarray, float]] = {}
 
     def warm_up(self, ratio: float) -> None:
@@ -63,7 +64,8 @@ class Experiment:
 
     def repaired(self, ratio: float, share: float) -> tuple[Trial, np.ndarray, np.ndarray]:
         """As `trial`, for the default method with repair. The operator's seconds include those on the tiles."""
-        work = Work(FitOptions(ratio=ratio, sampling=self.sampling), repair=share, labels=self.operator.labels)
+        runner = Runner(Request.of(ratio=ratio, sampling=self.sampling, repair=share, labels=self.operator.labels))
+        guide, packaging = as_guide(self.photo)
         runs: list[tuple[float, float]] = []
 
         def run() -> np.ndarray:
@@ -76,7 +78,9 @@ class Experiment:
                 finally:
                     inside.append(time.perf_counter() - began)
 
-            result, _ = carry_out(replace(self.operator, function=clocked), self.photo, self._given_sides, work)
+            result = carry_out(
+                replace(self.operator, function=clocked), runner, guide, packaging.flat, self._sides
+            ).pixels[:]
             runs.append((sum(inside), time.perf_counter() - start - sum(inside)))
             return result
 

@@ -5,7 +5,6 @@ from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Protocol
 
 from glup.errors import FileError, GlupError, InputError
@@ -32,7 +31,6 @@ class Results(Protocol):
 class ClipJob(Job):
     """A job whose source is a clip."""
 
-    cutout: bool
     video: VideoOptions
 
     @abstractmethod
@@ -69,9 +67,7 @@ class ClipJob(Job):
         encoding = Encoding(self.video.codec, self.options.quality, self.video.codec_options)
         destination = Destination(self.output, encoding)
         destination.check_writable(self.inputs)
-        if self.cutout and self.video.over is not None:
-            raise InputError("--cutout keeps the matte as alpha and --over fills it in; give one of them")
-        if self.cutout and not destination.keeps_alpha:
+        if self.options.request.cutout and not destination.keeps_alpha:
             raise InputError(f"{self.output} can't hold the alpha of --cutout; {ALPHA_REMEDY}, or give --background")
         return destination
 
@@ -79,11 +75,6 @@ class ClipJob(Job):
 @dataclass(frozen=True)
 class VideoJob(OperatorJob, ClipJob):
     video: VideoOptions = field(default_factory=VideoOptions)
-
-    @property
-    def inputs(self) -> tuple[Path, ...]:
-        backdrop = [self.operator.folder / self.video.over] if self.video.over else []
-        return *super().inputs, *backdrop
 
     def __call__(self, advance: Advance = no_progress) -> list[str]:
         with self.operator.turn():  # It may keep state, so no other file comes between a clip's frames.

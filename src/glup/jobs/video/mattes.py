@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pyvips
 
-from glup.api.cutout import COLOUR_EXAMPLES, lift, parse_colour
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
-from glup.errors import InputError
+from glup.engine.cutouts import lifted, parse_colour
+from glup.engine.request import Request
 from glup.files.conversion import change_depth, white
 from glup.files.video.pixels import HLG, PQ
 from glup.files.video.reader import Clip, Frame
@@ -22,6 +22,7 @@ from glup.operators.pixels import as_rgb, unit_colours
 
 # The colour fields of a matte that has no small copy have a sample for each square of this side.
 _CELL = 8
+_BLUR = Request.of(background="blur")
 BT709_TO_BT2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]], np.float32)
 
 
@@ -38,7 +39,7 @@ class Lifter:
         matte = np.ascontiguousarray(change_depth(matte, source.pixels.dtype))
         alpha = matte if source.alpha is None else np.minimum(matte, source.alpha)
         if self._blurs:
-            return replace(source, pixels=lift(source.pixels, alpha, "blur"), alpha=None)
+            return replace(source, pixels=lifted(_BLUR, source.pixels, alpha[..., None])[:], alpha=None)
         if fields is None:
             step = max(1, min(_CELL, min(matte.shape) // 64))
             cells = (slice(step // 2, None, step),) * 2
@@ -82,13 +83,9 @@ def laid_over(pixels: np.ndarray, alpha: np.ndarray, over: np.ndarray) -> np.nda
 
 
 def read_backdrop(text: str, frame: np.ndarray, transfer: int) -> np.ndarray:
-    """`--over`, a colour or a picture, as an image like the frame, coded for the clip's transfer function."""
-    if Path(text).is_file():
-        colours = _covering(Path(text), frame.shape)
-    elif levels := parse_colour(text):
-        colours = np.array([[levels]], np.float32) / 255
-    else:
-        raise InputError(f"--over {text} is neither a file nor a colour; write one as {COLOUR_EXAMPLES}")
+    """`--background`, a colour or a picture, as an image like the frame, coded for the clip's transfer function."""
+    levels = None if Path(text).is_absolute() else parse_colour(text)
+    colours = np.array([[levels]], np.float32) / 255 if levels else _covering(Path(text), frame.shape)
     colours = _as_hdr(colours, transfer) if transfer in (PQ, HLG) else colours
     return np.broadcast_to(change_depth(colours, frame.dtype), frame.shape).copy()
 

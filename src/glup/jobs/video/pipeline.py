@@ -1,15 +1,17 @@
-"""What happens to each frame of a clip, on its way through `glup.stream`."""
+"""What happens to each frame of a clip, on its way through the engine."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-import glup
+from glup.engine.arrays import Packaging
+from glup.engine.fitting import FitOptions
+from glup.engine.frames import results_for
+from glup.engine.placement import channels_last
+from glup.engine.sampler import Sampler
 from glup.errors import InputError
 from glup.files.conversion import change_depth
 from glup.files.images import read_image
@@ -18,9 +20,12 @@ from glup.files.video.writer import Destination
 from glup.jobs.job import OperatorJob
 from glup.jobs.options import VideoOptions
 from glup.jobs.video import mattes
+from glup.jobs.video.frames import Layout, as_frame
 from glup.jobs.video.levels import Levels
+from glup.kinds.dtypes import in_dtype
 from glup.operators import Operator
 from glup.operators.operator import ratio_between
+from glup.operators.pixels import flattened
 
 # The side image that the clip's first frame stands in for.
 PLATE = "background"
@@ -38,53 +43,28 @@ class Pipeline:
     ) -> None:
         operator, first = job.operator.load(), clip.first_pixels
         self._job, self._operator, self._clip, self._turn = job, operator, clip, clip.orientation
-        background = job.options.background or video.over
-        self._needs_matte = job.cutout or background is not None
-        options = job.options.for_operator(operator, self._needs_matte)
-        self._kind, self._flag = options.kind, "--cutout" if job.cutout else "--over" if video.over else "--background"
-        is_map = operator.matte or self._kind in ("mask", "depth")
-        self.gives_matte = is_map and not self._needs_matte
-        self._steady = (
-            (wants_steadying(operator) or self._needs_matte or is_map) if video.steady is None else video.steady
-        )
-        self._levels = Levels(destination, operator.matte or self._kind == "mask", warn)
-        self._fitting = options.fitting(self._turn.upright(first).shape[:2], operator)
-        if "size" in self._fitting and self._turn.transposed:
-            self._fitting["size"] = self._fitting["size"][::-1]
-        self._fps = 1 / options.seconds if options.seconds else None
+        request = operator.completed(job.options.request, self._turn.upright(first).shape)
+        request.check_device()
+        self._is_map = operator.matte or request.kind.is_map
+        self.gives_matte = self._is_map and not request.lifts
+        steady = (wants_steadying(operator) or request.lifts or self._is_map) if video.steady is None else video.steady
+        size = request.size[::-1] if request.size and self._turn.transposed else request.size
+        self._request = replace(request, size=size, steady=steady, optimize=False)
+        self._layout = Layout(self._request, clip, "the operator's result", warn)
+        self._levels = Levels(destination, operator.matte or request.kind.is_opacity, warn)
         self._sides, self._small_sides = self._read_sides(first), dict[tuple[int, ...], dict[str, np.ndarray]]()
-        self._lifter, self._is_map, self._warn = mattes.Lifter(clip, background), is_map, warn
+        self._lifter, self._warn = mattes.Lifter(clip, request.background), warn
         self._advised = False
         # What travels beside the stream, in its order.
         self._sources: deque[Frame] = deque()
-        self._fields: deque[np.ndarray] = deque()
+        self._fields: deque[np.ndarray | None] = deque()
 
     def results(self) -> Generator[Frame, None, None]:
-        labels, steady, device = self._operator.labels, self._steady, self._job.options.device
-        stream: Any = glup.stream(
-            self._frames(),
-            self._operate,
-            kind=self._kind,
-            fps=self._fps,
-            labels=labels,
-            steady=steady,
-            device=device,
-            **self._fitting,
-        )
-        with closing(stream) as results:
-            for result in self._relayed(results) if self._fps else results:
-                yield self._finish(self._sources.popleft(), result)
-
-    def _relayed(self, results: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        """The stream tells of a budget that is out of reach by one of Python's warnings."""
-        while True:
-            with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-                result = next(results, None)
-            for warning in caught or ():
-                self._warn(str(warning.message))
-            if result is None:
-                return
-            yield result
+        with closing(results_for(self._layout.request, self._frames(), self._operate)) as results:
+            for result, notes in results:
+                for note in notes:
+                    self._warn(note)
+                yield self._finish(self._sources.popleft(), flattened(np.atleast_3d(result)))
 
     def _read_sides(self, first: np.ndarray) -> dict[str, np.ndarray]:
         """Side images as frames are stored. They are the same for every frame."""
@@ -101,9 +81,9 @@ class Pipeline:
         """Small and upright, for a small frame of this size. They are copies, since an operator may change them."""
         if self._sides and size not in self._small_sides:
             first = self._clip.first_pixels
-            fitting: dict[str, Any] = self._fitting | {"ratio": None, "size": size}
+            options = FitOptions(size=(size[0], size[1]), sampling=self._request.sampling)
             small = self._operator.shrink_sides(
-                first, self._sides, glup.fit(first, optimize=False, **fitting).downsample
+                first, self._sides, Sampler.take(first, Packaging(False), options).downsample
             )
             self._small_sides = {size: {name: self._turn.upright(side) for name, side in small.items()}}
         return {name: side.copy() for name, side in self._small_sides.get(size, {}).items()}
@@ -114,33 +94,39 @@ class Pipeline:
             yield frame.pixels
 
     def _operate(self, small: np.ndarray) -> np.ndarray:
+        request, upright = self._request, self._turn.upright(small)
         ratio = ratio_between(self._clip.shape, small.shape)
-        target = self._operator(self._turn.upright(small).copy(), ratio, self._sides_at(small.shape[:2]))
-        for advice in () if self._advised else self._operator.advise(target, self._turn.upright(small)):
+        target = self._operator(upright.copy(), ratio, self._sides_at(small.shape[:2]), request.any_size)
+        for advice in () if self._advised else self._operator.advise(target, upright):
             self._warn(advice)
         self._advised = True
-        if self._kind != "mask":  # Levels would stretch logits, which a mask refuses.
-            target = self._levels(target, small)
-        elif target.dtype == bool:
+        if request.channel_axis is not None:
+            target = channels_last(target, request.channel_axis, "the operator's result")
+        target = self._layout(self._sources[-1].pixels, np.atleast_3d(target))
+        if not self._levels_last:
+            target = np.atleast_3d(self._levels(target, small))
+        elif target.dtype == bool and not request.dtype:
             target = change_depth(target, small.dtype)
-        target = np.ascontiguousarray(self._turn.stored(target))
-        if self._needs_matte and target.ndim == 2 and not self._kind:
-            self._fields.append(mattes.colour_fields(small, target))
+        if request.lifts and target.shape[2] == 1:
+            fits = request.kind.uses_samples and target.shape[:2] == small.shape[:2]
+            self._fields.append(mattes.colour_fields(small, target[..., 0]) if fits else None)
         return target
 
+    @property
+    def _levels_last(self) -> bool:
+        """Levels would stretch logits, which a mask refuses, and the numbers that other options are given in."""
+        return self._request.kind.is_opacity or bool(self._request.chosen("holes", "clip", "dtype"))
+
     def _finish(self, source: Frame, result: np.ndarray) -> Frame:
-        result = self._operator.finish(result, source.pixels, self._sides)
-        if self._kind == "mask":
-            result = self._levels(result, source.pixels)
-        if result.dtype == bool:
-            result = change_depth(result, np.uint8)
-        if self._needs_matte and result.ndim == 2:
-            return self._lifter.matted(source, result, None if self._kind else self._fields.popleft())
-        pixels, alpha = result, None if self._is_map else source.alpha
-        if result.ndim == 3 and result.shape[2] in (2, 4):
-            pixels, alpha = result[..., 0] if result.shape[2] == 2 else result[..., :3], result[..., -1]
-        if not self._needs_matte:
-            return replace(source, pixels=pixels, alpha=alpha)
-        if alpha is None:
-            raise InputError(f"{self._flag} needs a matte, and {self._operator.name} returns colours; try matte-plate")
-        return self._lifter.laid(source, pixels, alpha)
+        request, operator = self._request, self._operator
+        if operator.restore:
+            result = operator.finish(result, in_dtype(source.pixels, request.dtype)[:], self._sides)
+        frame = as_frame(source, self._levels(result, source.pixels) if self._levels_last else result, self._is_map)
+        if not request.lifts:
+            return frame
+        if result.ndim == 2:
+            return self._lifter.matted(source, frame.pixels, self._fields.popleft())
+        if frame.alpha is None:
+            flag = request.spell("cutout" if request.cutout else "background")
+            raise InputError(f"{flag} needs a matte, and {operator.name} returns colours; try matte-plate")
+        return self._lifter.laid(source, frame.pixels, frame.alpha)

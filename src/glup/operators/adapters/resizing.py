@@ -4,6 +4,8 @@ import numpy as np
 
 from glup.backends.grid import Grid
 from glup.backends.taps import interpolation
+from glup.engine.arrays import as_guide
+from glup.engine.request import Request
 
 
 def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -26,9 +28,10 @@ def at_size_of(image: np.ndarray, result: np.ndarray, labels: bool = False) -> n
         result = (shrunk if result.dtype.kind == "f" else np.rint(shrunk)).astype(result.dtype)
     if shape == image.shape[:2]:
         return result
-    from glup.api.general import upsample
+    from glup.engine.enlarger import Enlarger
 
-    return upsample(image, result, labels=labels)
+    request = Request.of(labels=labels, channel_axis=-1 if result.ndim == 3 else None)
+    return Enlarger(request, as_guide(image)[0], result).whole()
 
 
 def same_aspect(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:

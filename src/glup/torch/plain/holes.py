@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from glup.api.devices import LARGEST_FLOAT32, WINDOW
 from glup.backends.tensors.bands import fill_tiles
 from glup.methods.refined.features import RADIUS
+from glup.kinds.general.devices import LARGEST_FLOAT32, WINDOW
 
 from .samples import Samples
 

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.api.devices import WINDOW
 from glup.backends.tensors.bands import beside, clamped_range
+from glup.kinds.general.devices import WINDOW
 from glup.methods.paper.pairs import EPSILON
 
 from .samples import Samples

@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from glup.api.devices import AREA, POINT
 from glup.backends.tensors.bands import budget_for, possibly, spans, working_dtype
+from glup.kinds.general.devices import AREA, POINT
 from glup.methods.refined import on_tensors as refined
 from glup.methods.refined.pixels import Between
 from glup.torch.task import Task, value_range

@@ -1,1 +1,0 @@
-"""The public calls on an NVIDIA GPU."""

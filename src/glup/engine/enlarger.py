@@ -1,0 +1,134 @@
+"""The one way from a small target to its full-size result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from glup.backends.rows import Drawing, Rows
+from glup.errors import InputError, describe
+from glup.kinds.dtypes import converted, scale_to
+from glup.kinds.kind import Enlarged
+
+from .arrays import ImageLike, Packaging, as_colours, as_guide, as_image, as_out, shape_of
+from .placement import channels_last, looks_channels_first, place
+from .request import PARTNERS, Request
+from .sampler import Sampler
+
+
+class Enlarger:
+    """Reads a target, finds its place on the guide, and hands it to its kind.
+
+    `pixels` draws any rows of the (H, W, C) result, and `whole` gives all of it in the form that the target came in.
+    `notes` tell of what was guessed.
+    """
+
+    def __init__(self, request: Request, guide: Rows | Sampler, target: ImageLike, *, name: str = "the target") -> None:
+        """With a sampler, the target was made from its small image."""
+        self._request, self._name, self.notes = request, name, list[str]()
+        self._sampler = guide if isinstance(guide, Sampler) else None
+        self._guide = guide.rows if isinstance(guide, Sampler) else guide
+        self._axis = self._implied_axis(target) if request.channel_axis is None else request.channel_axis
+        whole, self._packaging = self._read(target, name)
+        self.finding, found = place(request, self._guide, whole, name)
+        self.target = self.finding.cut(whole, whole.shape)
+        self._options = self._options_for(whole.shape)
+        self.pixels, notes, self.report, self.changes = self._enlarge()
+        self.notes += [*found, *notes]
+
+    def whole(self, out: Any = None) -> ImageLike:
+        shape, packaging, axis = self.pixels.shape, self._packaging, self._axis
+        if axis is None and shape[2] != self.target.shape[2]:
+            packaging = replace(packaging, flat=True)
+        if out is None:
+            if axis is not None and self._request.kind.is_map:  # Each map of a stack is in one piece.
+                pixels = np.empty((shape[2], *shape[:2]), self.pixels.dtype).transpose(1, 2, 0)
+                self.pixels.fill(0, pixels)
+            else:
+                pixels = self.pixels[:]
+            if axis is not None:
+                return np.moveaxis(pixels, -1, axis)
+            same = pixels.dtype == self.target.dtype and shape[2] == self.target.shape[2]
+            return packaging.wrap(pixels) if same else packaging.like(pixels)
+        if axis is None:
+            view = as_out(out, packaging.shape(shape), self.pixels.dtype)
+        else:
+            wanted = np.moveaxis(np.broadcast_to(0, shape), -1, axis).shape
+            view = np.moveaxis(as_out(out, wanted, self.pixels.dtype), axis, -1)
+        sources = self._guide, self.target, *self._options.values()
+        if any(isinstance(source, np.ndarray) and np.may_share_memory(source, view) for source in sources):
+            view[...] = self.pixels[:]
+        else:
+            self.pixels.fill(0, view)
+        return out
+
+    def sample(self) -> np.ndarray:
+        """Small values that show the result's range, for a file that must know it before the first row."""
+        request, target, dtype = self._request, self.target, self.pixels.dtype
+        if dtype == target.dtype or dtype.kind != "f":
+            return target
+        return converted(target, dtype, scale_to(dtype, target, None, request.labels or request.kind.has_units))
+
+    def _implied_axis(self, target: ImageLike) -> int | None:
+        """Only the general method can have many channels, so only that has to take the shape as it stands."""
+        shape, moves = shape_of(target), not self._request.kind.uses_samples
+        if (self._sampler and not moves) or 0 in shape or not looks_channels_first(shape, self._guide.shape):
+            return None
+        reading = "channels first" if moves else f"an image of height {shape[0]} with {shape[2]} channels"
+        self.notes.append(
+            f"{self._name} has shape {shape}, and is read as {reading}; "
+            "pass channel_axis=0 if its channels come first, or channel_axis=-1 if they come last"
+        )
+        return 0 if moves else None
+
+    def _read(self, image: ImageLike, name: str) -> tuple[np.ndarray, Packaging]:
+        image = image if self._axis is None else channels_last(image, self._axis, name)
+        return (as_image if self._request.kind.accepts("labels") else as_colours)(image, name)
+
+    def _options_for(self, whole_shape: tuple[int, ...]) -> dict[str, Any]:
+        request, sampler = self._request, self._sampler
+        options = request.for_kind
+        if request.holes is not None:
+            _check_holes(request.holes, self.target.dtype)
+        for name, image in options.items():
+            if name in PARTNERS:
+                pixels, _ = as_guide(image, name) if name == "small_guide" else self._read(image, name)
+                options[name] = self.finding.cut(pixels, whole_shape)
+        if self._packaging.paletted:
+            options["labels"] = True
+        if sampler and request.kind.uses_samples:
+            sampled = sampler.sampled
+            options["method"] = sampled.method
+            if self.target.shape[:2] == sampled.grid.small_shape:
+                options["fit"] = sampled, sampler.pairs
+            elif not request.chosen("framing"):
+                raise InputError(
+                    f"{self._name} is {describe(self.target.shape)} but this plan's small image is "
+                    f"{describe(sampled.small.shape)}; pass the operator's result for plan.small, channels last, "
+                    "or call glup.upsample(guide, target) for a target of another size"
+                )
+        return options
+
+    def _enlarge(self) -> Enlarged:
+        kind, guide, target = self._request.kind, self._guide, self.target
+        if not kind.is_map or self._axis is None or target.shape[2] == 1:
+            return kind.enlarge(guide, target, **self._options)
+        first = kind.enlarge(guide, target[..., :1], **self._options)
+
+        def fill(top: int, out: np.ndarray) -> None:
+            # Rows in strips come back for every map, but a whole stack needs only one in hand at a time.
+            for channel in range(target.shape[2]):
+                drawing = drawings.get(channel) or kind.enlarge(guide, target[..., [channel]], **self._options).pixels
+                if len(out) < guide.shape[0]:
+                    drawings[channel] = drawing
+                drawing.fill(top, out[..., channel, None])
+
+        drawings = {0: first.pixels}
+        return first._replace(pixels=Drawing((*guide.shape[:2], target.shape[2]), first.pixels.dtype, fill))
+
+
+def _check_holes(holes: float, dtype: np.dtype[Any]) -> None:
+    if dtype.kind == "b":
+        raise InputError("the target holds bools, which have no value to spare for holes; leave holes out")
+    if dtype.kind != "f" and not (np.iinfo(dtype).min <= float(holes) <= np.iinfo(dtype).max and holes % 1 == 0):
+        raise InputError(f"holes is {holes:g}, which no {dtype} can be; give the value that the target uses for them")

@@ -1,0 +1,1 @@
+"""The general method on an NVIDIA GPU."""

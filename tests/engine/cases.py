@@ -1,0 +1,65 @@
+"""A small input for each kind, and for each option that has a meaning at more than one door."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from subjects import framed, subject
+
+PHOTO, TRUTH = subject((96, 144))
+SIZE = 24, 36
+
+
+class Case(NamedTuple):
+    small: np.ndarray
+    options: dict
+    photo: np.ndarray = PHOTO
+
+    @property
+    def kind(self):
+        return self.options.get("kind")
+
+
+def shrunk(image, size=SIZE):
+    return cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA)
+
+
+GRADE = shrunk(PHOTO)[..., ::-1] // 2 + 40
+MASK = shrunk(TRUTH)
+BARRED = framed(TRUTH, "letterbox", 36)
+DEPTH = np.uint16(2500 - 6 * MASK.astype(int) + 9 * np.arange(SIZE[0])[:, None])
+DEPTH[3:8, 4:9] = 7
+# An edit needs some texture to find its place by.
+TEXTURE = cv2.resize(np.random.default_rng(2).integers(0, 50, (24, 36, 1), np.uint8), (144, 96))
+SCENE = PHOTO + TEXTURE[..., None]
+EDIT = shrunk(cv2.circle(SCENE.copy(), (110, 30), 14, (250, 250, 20), -1), (48, 72))
+DEEP = SCENE * np.uint16(256) + np.random.default_rng(3).integers(0, 256, SCENE.shape, np.uint16)
+
+CASES = {
+    "general": Case(GRADE, {}),
+    "general method": Case(GRADE, {"method": "glu"}),
+    "general labels": Case(MASK // 100 * 7, {"labels": True}),
+    "general clip": Case(GRADE, {"clip": (80, 120)}),
+    "general holes": Case(DEPTH, {"holes": 7}),
+    "general framing": Case(BARRED, {"framing": "letterbox"}),
+    "general box": Case(BARRED, {"framing": (0, 6, 36, 30)}),
+    "general channels first": Case(np.stack([MASK, ~MASK] * 3), {"channel_axis": 0}),
+    "general dtype": Case(GRADE, {"dtype": "uint16"}),
+    "general dtype of bools": Case(MASK > 127, {"dtype": "uint8", "method": "glu"}),
+    "mask": Case(MASK, {"kind": "mask"}),
+    "mask framing": Case(BARRED, {"kind": "mask", "framing": "letterbox"}),
+    "mask auto": Case(BARRED, {"kind": "mask", "framing": "auto"}),
+    "mask channels first": Case(np.stack([MASK, ~MASK]), {"kind": "mask", "channel_axis": 0}),
+    "mask dtype": Case(MASK > 127, {"kind": "mask", "dtype": "uint16"}),
+    "depth": Case(DEPTH, {"kind": "depth"}),
+    "depth holes": Case(DEPTH, {"kind": "depth", "holes": 7}),
+    "depth dtype": Case(np.uint8(DEPTH // 12 + 1), {"kind": "depth", "dtype": "uint16"}),
+    "edit": Case(EDIT, {"kind": "edit"}, SCENE),
+    "edit dtype": Case(EDIT, {"kind": "edit", "dtype": "uint16"}, DEEP),
+    "edit enlarged": Case(EDIT, {"kind": "edit", "enlarged": cv2.resize(EDIT, (144, 96))}, SCENE),
+    "cut-out": Case(MASK, {"kind": "mask", "cutout": True}),
+    "cut-out framing": Case(BARRED, {"kind": "mask", "cutout": True, "framing": "letterbox"}),
+    "cut-out dtype": Case(MASK, {"kind": "mask", "cutout": True, "dtype": "uint16"}),
+    "cut-out on a colour": Case(MASK, {"kind": "mask", "background": "blue"}),
+    "cut-out on a blur": Case(MASK, {"kind": "mask", "background": "blur"}),
+}

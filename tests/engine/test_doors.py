@@ -1,0 +1,43 @@
+"""Every option gives the same picture through every door at which it has a meaning, and that of the last release."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from engine.cases import CASES
+from engine.doors import DOORS, lifts
+
+RELEASE = Path(__file__).with_name("521c2e5")
+pytestmark = pytest.mark.filterwarnings("ignore:.*has bars on both sides")
+
+
+@cache
+def expected(name):
+    return DOORS["cutout" if lifts(CASES[name]) else "upsample"].enter(CASES[name])
+
+
+@cache
+def released():
+    with np.load(RELEASE / "results.npz") as arrays:
+        keys = {key: key.split(": ") for key in arrays}
+        return {(name, door): arrays[key] for key, (name, doors) in keys.items() for door in doors.split()}
+
+
+def distance(result, other):
+    assert (result.shape, result.dtype) == (other.shape, other.dtype)
+    return np.abs(result.astype(float) - other)
+
+
+@pytest.mark.parametrize(
+    ("name", "door"), [(name, door) for name, case in CASES.items() for door in DOORS if DOORS[door].takes(case)]
+)
+def test_a_door_gives_the_same_picture(name, door, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    result = DOORS[door].enter(CASES[name])
+
+    # ComfyUI's photos are floats, which may round a level of 8 bits another way.
+    assert distance(result, expected(name)).max() <= (np.iinfo(result.dtype).max / 255 if door == "comfyui" else 0)
+    if (name, door) in released():
+        assert distance(result, released()[name, door]).max() <= 1
