@@ -12,8 +12,7 @@ from engine.doors import DOORS
 
 import glup
 from glup.backends.rows import Drawing
-from glup.kinds.kind import Kind
-from glup.kinds.table import KINDS
+from glup.kinds.table import KINDS, Kind
 
 ROOT = Path(glup.__file__).parents[1]
 MODULES = {
@@ -22,7 +21,7 @@ MODULES = {
 }
 # The packages from which a module picks by name, with import_module.
 PICKED = {
-    "glup.files.formats": "glup.files.codecs.",
+    "glup.files.images": "glup.files.codecs.",
     "glup.methods.baselines": "glup.methods.baselines.",
     "glup.operators.registry": ("glup.operators.builtin.", "glup.operators.matting."),
     "glup.kinds.table": tuple(f"glup.kinds.{kind.function.partition(':')[0]}" for kind in KINDS.values()),

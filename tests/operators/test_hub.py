@@ -12,6 +12,7 @@ import pytest
 from huggingface_hub import constants
 
 import glup
+from glup.engine.request import Request
 from glup.operators import load_operator
 from glup.operators.adapters.hub import settings_from
 

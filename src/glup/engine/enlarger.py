@@ -8,7 +8,7 @@ import numpy as np
 from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError, describe
 from glup.kinds.dtypes import converted, scale_to
-from glup.kinds.kind import Enlarged
+from glup.kinds.enlarged import Enlarged
 
 from .arrays import ImageLike, Packaging, as_colours, as_guide, as_image, as_out, shape_of
 from .placement import channels_last, looks_channels_first, place

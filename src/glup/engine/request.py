@@ -11,8 +11,7 @@ from numpy.typing import DTypeLike
 
 from glup.errors import InputError, InputTypeError
 from glup.kinds.general.bounds import Clip, clip_pair
-from glup.kinds.kind import Kind
-from glup.kinds.table import GENERAL, KINDS, MASK
+from glup.kinds.table import GENERAL, KINDS, MASK, Kind
 
 from .arrays import ImageLike, is_on_gpu
 from .checks import as_flag, as_keyword, check_choice

@@ -1,10 +1,8 @@
 """The image formats: how to know each, and what it can hold."""
 
-import importlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 
 from glup.errors import InputError
 
@@ -25,10 +23,6 @@ class Format:
     max_side: int = 2**31 - 1
     any_channels: bool = False
     palette: bool = False
-
-    @property
-    def codec(self) -> ModuleType:
-        return importlib.import_module(f"glup.files.codecs.{self.codec_name}")
 
 
 _DEEP = ("uint8", "uint16")

@@ -4,7 +4,9 @@ import io
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import BinaryIO
 
 import numpy as np
@@ -29,7 +31,7 @@ class ImageFile:
         self.name = name or ("the image" if isinstance(source, bytes) else str(source))
         with self._reading():
             self.format = self._recognise()
-            self._raster = self.format.codec.open_raster(self._source, self.format)
+            self._raster = _codec(self.format).open_raster(self._source, self.format)
         self.shape: tuple[int, int] = self._raster.shape
         self.metadata: Metadata = self._raster.metadata.upright()
         self.pages: int = self._raster.pages
@@ -57,7 +59,7 @@ class ImageFile:
         if not self.paletted:
             return picture
         with self._reading():
-            indices, palette = self.format.codec.read_indices(self._source, self.format)
+            indices, palette = _codec(self.format).read_indices(self._source, self.format)
         # Viewers show an index that has no colour as black.
         missing = np.full((max(0, int(indices.max()) + 1 - len(palette)), 4), (0, 0, 0, 255), np.uint8)
         return Picture(indices, None, self.metadata, np.concatenate([palette, missing]))
@@ -67,7 +69,7 @@ class ImageFile:
         if self.format not in (formats.NPY, formats.NPZ):
             return None
         with self._reading():
-            return self.format.codec.stored(self._source, self.format)
+            return _codec(self.format).stored(self._source, self.format)
 
     def read_uncorrected(self) -> Picture | None:
         """What libvips alone makes of the file, where that is another picture."""
@@ -192,6 +194,10 @@ def encode_image(
     return file.getvalue()
 
 
+def _codec(format: formats.Format) -> ModuleType:
+    return import_module(f"glup.files.codecs.{format.codec_name}")
+
+
 def _dressed(pixels: np.ndarray, like: Picture | None, alpha: np.ndarray | None, palette: np.ndarray | None) -> Picture:
     like = like or Picture(pixels)
     return Picture(pixels, like.alpha if alpha is None else alpha, like.metadata, palette)
@@ -199,9 +205,9 @@ def _dressed(pixels: np.ndarray, like: Picture | None, alpha: np.ndarray | None,
 
 def _save(file: BinaryIO, format: formats.Format, image: Outgoing, quality: int | None) -> None:
     if image.palette is None:
-        format.codec.save(file, format, image, quality)
+        _codec(format).save(file, format, image, quality)
     else:
-        format.codec.save_indices(file, format, image)
+        _codec(format).save_indices(file, format, image)
 
 
 @contextmanager

@@ -57,6 +57,6 @@ def write_lifted(path: Path, request: Request, guide: Guide, matte: Rows, option
 
     def dress(pixels: np.ndarray, photo: Picture) -> Picture:
         metadata = photo.metadata if pixels.dtype == dtype else replace(photo.metadata, bits=None)
-        return Picture(pixels[..., :3], pixels[..., 3] if pixels.shape[2] == 4 else None, metadata)
+        return Picture(pixels[..., :3], pixels[..., 3] if pixels.shape[2] == 4 else None, metadata.rearranged())
 
     return write_result(path, result, replace(guide, alpha=None), dress, options)

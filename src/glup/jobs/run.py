@@ -53,8 +53,9 @@ class RunJob(OperatorJob):
             losses = write_lifted(self.output, lifting, guide, result, options)
         else:
             dress = map_picture if operator.matte or request.labels or request.kind.is_map else result_picture
-            guide = replace(guide, metadata=replace(guide.metadata, bits=None)) if request.dtype else guide
-            losses = write_result(self.output, result, guide, dress, options, sample)
+            metadata = guide.metadata.rearranged() if request.kind.is_photo else guide.metadata
+            metadata = replace(metadata, bits=None) if request.dtype else metadata
+            losses = write_result(self.output, result, replace(guide, metadata=metadata), dress, options, sample)
         # Floats that should have been a picture or a matte have no depth worth keeping.
         misread = any("--set result=" in line for line in advice)
         return page_warnings(file) + advice + [line for line in losses if not (misread and "loses depth" in line)]

@@ -8,7 +8,6 @@ from glup.engine.framing import Turn
 from glup.engine.placement import channels_last, looks_channels_first
 from glup.engine.request import Request
 from glup.errors import InputError, Note
-from glup.files import formats
 from glup.files.images import ImageFile, Picture
 from glup.files.video.orientation import Orientation
 from glup.jobs.guides import GuideFile, check_finite
@@ -37,7 +36,7 @@ def open_target(path: Path, options: Options) -> ImageFile:
 def read_target(file: ImageFile, guide_shape: tuple[int, ...], request: Request) -> tuple[Picture, list[str]]:
     """The picture with its channels last, and any warnings."""
     warnings = []
-    stored = np.load(file.name, mmap_mode="r") if file.format is formats.NPY else None
+    stored = file.read_array()
     if request.channel_axis is not None:
         if stored is None:
             raise InputError(f"--channel-axis is for .npy files, and {file.name} is a {file.format.name}; leave it out")

@@ -63,6 +63,8 @@ class UpsampleJob(Job):
         lines += enlarger.notes + ([Note(f"{file.name}: {enlarger.report}")] if enlarger.report else [])
         if request.lifts:
             return lines + write_lifted(self.output, request, guide, enlarger.pixels, self.options)
+        if request.kind.is_photo:
+            guide = replace(guide, metadata=guide.metadata.rearranged())
         # A kind's result may span another range than its target, so that stands in only where it must.
         sample = enlarger.sample() if guide.streams or request.kind.uses_samples else None
         lines += write_result(self.output, enlarger.pixels, guide, target.dress, self.options, sample)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from glup.backends.rows import Rows
-from glup.kinds.kind import Enlarged
+from glup.kinds.enlarged import Enlarged
 
 from .drift import Drift
 from .restoring import RestoredEdit, restore_edit

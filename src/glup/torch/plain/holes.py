@@ -5,8 +5,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from glup.backends.tensors.bands import fill_tiles
-from glup.methods.refined.features import RADIUS
 from glup.kinds.general.devices import LARGEST_FLOAT32, WINDOW
+from glup.methods.refined.features import RADIUS
 
 from .samples import Samples
 

@@ -6,8 +6,8 @@ from torch import Tensor
 from glup.backends.grid import Grid
 from glup.backends.tensors import arrays as xp
 from glup.backends.tensors.bands import beside, possibly
-from glup.methods.refined.features import eliminate
 from glup.kinds.general.devices import AREA
+from glup.methods.refined.features import eliminate
 from glup.methods.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS, probed_rows
 
 from .shrink import resample
