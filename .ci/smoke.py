@@ -37,9 +37,9 @@ def versions():
     """A floor that another dependency forbids is untrue too."""
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    wanted = [line for extra in Requirement(extras["all"][0]).extras for line in extras[extra]]
+    wanted = [line for each in extras["all"] for extra in Requirement(each).extras for line in extras[extra]]
     for requirement in map(Requirement, project["dependencies"] + wanted):
-        if requirement.name != "glup":
+        if requirement.name != "glup" and (not requirement.marker or requirement.marker.evaluate()):
             (floor,) = (clause.version for clause in requirement.specifier if clause.operator == ">=")
             installed = importlib.metadata.version(requirement.name)
             assert Version(installed) == Version(floor), f"{requirement} can't be installed below {installed}"

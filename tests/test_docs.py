@@ -28,7 +28,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     Image.fromarray(names["photo"]).save("photo.jpg")
 
     for example in examples(page):
-        exec(compile(example, page.name, "exec"), names)
+        exec(compile(example, page.name, "exec"), names)  # noqa: S102
 
 
 @pytest.mark.parametrize("name", ["fit", "upsample", "accelerate", "stream", "cutout", "run"])

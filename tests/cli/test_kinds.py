@@ -76,6 +76,7 @@ def test_run_redraws_an_operators_mask(cli):
 
 
 def test_one_command_cuts_a_portrait_out(cli, data):
+    pytest.importorskip("onnxruntime", reason="needs the onnx extra")
     folder = data / "masks/p3m-p_00a5b702"
 
     done = cli("run", data / "models/SINet_Softmax.onnx", folder / "photo.png", "--cutout")

@@ -1,7 +1,6 @@
 import cv2
 import numpy as np
 import pytest
-from skimage.metrics import structural_similarity
 
 from glup.jobs.compare.scores import BEST_PSNR, Reference
 
@@ -14,7 +13,7 @@ def scores(reference, result, labels=False):
 def test_scores_are_opencvs_psnr_and_wangs_ssim_of_the_luma(photo):
     blurred = cv2.blur(photo, (5, 5))
     greys = [image @ [0.299, 0.587, 0.114] for image in (photo, blurred)]
-    ssim = structural_similarity(*greys, data_range=255, gaussian_weights=True, use_sample_covariance=False)
+    ssim = cv2.quality.QualitySSIM_compute(*greys)[1][5:-5, 5:-5].mean()
 
     assert scores(photo, blurred) == pytest.approx((cv2.PSNR(photo, blurred), ssim), abs=1e-4)
 

@@ -88,7 +88,7 @@ if os.fork() == 0:
     os._exit(7)
 print(os.waitstatus_to_exitcode(os.wait()[1]))
 """
-    assert python(code, GLUP_THREADS="2") == ["7"]
+    assert python(code, GLUP_THREADS="2", PYTHONWARNINGS="ignore:This process") == ["7"]  # It forks beside threads.
 
 
 def test_concurrent_callers_get_their_own_results():

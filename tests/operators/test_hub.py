@@ -9,12 +9,13 @@ import cv2
 import numpy as np
 import onnx.parser
 import pytest
-from huggingface_hub import constants
 
 import glup
 from glup.engine.request import Request
 from glup.operators import load_operator
 from glup.operators.adapters.hub import settings_from
+
+constants = pytest.importorskip("huggingface_hub.constants", reason="needs the onnx extra")
 
 IMAGE = cv2.resize(np.random.default_rng(0).integers(0, 256, (3, 4, 3), np.uint8), (90, 60))
 COMMIT = "c" * 40

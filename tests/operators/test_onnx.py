@@ -12,6 +12,8 @@ from glup.errors import FileError, InputError, OperatorError
 from glup.operators import load_operator
 from glup.operators.adapters.resizing import resized
 
+pytest.importorskip("onnxruntime", reason="needs the onnx extra")
+
 IMAGE = cv2.resize(np.random.default_rng(0).integers(0, 256, (3, 4, 3), np.uint8), (50, 37))
 UNIT = IMAGE / np.float32(255)
 IDENTITY = "(float[N,3,H,W] x) => (float[N,3,H,W] y) { y = Identity(x) }"

@@ -151,6 +151,7 @@ def test_a_white_backdrop_is_at_the_reference_white_of_bt2408(transfer, white):
 def save_model(path, outputs, body):
     inputs = "float[batch, 3, height, width] src, float[batch, 3, height, width] bgr"
     text = f'<ir_version: 8, opset_import: ["" : 13]> g ({inputs}) => ({outputs}) {{ {body} }}'
+    pytest.importorskip("onnxruntime", reason="needs the onnx extra")
     onnx.save(onnx.parser.parse_model(text), path)
 
 

@@ -50,8 +50,7 @@ def compare(
     chosen_methods = [_read_method(text) for text in _items(methods or given.METHODS)]
     side_paths, pixel_limit = given.side_paths(sides), max_gigapixels * 1e9
     _check_paths(inputs, output, list(side_paths.values()))
-    for module in "jinja2", "skimage":
-        require(module, "compare", "glup compare")
+    require("jinja2", "compare", "glup compare")
 
     from glup.jobs.compare.job import CompareJob
     from glup.jobs.compare.recommendation import recommend

@@ -1,6 +1,7 @@
 """Encodes frames into one video file that is like the clip they came from."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -22,6 +23,9 @@ from glup.files.video.tracks import Tracks, lasting_tags
 os.environ.setdefault("SVT_LOG", "1")
 # No encoder stores a frame further than this out of order.
 _MOST_REORDERED = 32
+
+# `_open` refuses the caller's unused options by name, and PyAV 19 would warn of them first.
+warnings.filterwarnings("ignore", "The .* encoder did not use these options", module=__name__)
 
 
 class Movie:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from skimage.metrics import structural_similarity
+from scipy.ndimage import gaussian_filter
 
 from glup.backends.cpu.threads import run_bands
 from glup.operators.pixels import LUMA
@@ -66,9 +66,7 @@ class Reference:
 
         def measure(start: int, stop: int) -> None:
             wanted, found = (_window_sized(_grey(rows)) for rows in self._rows(result, start, stop + 2 * _SSIM_REACH))
-            sums[start] = (stop - start) * structural_similarity(
-                wanted, found, data_range=1, gaussian_weights=True, sigma=_SSIM_SIGMA, use_sample_covariance=False
-            )
+            sums[start] = (stop - start) * _mean_ssim(wanted, found)
 
         run_bands(measure, inner, _BAND_ROWS)
         return math.fsum(sums.values()) / inner
@@ -78,6 +76,19 @@ class Reference:
         if self._holes is not None:
             found[self._holes[top:bottom]] = 0
         return wanted, found
+
+
+def _mean_ssim(x: np.ndarray, y: np.ndarray) -> float:
+    """Equation 13 of Wang et al., over the windows that lie wholly inside two planes in 0..1."""
+    inside, c1, c2 = slice(_SSIM_REACH, -_SSIM_REACH), 0.01**2, 0.03**2
+    mean_x, mean_y, squares, product = (
+        gaussian_filter(plane, _SSIM_SIGMA, radius=_SSIM_REACH)[inside, inside]
+        for plane in (x, y, x * x + y * y, x * y)
+    )
+    means_product, means_squares = mean_x * mean_y, mean_x * mean_x + mean_y * mean_y
+    luminance = (2 * means_product + c1) / (means_squares + c1)
+    structure = (2 * (product - means_product) + c2) / (squares - means_squares + c2)
+    return float((luminance * structure).mean(dtype=np.float64))
 
 
 def _grey(unit: np.ndarray) -> np.ndarray:

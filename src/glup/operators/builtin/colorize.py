@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glup.errors import InputError
+from glup.errors import InputError, require
 from glup.operators import sparse
 from glup.operators.marks import read_strokes
 from glup.operators.operator import Operator, SideImage
@@ -66,9 +66,9 @@ def colour_system(luma: np.ndarray) -> "csr_array":
 def solve(matrix: "csr_array", right: np.ndarray) -> np.ndarray:
     if len(right) <= sparse.DIRECT_LIMIT:
         return sparse.factorized(matrix).solve(right)
-    import pyamg
     from scipy.sparse.linalg import bicgstab
 
+    pyamg = require("pyamg", "matting", "colorizing so large an image")
     scales = balancing_scales(matrix)
     matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
     levels = pyamg.ruge_stuben_solver(

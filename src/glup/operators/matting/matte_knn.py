@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from glup.errors import require
 from glup.operators import sparse
 from glup.operators.marks import FOREGROUND, UNKNOWN
 from glup.operators.matting.pymatting_import import using_pymatting
@@ -21,7 +22,6 @@ ADJACENCY = 1e-3
 
 def knn_matte(colours: np.ndarray, trimap: np.ndarray, *, neighbours: int) -> np.ndarray:
     """The opacities of the trimap's unknown pixels, row by row: each is the mean of its neighbours'."""
-    import pyamg
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import cg
 
@@ -34,7 +34,7 @@ def knn_matte(colours: np.ndarray, trimap: np.ndarray, *, neighbours: int) -> np
     laplacian = sparse.with_short_indices((diags_array(links.sum(axis=1)) - links[:, unknown]).tocsr())
     right = links @ (trimap == FOREGROUND).ravel()
     del links
-    levels = pyamg.smoothed_aggregation_solver(
+    levels = require("pyamg", "matting", "matting").smoothed_aggregation_solver(
         laplacian, smooth=None, improve_candidates=None, max_coarse=2000, coarse_solver="splu"
     )
     return sparse.iterate(cg, laplacian, right, levels.aspreconditioner())
