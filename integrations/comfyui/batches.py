@@ -31,14 +31,11 @@ def masks(batch: Tensor | None, name: str) -> Tensor | None:
 
 
 def common_length(batches: dict[str, Sequence[Any] | Tensor | None]) -> int:
-    """A batch of one goes with each item of a longer one. Any other pairing would be a guess."""
+    """A shorter batch is repeated until it is as long as the longest, as by ComfyUI's own nodes."""
     lengths = {name: len(batch) for name, batch in batches.items() if batch is not None}
     for name, length in lengths.items():
         if length == 0:
             raise GlupError(f"{name} is an empty batch; the node before this one found nothing")
-    if len(set(lengths.values()) - {1}) > 1:
-        found = " and ".join(f"{length} in {name}" for name, length in lengths.items())
-        raise GlupError(f"the batches hold {found}; give each the same number, or one for all")
     return max(lengths.values())
 
 
@@ -49,6 +46,11 @@ def item(batch: Sequence[Any] | Tensor | None, number: int) -> Any:
         return chosen
     values = chosen.detach().cpu().float()
     return (values / 255 if chosen.dtype == torch.uint8 and values.max() > 1 else values).numpy()
+
+
+def resized(mask: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    planes = torch.from_numpy(mask)[None, None]
+    return torch.nn.functional.interpolate(planes, size, mode="bilinear", antialias=True)[0, 0].numpy()
 
 
 def stacked(results: Iterable[tuple[Any, ...]], length: int) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 
 import glup
 
+from .batches import resized
 from .node import Input, Node
 
 Inputs = dict[str, Input]
@@ -39,7 +40,7 @@ class RefineMask(Node):
     OUTPUT_TOOLTIPS = ("The mask at the photo's size, soft where the photo is, as in hair.",)
 
     def one(self, image: Array, mask: Array, framing: str) -> tuple[Array]:
-        return (glup.upsample(image, _checked(mask), kind="mask", framing=framing),)
+        return (glup.upsample(image, _checked(mask), kind="mask", framing=framing, dtype="float32"),)
 
 
 class CutOut(Node):
@@ -81,7 +82,9 @@ class CutOut(Node):
         chosen = {"transparent": None, "blur": "blur", "color": color.strip()}[background]
         behind = chosen if background_image is None else background_image
         result = glup.cutout(image, mask, background=behind, framing=framing)
-        return result, result[..., 3] if behind is None else glup.upsample(image, mask, kind="mask", framing=framing)
+        if behind is None:
+            return result, result[..., 3]
+        return result, glup.upsample(image, mask, kind="mask", framing=framing, dtype="float32")
 
 
 class RefineDepth(Node):
@@ -160,7 +163,7 @@ class Shrink(Node):
             {"tooltip": "Area averages, which suits models. Point keeps noise and extremes, which suits tone curves."},
         ),
     }
-    OPTIONAL: ClassVar[Inputs] = {"mask": ("MASK", {"tooltip": "A mask of the photo's size, to shrink with it."})}
+    OPTIONAL: ClassVar[Inputs] = {"mask": ("MASK", {"tooltip": "A mask of the photo, of any size, to shrink with it."})}
     RETURN_TYPES = ("IMAGE", "GLUP_PLAN", "MASK")
     RETURN_NAMES = ("small", "plan", "small_mask")
     OUTPUT_TOOLTIPS = ("The small copy.", "Connect this to Apply (glup).", "The mask's small copy, or an empty mask.")
@@ -174,8 +177,12 @@ class Shrink(Node):
         )
         # A batch is often a clip, which would flicker if samples moved.
         plan = glup.fit(image, size=(height, width), sampling=sampling, optimize=False)
-        # Load Image gives a photo without alpha an empty mask of 64×64.
-        small_mask = np.zeros((height, width)) if mask is None or not mask.any() else plan.downsample(mask)
+        if mask is None:
+            small_mask = np.zeros((height, width))
+        elif mask.shape == plan.shape:
+            small_mask = plan.downsample(mask)
+        else:
+            small_mask = resized(mask, (height, width))
         return plan.small, Shrunk(plan, (height, width), image), small_mask
 
 
@@ -206,4 +213,4 @@ def _checked(mask: Array) -> Array:
             "for a black and white file, use Load Image (as Mask) with the channel red",
             stacklevel=1,
         )
-    return mask
+    return mask / 255 if mask.min() >= 0 and 128 <= mask.max() <= 255 else mask  # As some packs leave it.

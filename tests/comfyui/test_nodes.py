@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from comfyui.client import WORKFLOWS, widgets
 from comfyui.host import Interrupted, hosted
+from packaging.requirements import Requirement
 from subjects import BACKGROUND, FOREGROUND, framed, iou, subject
 
 from glup import GlupError
@@ -83,7 +84,6 @@ def test_masks_come_in_the_forms_that_other_packs_give(host, form):
 @pytest.mark.parametrize(
     ("mask", "words"),
     [
-        (torch.ones(3, 8, 8), "2 in image and 3 in mask"),
         (torch.ones(0, 8, 8), "mask is an empty batch"),
         (torch.ones(2, 8, 8, 3), r"a MASK is \(batch, height, width\)"),
     ],
@@ -177,6 +177,28 @@ def test_shrink_and_apply_go_around_other_nodes(host, step):
     assert error(results, 255 * (1 - photos.numpy())) < 1
 
 
+def test_a_shorter_batch_is_repeated(host):
+    [masks] = host("RefineMask", image=batch(*[PHOTO] * 4), mask=batch(small(MASK), 0 * small(MASK)))
+
+    assert [bool(mask.any()) for mask in masks] == [True, False, True, False]
+
+
+@pytest.mark.parametrize("background", ["transparent", "blur"])
+@pytest.mark.parametrize("invert", [False, True])
+def test_cut_outs_mask_runs_from_0_to_1(host, background, invert):
+    levels = 255 * batch(small(~MASK if invert else MASK))
+
+    _, [mask] = host("CutOut", image=batch(PHOTO), mask=levels, background=background, invert_mask=invert)
+
+    assert (mask.min(), mask.max()) == (0, 1) and iou(255 * mask, MASK) > 0.98
+
+
+def test_shrink_takes_a_mask_of_any_size(host):
+    copies, _, [mask] = host("Shrink", image=batch(PHOTO), megapixels=0.02, mask=batch(small(MASK)))
+
+    assert iou(255 * mask, cv2.resize(MASK, (copies.shape[2], copies.shape[1]))) > 0.97
+
+
 def test_shrink_never_enlarges(host):
     assert host("Shrink", image=torch.rand(1, 5, 100, 3))[0].shape == (1, 5, 96, 3)
 
@@ -196,9 +218,13 @@ def test_examples_show_every_node_with_its_present_fields(host):
 
 
 def test_requirements_are_some_of_the_librarys_own():
-    wanted = {line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")}
+    lines = [line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
+    own = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
 
-    assert wanted <= set(tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"])
+    def bounds(requirements):
+        return {(each.name, str(bound)) for each in map(Requirement, requirements) for bound in each.specifier}
+
+    assert bounds(lines) <= bounds(own)
 
 
 def test_program_beside_a_clone_gets_the_library(tmp_path):

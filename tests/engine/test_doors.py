@@ -9,6 +9,8 @@ from engine.cases import CASES
 from engine.doors import DOORS, lifts
 
 RELEASE = Path(__file__).with_name("521c2e5")
+# The cases that have been made more accurate since, and keep only near the release.
+REDRAWN = {"depth"}
 pytestmark = pytest.mark.filterwarnings("ignore:.*has bars on both sides")
 
 
@@ -40,4 +42,5 @@ def test_a_door_gives_the_same_picture(name, door, tmp_path, monkeypatch):
     # ComfyUI's photos are floats, which may round a level of 8 bits another way.
     assert distance(result, expected(name)).max() <= (np.iinfo(result.dtype).max / 255 if door == "comfyui" else 0)
     if (name, door) in released():
-        assert distance(result, released()[name, door]).max() <= 1
+        apart = distance(result, released()[name, door])
+        assert apart.mean() < 0.01 * np.ptp(result) if name in REDRAWN else apart.max() <= 1

@@ -70,6 +70,16 @@ def test_no_padded_mask_of_a_real_photo_is_stretched_without_a_word(data, framin
     assert files
 
 
+@pytest.mark.parametrize("framing", ["letterbox", "pad", "crop"])
+def test_a_small_subject_in_a_busy_scene_shows_its_framing(data, framing):
+    clips = sorted(data.glob("clips/*"))
+    for clip in clips:
+        photo, truth = (cv2.imread(str(min((clip / part).iterdir()))) for part in ("frames", "truth"))
+        with pytest.warns(UserWarning, match=f'read as with framing="{framing}"'):
+            glup.upsample(photo, framed(np.uint8(truth.any(axis=2)) * 255, framing, 320), method="bilinear")
+    assert clips
+
+
 @quietly
 @pytest.mark.parametrize(("top", "height"), [(26, 107), (27, 107), (27, 106)])
 def test_bars_show_how_a_tool_rounded(top, height):

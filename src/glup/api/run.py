@@ -14,8 +14,10 @@ from glup.engine.cutouts import Background, as_background, lifted
 from glup.engine.request import Request, TargetKeywords
 from glup.engine.runner import Runner
 from glup.errors import GlupError, warn
+from glup.kinds.dtypes import in_dtype
 from glup.operators.adapters.python_function import function_operator
-from glup.operators.operator import Operator
+from glup.operators.operator import Operator, Sides
+from glup.operators.pixels import split_alpha
 from glup.operators.registry import load_operator
 from glup.operators.runs import carry_out, check_matte
 
@@ -81,9 +83,7 @@ def run(
         request = Request.of(**options, cutout=bool(cutout), background=as_background(background))
         request = loaded.completed(request, pixels.shape)
         request.check_device()
-        sides = loaded.read_sides(pixels[..., 0] if packaging.flat else pixels, sides)
-        runner = Runner(request.for_picture(pixels.dtype))
-        result, _, notes = carry_out(loaded, runner, pixels, packaging.flat, sides)
+        result, notes = _result(loaded, request, pixels, packaging.flat, sides, sees_alpha=callable(operator))
         if request.lifts:
             check_matte(result, loaded)
             result = lifted(request, pixels, np.atleast_3d(result[:]))
@@ -92,6 +92,34 @@ def run(
         raise
     warn(map(_in_python, notes))
     return result[:] if packaging.template is None else packaging.like(np.atleast_3d(result[:]))
+
+
+def _result(
+    operator: Operator, request: Request, photo: np.ndarray, flat: bool, sides: Sides, sees_alpha: bool
+) -> tuple[Any, list[str]]:
+    """A picture keeps its photo's alpha, which only a function of the caller's own is shown, and may change."""
+    colours, alpha = split_alpha(photo)
+    guide, left_alone = photo if sees_alpha else colours, list[bool]()
+    flat = flat or (guide.shape[2] == 1 and alpha is not None)
+
+    def watched(image: np.ndarray, *arguments: Any, **keywords: Any) -> Any:
+        target = operator.function(image, *arguments, **keywords)
+        left_alone.append(
+            shape_of(target) == image.shape and np.array_equal(np.asarray(target)[..., -1], image[..., -1])
+        )
+        return target
+
+    own = replace(operator, function=watched) if sees_alpha and alpha is not None else operator
+    sides = operator.read_sides(guide[..., 0] if flat else guide, sides)
+    pixels, _, notes = carry_out(own, Runner(request.for_picture(photo.dtype)), guide, flat, sides)
+    is_data = operator.matte or request.labels or request.kind.is_map or request.chosen("channel_axis")
+    if alpha is None or is_data or request.lifts or (sees_alpha and not all(left_alone)):
+        return pixels, notes
+    colours, own_alpha = split_alpha(pixels[:])
+    if colours.shape[2] not in (3, photo.shape[2] - 1) or colours.dtype.kind not in "uf":
+        return pixels, notes
+    alpha = in_dtype(alpha[..., None], colours.dtype)[:][..., 0]
+    return np.dstack([colours, alpha if own_alpha is None or sees_alpha else np.minimum(alpha, own_alpha)]), notes
 
 
 def _load(

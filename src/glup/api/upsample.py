@@ -19,7 +19,7 @@ def upsample(
     framing: Framing = "auto",
     channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
-    holes: float | None = None,
+    holes: float | str | None = None,
     enlarged: ImageLike | None = None,
     small_guide: ImageLike | None = None,
     method: str = "refined",
@@ -45,8 +45,9 @@ def upsample(
         The target's channel axis, and the result's. Each channel is then a mask or a depth map of its own.
     dtype : optional
         The result's, in place of the target's: uint8, uint16 or a float. Bools then get soft edges.
-    holes : number, optional
-        The value that means "no reading". It neither spreads nor blends into real values.
+    holes : number or "none", optional
+        The value that means "no reading". It neither spreads nor blends into real values. In integer depth it is 0,
+        unless this is "none".
     enlarged : array or Pillow image, optional
         For an edit: the same edit as another upscaler enlarged it, which supplies the new content.
     small_guide : array or Pillow image, optional

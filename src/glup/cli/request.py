@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from glup.engine.request import Request
 
 
-def _numbers(text: str | None) -> str | tuple[float, ...] | None:
-    """Numbers between commas as a tuple. Anything else stays text, for the request to take or refuse."""
+def _numbers(text: str | None) -> str | float | tuple[float, ...] | None:
+    """A number, or several between commas. Anything else stays text, for the request to take or refuse."""
     try:
-        return tuple(map(float, text.split(","))) if text and "," in text else text
+        numbers = tuple(map(float, (text or "").split(",")))
     except ValueError:
         return text
+    return numbers if len(numbers) > 1 else numbers[0]
 
 
 def _flags(
@@ -47,7 +48,7 @@ def _flags(
     dtype: Annotated[
         str | None, typer.Option(metavar="TYPE", help="The result's type: uint8, uint16, float16, float32 or float64.")
     ] = None,
-    holes: Annotated[float | None, typer.Option(metavar="VALUE", help="The value that means no reading.")] = None,
+    holes: Annotated[str | None, typer.Option(metavar="VALUE|none", help="The value that means no reading.")] = None,
     labels: Annotated[
         bool, typer.Option("--labels", help="The small result holds class ids: never blend them.")
     ] = False,
@@ -55,7 +56,7 @@ def _flags(
     device: Annotated[Literal["cpu", "cuda"], typer.Option(metavar="cpu|cuda", help="Where to upsample.")] = "cpu",
 ) -> dict[str, Any]:
     """Each flag has the name of its option in Python."""
-    return locals() | {"framing": _numbers(framing), "clip": _numbers(clip)}
+    return locals() | {"framing": _numbers(framing), "clip": _numbers(clip), "holes": _numbers(holes)}
 
 
 def takes_request(command: Callable[..., None]) -> Callable[..., None]:

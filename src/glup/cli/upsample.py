@@ -77,6 +77,10 @@ def upsample(
     video.refuse(video_options, outputs.video_suffix)
     if guide.is_dir() != small.is_dir():
         raise InputError(f"only one of {guide} and {small} is a folder; give two files, or two folders")
+    if guide.is_dir() and guide.samefile(small):
+        raise InputError(
+            f"{guide} is given twice, which would pair each file with itself; put the photos in a folder of their own"
+        )
     job = UpsampleJob(guide, outputs.path, {"target": small} | others, options, changes)
     return _run_folders(job, outputs) if outputs.is_folder else outputs.run_one(job)
 

@@ -51,6 +51,8 @@ def as_background(background: Background | None) -> Any:
 
 def parse_colour(text: str) -> list[int] | None:
     """Red, green and blue in 0..255."""
+    if text.isdecimal() and len(text) <= 3 and 0 < int(text) < 256:
+        return None  # A grey level, or three hexadecimal digits?
     digits = COLOURS.get(text.lower(), text.removeprefix("#"))
     if re.fullmatch(r"[0-9a-fA-F]{3}", digits):
         digits = "".join(2 * digit for digit in digits)

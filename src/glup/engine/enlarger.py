@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from glup.backends.cpu.threads import run_bands
 from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError, describe
 from glup.kinds.dtypes import converted, scale_to
 from glup.kinds.enlarged import Enlarged
+from glup.methods.guides import kernel_rows
 
 from .arrays import ImageLike, Packaging, as_colours, as_guide, as_image, as_out, shape_of
 from .placement import channels_last, looks_channels_first, place
@@ -28,6 +30,8 @@ class Enlarger:
         self._request, self._name, self.notes = request, name, list[str]()
         self._sampler = guide if isinstance(guide, Sampler) else None
         self._guide = guide.rows if isinstance(guide, Sampler) else guide
+        if not request.kind.uses_samples and isinstance(self._guide, np.ndarray):
+            _check_finite(self._guide)
         self._axis = self._implied_axis(target) if request.channel_axis is None else request.channel_axis
         whole, self._packaging = self._read(target, name)
         self.finding, found = place(request, self._guide, whole, name)
@@ -88,7 +92,7 @@ class Enlarger:
     def _options_for(self, whole_shape: tuple[int, ...]) -> dict[str, Any]:
         request, sampler = self._request, self._sampler
         options = request.for_kind
-        if request.holes is not None:
+        if request.holes is not None and not isinstance(request.holes, str):
             _check_holes(request.holes, self.target.dtype)
         for name, image in options.items():
             if name in PARTNERS:
@@ -125,6 +129,12 @@ class Enlarger:
 
         drawings = {0: first.pixels}
         return first._replace(pixels=Drawing((*guide.shape[:2], target.shape[2]), first.pixels.dtype, fill))
+
+
+def _check_finite(guide: np.ndarray) -> None:
+    """As the general method does while it reads the guide."""
+    if guide.dtype.kind == "f":
+        run_bands(lambda top, bottom: kernel_rows(guide[top:bottom]), len(guide), 1 + (1 << 20) // guide[0].size)
 
 
 def _check_holes(holes: float, dtype: np.dtype[Any]) -> None:

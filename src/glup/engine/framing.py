@@ -29,6 +29,10 @@ _PROBED_CHANNELS = 8
 # the stretch's; and that lead in standard errors. Flat bars or an EXIF tag are evidence too, and lower the bar.
 _CLEAR = (0.45, 0.33, 3.5)
 _CLEAR_IF_HINTED = (0.35, 0.28, 3.0)
+# Less will do if the agreement is sharp: if it falls by this much, and by a standard error, when the target moves a few
+# cells along either axis. A chance one, as with a horizon, seldom does. Without that, such a lead gets a warning.
+_LIKELY = (0.2, 0.15, 2.5)
+_SHARP, _SHIFT = 0.07, 3
 # A stretch whose edges agree this well is questioned only where there is such evidence.
 _SETTLED = 0.6
 
@@ -59,7 +63,7 @@ class Finding(NamedTuple):
     turn: Turn | None = None
     """What sets the target upright, before the box applies."""
     suspect: str | None = None
-    """A framing that the target's flat bars suggest, and that its edges neither bear out nor refute."""
+    """A framing that the target's flat bars or its edges suggest, but don't settle."""
 
     def cut(self, image: np.ndarray, target_shape: Shape) -> np.ndarray:
         """The part that covers the photo, upright, of an (H, W, C) image that has the target's view at any size."""
@@ -119,14 +123,18 @@ def find_framing(
     usual = _Fit.of(edges, plain.target, plain.finding.box)
     others = [each for each in others if each.hinted or usual.agreement < _SETTLED]
     fits = [_Fit.of(edges, each.target, each.finding.box) for each in others]
-    clear = [
-        (fit.agreement, each.finding) for fit, each in zip(fits, others, strict=True) if fit.beats(usual, each.hinted)
+    tried = list(zip(fits, others, strict=True))
+    likely = [(fit, each) for fit, each in tried if not each.finding.turn and fit.beats(usual, _LIKELY)]
+    clear = [(fit.agreement, each.finding) for fit, each in likely if fit.is_sharp(edges, each)] + [
+        (fit.agreement, each.finding)
+        for fit, each in tried
+        if fit.beats(usual, _CLEAR_IF_HINTED if each.hinted else _CLEAR)
     ]
     if clear:
         return max(clear, key=lambda pair: pair[0])[1]
-    barred = [(fit, each) for fit, each in zip(fits, others, strict=True) if each.barred and not each.finding.turn]
     # A mask is flat all around its subject, which is no bar unless the stretch is in doubt.
-    doubts = [(fit.agreement, each.finding.framing) for fit, each in barred if not usual.refutes(fit)]
+    barred = [(fit, each) for fit, each in tried if each.barred and not each.finding.turn and not usual.refutes(fit)]
+    doubts = [(fit.agreement, each.finding.framing) for fit, each in barred + likely]
     return plain.finding._replace(suspect=max(doubts)[1] if doubts else None)
 
 
@@ -208,12 +216,21 @@ class _Fit(NamedTuple):
             float((own * photo.conj()).real.sum() / weights.sum()), 0.4 * float(np.linalg.norm(blocks) / blocks.sum())
         )
 
-    def beats(self, other: "_Fit", hinted: bool) -> bool:
-        least, margin, errors = _CLEAR_IF_HINTED if hinted else _CLEAR
+    def beats(self, other: "_Fit", bar: tuple[float, float, float]) -> bool:
+        least, margin, errors = bar
         # Edges that run along the stretch agree either way, so the lead is a share of what they leave.
         usual = max(0, other.agreement)
         lead = (self.agreement - usual) / max(0.2, 1 - usual)
         return self.agreement > least and lead > max(margin, errors * self.error)
+
+    def is_sharp(self, photo: np.ndarray, candidate: _Candidate) -> bool:
+        for axis in 0, 1:
+            lines = np.arange(photo.shape[axis])
+            moved = (photo.take(lines - _SHIFT, axis, mode="clip") + photo.take(lines + _SHIFT, axis, mode="clip")) / 2
+            fall = self.agreement - _Fit.of(moved, candidate.target, candidate.finding.box).agreement
+            if fall < max(_SHARP, self.error):
+                return False
+        return True
 
     def refutes(self, other: "_Fit") -> bool:
         return self.agreement > max(0.2, other.agreement + min(2 * self.error, 0.15))

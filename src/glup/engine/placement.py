@@ -104,10 +104,11 @@ def _check_box(box: Box, shape: tuple[int, ...]) -> None:
 def _news_of(finding: Finding, name: str, spell: Spelling) -> list[str]:
     """What `framing="auto"` found, unless that is a plain stretch."""
     if finding.suspect:
+        done = "cropped to the photo's middle" if finding.suspect == "crop" else "padded"
+        sign = f"may have been {done}, but its edges don't show whether it was"
         return [
-            f"{name} is flat where padding would be, but its edges don't show whether it was padded, so it is "
-            f"stretched over the photo; give {spell('framing', finding.suspect)} if it was, or "
-            f"{spell('framing', 'stretch')} if not"
+            f"{name} {sign}, so it is stretched over the photo; give {spell('framing', finding.suspect)} if it was, "
+            f"or {spell('framing', 'stretch')} if not"
         ]
     if finding.framing not in _FOUND:
         return []

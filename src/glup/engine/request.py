@@ -29,7 +29,7 @@ class TargetKeywords(TypedDict, total=False):
     framing: Framing
     channel_axis: int | None
     dtype: DTypeLike | None
-    holes: float | None
+    holes: float | str | None
     labels: bool
     clip: Clip
     device: str
@@ -51,7 +51,7 @@ class Request(FitOptions):
     framing: str | Box | Finding = "stretch"
     channel_axis: int | None = None
     dtype: np.dtype[Any] | None = None
-    holes: float | None = None
+    holes: float | str | None = None
     labels: bool = False
     clip: Clip = None
     device: str = "cpu"
@@ -180,8 +180,8 @@ class Request(FitOptions):
             check_choice(name, getattr(self, name), (True, False))
         if not isinstance(self.clip, bool | None):
             clip_pair(self.clip)
-        if self.holes is not None and not _is(self.holes, Real):
-            raise InputError(f"holes is {self.holes!r}; give the number that means no reading, such as 0")
+        if not (self.holes is None or _is(self.holes, Real) or (isinstance(self.holes, str) and self.holes == "none")):
+            raise InputError(f"holes is {self.holes!r}; give the number that means no reading, such as 0, or none")
         if (axis := self.channel_axis) is not None and not (_is(axis, Integral) and -3 <= axis < 3):
             raise InputError(
                 f"the channel axis is {axis!r}; give 0 for (channels, height, width), or -1 for channels last"

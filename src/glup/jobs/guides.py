@@ -45,7 +45,7 @@ class GuideFile(ImageFile):
         import pyvips
 
         with suppress(pyvips.Error):
-            if self.format.codec_name in ("vips", "tiff"):
+            if self.format.codec_name in ("vips", "jpeg", "tiff"):
                 return int(pyvips.Image.new_from_source(pyvips.Source.new_from_file(self.name), "").get("orientation"))
         return 1
 

@@ -79,12 +79,17 @@ class Partners:
                 self._by_name[_key(name.with_suffix(""))].append(file)
         self.files = [file for files in (self._by_name or {}).values() for file in files]
 
-    def of(self, name: Path) -> Path:
-        """The extensions may differ, unless several files share the rest of the name."""
+    def of(self, path: Path, name: Path) -> Path:
+        """For the input at `path`. The extensions may differ, unless several files share the rest of the name."""
         if self._by_name is None:
             return self._path
         # photo.jpg.png is what glup itself calls a result whose name is taken.
         files = self._by_name.get(_key(name)) or self._by_name.get(_key(name.with_suffix("")), [])
+        if len(files) > 1 and any(file.resolve() == path.resolve() for file in files):
+            raise FileError(
+                f"{' and '.join(map(str, files))} share a folder, so it is unclear which is the photo; "
+                "put the photos in a folder of their own"
+            )
         if len(files) > 1:
             same_stem = [file for file in files if file.stem == name.stem]
             exact = [file for file in same_stem if file.name == name.name] or same_stem
@@ -101,7 +106,7 @@ def pair(inputs: Names, partners: Mapping[str, Partners]) -> tuple[dict[Path, di
     paired, failures = {}, {}
     for path, name in inputs.items():
         try:
-            paired[path] = {role: files.of(name) for role, files in partners.items()}
+            paired[path] = {role: files.of(path, name) for role, files in partners.items()}
         except FileError as error:
             failures[path] = str(error)
     return paired, failures

@@ -25,7 +25,9 @@ class Target:
         self._keeps_alpha = own_alpha and not kind.is_map
         self.array = np.atleast_3d(target.stacked() if own_alpha else target.pixels)
         is_photo = (
-            not self._is_data and request.holes is None and channels(target.pixels) == guide.colours.shape[2] == 3
+            not self._is_data
+            and request.holes in (None, "none")
+            and channels(target.pixels) == guide.colours.shape[2] == 3
         )
         self._bits = None if request.dtype else guide.metadata.bits if is_photo else target.metadata.bits
         if is_photo and (target.pixels.dtype, depth) == (np.uint8, np.uint16):

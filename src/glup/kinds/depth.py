@@ -10,29 +10,45 @@ from glup.backends.cpu.planes import blur
 from glup.backends.grid import Axis, Grid
 from glup.backends.rows import Drawing, Rows
 from glup.backends.taps import Sampling, single_taps
-from glup.errors import InputError, InputTypeError
+from glup.errors import InputError, InputTypeError, Note
 from glup.methods.white import full_scale
 
 from .cascade.colours import Shape, as_planes, exposure
 from .cascade.features import Window
 from .cascade.steps import COARSE, FINE, LAST, Cascade, Place, Start, drawing, last_step, read_guide, sizes, steps
+from .enlarged import Enlarged
 from .network import shipped
 from .values import is_grey, sparse_step
+from .wide_depth import WideDepth
 
 WORKING_PIXELS = 2_000_000
 # The coarse stage holds whole planes, so this bounds the memory.
 MOST_COARSE_PIXELS = 3_200_000
 # A surface that bends by less than this share of the scene's depth is flat.
 _FLAT = 4e-4
+_SKY = (
+    "the depth map's zeros are taken for holes, which things grow into, but they look like sky; "
+    'if 0 is a reading, say so with holes="none", or --holes none'
+)
+
+
+def enlarge(guide: Rows, small: np.ndarray, **options: Any) -> Enlarged:
+    """As `upsample_depth`. It says so where the zeros that it takes for holes are more likely sky."""
+    depth = upsample_depth(guide, small, **options)
+    if small.dtype.kind != "f" and "holes" not in options:
+        zeros = _depth_channel(small) == 0
+        if zeros[0].mean() > 0.5 and not zeros.all() and _inside(zeros).sum() > 0.75 * zeros.sum():
+            return Enlarged(depth, (Note(_SKY),))
+    return Enlarged(depth)
 
 
 def upsample_depth(
-    guide: Rows, small: np.ndarray, *, holes: float | None = None, dtype: DTypeLike | None = None
+    guide: Rows, small: np.ndarray, *, holes: float | str | None = None, dtype: DTypeLike | None = None
 ) -> Drawing:
     """The (H, W, 1) depth for a guide, in the small map's dtype, units and range.
 
-    NaN is a hole, and so is the value `holes`, which for integers is 0 unless it is given. A pixel is a hole only if
-    the 3×3 samples around it all are. Infinities stay with their nearest sample.
+    NaN is a hole, and so is the value `holes`, which for integers is 0 unless it is another or "none". A pixel is a
+    hole only if the 3×3 samples around it all are. Infinities stay with their nearest sample.
 
     Another `dtype` keeps the units, but that uint8, uint16 and floats in 0..1 are scaled to the range of a uint8 or a
     uint16. In integers, NaN becomes 0.
@@ -42,7 +58,7 @@ def upsample_depth(
     stored, coarse = small.dtype if dtype is None else np.dtype(dtype), coarse_size(small.shape, full)
     small = small[np.ix_(*(Axis(side, min(side, most)).centre for side, most in zip(small.shape, coarse, strict=True)))]
     holes = 0 if holes is None and small.dtype.kind != "f" else holes
-    missing = np.isnan(small) | (False if holes is None else small == holes)
+    missing = np.isnan(small) | (False if holes in (None, "none") else small == holes)
     unknown = missing | np.isinf(small)
     cells, kept = Grid.between(full, small.shape), np.isinf(small) & ~missing | _inside(missing)
     factor = _factor(small[~unknown], stored)
@@ -54,7 +70,8 @@ def upsample_depth(
         )
 
     finer = small.dtype.kind != "f" and (stored.kind == "f" or factor > 1)
-    start, middle, spread = start_from(_dequantized(small) if finer else small, unknown)
+    wide = WideDepth.of(small, unknown, cells)
+    start, middle, spread = start_from(wide.logarithms if wide else _dequantized(small) if finer else small, unknown)
     stages, networks = sizes(coarse, full, WORKING_PIXELS), shipped("depth")
     working, *probes = read_guide(guide, stages, *_probes(full, small.shape))
     start = start._replace(shift=_shift(full, start.plain, *probes))
@@ -62,8 +79,11 @@ def upsample_depth(
 
     def finish(place: Place, values: np.ndarray) -> np.ndarray:
         depth: np.ndarray = values.astype(np.float64 if stored.itemsize > 4 else np.float32)
-        depth *= spread * factor
-        depth += middle * factor
+        if wide:
+            depth = wide.restored(place, depth * spread + middle) * factor
+        else:
+            depth *= spread * factor
+            depth += middle * factor
         depth = (depth if stored.kind == "f" else np.rint(depth, out=depth)).clip(low, high)
         rows, columns = cells.rows.cell[place[0]], cells.columns.cell[place[1]]
         if kept[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].any():

@@ -55,7 +55,7 @@ GENERAL = Kind(
     uses_samples=True,
 )
 MASK = Kind("mask", "mask:upsample_mask", allows=_LIFTING, is_map=True, is_opacity=True)
-DEPTH = Kind("depth", "depth:upsample_depth", takes=("holes",), is_map=True, has_units=True)
+DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), is_map=True, has_units=True)
 EDIT = Kind("edit", "edit:enlarge", takes=("enlarged",), allows=("changes",), is_photo=True)
 
 KINDS = {kind.name: kind for kind in (GENERAL, MASK, DEPTH, EDIT)}

@@ -59,7 +59,7 @@ class CompareJob:
         galleries: list[Gallery] = []
         for source, place in places.items():
             try:
-                sides = {name: partner.of(place) for name, partner in partners.items()}
+                sides = {name: partner.of(source, place) for name, partner in partners.items()}
                 pictured = self.report is not None and len(galleries) < PICTURED_INPUTS
                 figures, gallery = self._study(
                     source, names[source], sides, pictured, lambda: advance(next(steps), total)

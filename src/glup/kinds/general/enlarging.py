@@ -25,13 +25,13 @@ def enlarge(
     target: np.ndarray,
     *,
     dtype: np.dtype[Any] | None = None,
-    holes: float | None = None,
+    holes: float | str | None = None,
     labels: bool = False,
     clip: Clip = None,
     **options: Any,
 ) -> Drawing:
     """`clip` is in the result's units, and `holes` in the target's."""
-    dtype = dtype or target.dtype
+    dtype, holes = dtype or target.dtype, None if isinstance(holes, str) else holes
     if holes is None and dtype == target.dtype:
         return _drawing(guide, target, labels, clip, **options)
     scale = scale_to(dtype, target, holes, keeps_numbers=labels)
