@@ -130,12 +130,21 @@ class Upsample(Node):
         "labels": LABELS,
         "framing": FRAMING,
     }
-    OPTIONAL: ClassVar[Inputs] = {"black_is_hole": BLACK_IS_HOLE}
+    OPTIONAL: ClassVar[Inputs] = {
+        "black_is_hole": BLACK_IS_HOLE,
+        "kind": (
+            ["picture", "normals", "features"],
+            {"tooltip": "Normals keep their unit length. Features, such as heat maps, never overshoot."},
+        ),
+    }
     RETURN_TYPES = ("IMAGE",)
     OUTPUT_TOOLTIPS = ("The result at the photo's size.",)
 
-    def one(self, image: Array, small: Array, labels: bool, framing: str, black_is_hole: bool = False) -> tuple[Array]:
-        return (glup.upsample(image, small, labels=labels, framing=framing, holes=0 if black_is_hole else None),)
+    def one(
+        self, image: Array, small: Array, labels: bool, framing: str, black_is_hole: bool = False, kind: str = "picture"
+    ) -> tuple[Array]:
+        options: dict[str, Any] = {"labels": labels, "holes": 0 if black_is_hole else None, "framing": framing}
+        return (glup.upsample(image, small, kind=None if kind == "picture" else kind, **options),)
 
 
 class Shrunk(NamedTuple):

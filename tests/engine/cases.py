@@ -34,6 +34,11 @@ TEXTURE = cv2.resize(np.random.default_rng(2).integers(0, 50, (24, 36, 1), np.ui
 SCENE = PHOTO + TEXTURE[..., None]
 EDIT = shrunk(cv2.circle(SCENE.copy(), (110, 30), 14, (250, 250, 20), -1), (48, 72))
 DEEP = SCENE * np.uint16(256) + np.random.default_rng(3).integers(0, 256, SCENE.shape, np.uint16)
+IDS = np.uint8(np.where(MASK > 127, 7, np.arange(SIZE[1]) // 20))
+SCORES = np.float32([number == IDS for number in range(8)]) + np.float32(MASK / 999)
+FLOW = np.float32(np.dstack([MASK / 100 - 1, np.arange(SIZE[1]) / 20 - MASK / 200]))
+_TILTS = np.dstack([FLOW, np.ones(SIZE)])
+NORMALS = np.uint8(127.5 * _TILTS / np.linalg.norm(_TILTS, axis=2, keepdims=True) + 128)
 
 CASES = {
     "general": Case(GRADE, {}),
@@ -57,6 +62,15 @@ CASES = {
     "edit": Case(EDIT, {"kind": "edit"}, SCENE),
     "edit dtype": Case(EDIT, {"kind": "edit", "dtype": "uint16"}, DEEP),
     "edit enlarged": Case(EDIT, {"kind": "edit", "enlarged": cv2.resize(EDIT, (144, 96))}, SCENE),
+    "classes": Case(IDS, {"kind": "classes"}),
+    "classes of scores": Case(SCORES, {"kind": "classes", "channel_axis": 0}),
+    "classes dtype": Case(np.moveaxis(SCORES, 0, 2), {"kind": "classes", "dtype": "uint16"}),
+    "flow": Case(FLOW, {"kind": "flow"}),
+    "flow framing": Case(FLOW, {"kind": "flow", "framing": (0, 6, 36, 18)}),
+    "normals": Case(NORMALS, {"kind": "normals"}),
+    "normals dtype": Case(NORMALS, {"kind": "normals", "dtype": "float32"}),
+    "features": Case(GRADE, {"kind": "features"}),
+    "features channels first": Case(np.tile(SCORES, (3, 1, 1)), {"kind": "features", "channel_axis": 0}),
     "cut-out": Case(MASK, {"kind": "mask", "cutout": True}),
     "cut-out framing": Case(BARRED, {"kind": "mask", "cutout": True, "framing": "letterbox"}),
     "cut-out dtype": Case(MASK, {"kind": "mask", "cutout": True, "dtype": "uint16"}),

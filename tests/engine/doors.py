@@ -137,7 +137,7 @@ def filmed(case, *words):
         np.save(f"small/{number}.npy", case.small)
     command(case, *words, "-o", "frames/%02d.npy", "--no-steady")
     frame = np.load(sorted(Path("frames").iterdir())[1])
-    return np.moveaxis(frame, -1, 0) if "channel_axis" in case.options else frame
+    return np.moveaxis(frame, -1, 0) if "channel_axis" in case.options and frame.ndim == 3 else frame
 
 
 def fits_a_clip(case):
@@ -202,7 +202,7 @@ def editor(case):
 
 def fits_a_node(case):
     """ComfyUI's pictures are floats from 0 to 1 with their channels last, and a node has one method."""
-    return not isinstance(case.options.get("framing"), tuple)
+    return not isinstance(case.options.get("framing"), tuple) and case.kind not in ("classes", "flow")
 
 
 @door(lacks={"dtype", "channel_axis", "method", "clip"}, only=fits_a_node)
@@ -221,7 +221,8 @@ def comfyui(case):
         "mask": ("CutOut" if lifts(case) else "RefineMask", "mask"),
         "depth": ("RefineDepth", "depth"),
         "edit": ("RestoreEdit", "edit"),
-    }[kind]
+    }.get(kind, ("Upsample", "small"))
+    options |= {"kind": kind} if kind and name == "Upsample" else {}
     inputs = {key: image(value) if isinstance(value, np.ndarray) else value for key, value in options.items()}
     inputs = without(inputs, "cutout") | ({} if hole is None else {"black_is_hole": True})
     if inputs.get("background", "blur") != "blur":

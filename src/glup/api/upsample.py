@@ -36,8 +36,10 @@ def upsample(
         (H, W) or (H, W, C), with 1 to 4 channels of uint8, uint16 or floats.
     small_target : array or Pillow image
         Of any size and aspect.
-    kind : {"mask", "depth", "edit"}, optional
+    kind : {"mask", "depth", "edit", "classes", "flow", "normals", "features"}, optional
         What the target is. Each has a method of its own, which does better on it than the general one.
+        Classes are ids or a channel of scores for each, and give one map of ids. Flow is in the small
+        image's pixels, and comes back in the guide's. Features stay within the range of the samples nearby.
     framing : {"auto", "stretch", "letterbox", "pad", "crop"} or (left, top, right, bottom)
         How the target lies on the guide, or the guide's box in the target's pixels. "auto" takes it for
         stretched unless its edges clearly say otherwise, and then warns of what it found.

@@ -23,7 +23,11 @@ def _numbers(text: str | None) -> str | float | tuple[float, ...] | None:
 def _flags(
     kind: Annotated[
         str | None,
-        typer.Option(metavar="mask|depth|edit", help="What the small result is. Each has a method of its own."),
+        typer.Option(
+            metavar="KIND",
+            help="What the small result is: mask, depth, edit, classes, flow, normals or features. "
+            "Each has a method of its own.",
+        ),
     ] = None,
     cutout: Annotated[
         bool, typer.Option("--cutout", help="Write the photo's subject, with the mask as alpha.")

@@ -95,7 +95,9 @@ def run(
         if is_video(source):
             return outputs.video_suffix or clip_suffix(source, request.cutout)
         # JPEG would spoil a matte or class ids, and lose a cut-out's alpha.
-        is_data = operator.matte or operator.labels or request.labels or request.kind.is_map
+        is_data = operator.matte or operator.labels or request.labels or request.kind.is_data
+        if request.kind.suffixes:
+            return outputs.image_suffix or request.kind.suffixes[0]
         needs_png = request.cutout or (is_data and not request.lifts)
         return outputs.image_suffix or (".png" if needs_png else same_kind_suffix(source))
 

@@ -42,6 +42,8 @@ class Enlarger:
 
     def whole(self, out: Any = None) -> ImageLike:
         shape, packaging, axis = self.pixels.shape, self._packaging, self._axis
+        if self._request.kind.has_ids and shape[2] != self.target.shape[2]:  # The classes' axis is used up.
+            axis = None
         if axis is None and shape[2] != self.target.shape[2]:
             packaging = replace(packaging, flat=True)
         if out is None:
@@ -69,6 +71,8 @@ class Enlarger:
     def sample(self) -> np.ndarray:
         """Small values that show the result's range, for a file that must know it before the first row."""
         request, target, dtype = self._request, self.target, self.pixels.dtype
+        if request.kind.has_ids and target.shape[2] > 1:
+            return np.array([[0, target.shape[2] - 1]], dtype)
         if dtype == target.dtype or dtype.kind != "f":
             return target
         return converted(target, dtype, scale_to(dtype, target, None, request.labels or request.kind.has_units))
@@ -87,7 +91,8 @@ class Enlarger:
 
     def _read(self, image: ImageLike, name: str) -> tuple[np.ndarray, Packaging]:
         image = image if self._axis is None else channels_last(image, self._axis, name)
-        return (as_image if self._request.kind.accepts("labels") else as_colours)(image, name)
+        kind = self._request.kind
+        return (as_image if kind.accepts("labels") or kind.has_ids else as_colours)(image, name)
 
     def _options_for(self, whole_shape: tuple[int, ...]) -> dict[str, Any]:
         request, sampler = self._request, self._sampler
@@ -98,7 +103,7 @@ class Enlarger:
             if name in PARTNERS:
                 pixels, _ = as_guide(image, name) if name == "small_guide" else self._read(image, name)
                 options[name] = self.finding.cut(pixels, whole_shape)
-        if self._packaging.paletted:
+        if self._packaging.paletted and request.kind.accepts("labels"):
             options["labels"] = True
         if sampler and request.kind.uses_samples:
             sampled = sampler.sampled

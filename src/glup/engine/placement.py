@@ -44,6 +44,7 @@ def place(
     tried = turns or ([partial(np.rot90, k=1), partial(np.rot90, k=-1)] if on_its_side else [])
     finding, lines = find_framing(lambda: _overview(guide), shape, target, framing, tried), list[str]()
     if finding.turn:
+        check_turnable(request, f"{name} lies turned on the photo")
         cause = "its tool ignored the photo's orientation tag" if turns else "it lay on its side"
         lines.append(Note(f"{name} is turned to fit the photo, as {cause}"))
     elif on_its_side and finding.framing == "stretch":
@@ -52,6 +53,11 @@ def place(
             "by 90°, though its edges don't show which way; if its tool ignored the orientation, rotate it first"
         ]
     return finding, lines + (_news_of(finding, name, request.spell) if framing == "auto" else [])
+
+
+def check_turnable(request: Request, found: str) -> None:
+    if request.kind.has_directions:
+        raise InputError(f"{found}, and its vectors would point the wrong way; run the model on upright pictures")
 
 
 def shows_anything(target: np.ndarray) -> bool:

@@ -39,10 +39,11 @@ BMP = Format("BMP", (".bmp",), rb"BM.{12}.\0\0\0", "bmp", profile=False, palette
 PNM = Format("PNM", (".ppm", ".pgm", ".pnm", ".pbm"), rb"P[1-6]\s", "netpbm", _DEEP, alpha=False, profile=False)
 PFM = Format("PFM", (".pfm",), rb"P[fF]\s", "netpbm", ("float32",), alpha=False, profile=False)
 EXR = Format("EXR", (".exr",), rb"v/1\x01", "exr", ("float16", "float32"), profile=False)
+FLO = Format("Middlebury flow", (".flo",), rb"PIEH", "flo", ("float32",), profile=False, any_channels=True)
 NPY = Format("NumPy", (".npy",), rb"\x93NUMPY", "npy", (), profile=False, any_channels=True)
 NPZ = Format("zipped NumPy", (".npz",), rb"PK\x03\x04.{26}[^\0]+\.npy", "npy", (), profile=False, any_channels=True)
 
-FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM, PFM, EXR, NPY, NPZ)
+FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM, PFM, EXR, FLO, NPY, NPZ)
 BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
 READ_ONLY_SUFFIXES = (".mpo", ".pbm", ".npz")
 CHOICES = " ".join(format.suffixes[0] for format in FORMATS if format.suffixes[0] not in READ_ONLY_SUFFIXES)

@@ -19,7 +19,8 @@ from glup.methods.white import full_scale
 
 
 def prepared(request: Request, output: Path) -> Request:
-    """The request with its background read, once the output is known to hold a cut-out."""
+    """The request with its background read, once the output is known to hold the result."""
+    check_output(request, output)
     if request.cutout and not formats.output_format(output).alpha:
         raise InputError(
             f"{output} can't hold the alpha of --cutout; write a .png, .tif or .webp, or give --background"
@@ -27,6 +28,12 @@ def prepared(request: Request, output: Path) -> Request:
     if (text := request.background) is None:
         return request
     return replace(request, background=picture_in_srgb(Path(text)) if Path(text).is_absolute() else as_background(text))
+
+
+def check_output(request: Request, output: Path) -> None:
+    if (suffixes := request.kind.suffixes) and output.suffix.lower() not in suffixes:
+        kind = request.spell("kind", request.kind.name)
+        raise InputError(f"{output} can't hold the result of {kind}; write one of {' '.join(suffixes)}")
 
 
 def checked_background(text: str | None, flag: str = "--background") -> str | None:

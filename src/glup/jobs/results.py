@@ -43,7 +43,12 @@ def write_result(
 
 def moves_channels(path: Path, options: Options) -> bool:
     """Only a .npy file can have them anywhere but last."""
-    return options.request.channel_axis not in (None, 2, -1) and formats.output_format(path) is formats.NPY
+    request = options.request
+    return (
+        request.channel_axis not in (None, 2, -1)
+        and not request.kind.has_ids
+        and formats.output_format(path) is formats.NPY
+    )
 
 
 def result_picture(pixels: np.ndarray, guide: Picture, alpha: np.ndarray | None = None) -> Picture:

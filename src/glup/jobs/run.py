@@ -45,14 +45,13 @@ class RunJob(OperatorJob):
         with self.operator.turn() if request.seconds else nullcontext():  # A wait for its turn would count as its time.
             result, sample, advice = carry_out(operator, runner, colours, colours.shape[2] == 1, read)
         if not guide.streams:
-            result = np.moveaxis(
-                np.atleast_3d(result[:]), -1 if request.channel_axis is None else request.channel_axis, -1
-            )
+            result, axis = result[:], -1 if request.channel_axis is None else request.channel_axis
+            result = result[..., None] if result.ndim == 2 else np.moveaxis(result, axis, -1)
         if request.lifts:
             check_matte(result, operator)
             losses = write_lifted(self.output, lifting, guide, result, options)
         else:
-            dress = map_picture if operator.matte or request.labels or request.kind.is_map else result_picture
+            dress = map_picture if operator.matte or request.labels or request.kind.is_data else result_picture
             metadata = guide.metadata.rearranged() if request.kind.is_photo else guide.metadata
             metadata = replace(metadata, bits=None) if request.dtype else metadata
             losses = write_result(self.output, result, replace(guide, metadata=metadata), dress, options, sample)

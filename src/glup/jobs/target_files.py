@@ -43,7 +43,7 @@ def read_target(file: ImageFile, guide_shape: tuple[int, ...], request: Request)
         pixels = channels_last(stored.reshape(stored.shape[-3:]), request.channel_axis, file.name)
         picture = Picture(np.array(pixels, pixels.dtype.newbyteorder("="), order="C"))
     else:
-        picture = file.read_indices() if request.labels else file.read()
+        picture = file.read_indices() if request.labels or request.kind.has_ids else file.read()
         if stored is not None and stored.ndim == 3 and looks_channels_first(stored.shape, guide_shape):
             moved = file.shape != stored.shape[:2]
             reading = "channels first, but written with them last" if moved else f"{len(stored)} rows high"
@@ -64,7 +64,8 @@ def suggestions(request: Request, picture: Picture, file: ImageFile | None = Non
 
     if file and _looks_like_classes(picture.pixels, file.paletted):
         keeps = "its palette and indices" if file.paletted else "each one whole"
-        return [f"{file.name} looks like a map of classes, whose values will blend; --labels keeps {keeps}"]
+        flag = "--kind classes or --labels" if file.paletted or picture.pixels.ndim == 2 else "--labels"
+        return [f"{file.name} looks like a map of classes, whose values will blend; {flag} keeps {keeps}"]
     return [_MASK_NOTE] if looks_like_mask(picture.stacked()) else []
 
 

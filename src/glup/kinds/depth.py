@@ -18,7 +18,7 @@ from .cascade.features import Window
 from .cascade.steps import COARSE, FINE, LAST, Cascade, Place, Start, drawing, last_step, read_guide, sizes, steps
 from .enlarged import Enlarged
 from .network import shipped
-from .values import is_grey, sparse_step
+from .values import is_grey, no_larger, sparse_step
 from .wide_depth import WideDepth
 
 WORKING_PIXELS = 2_000_000
@@ -43,7 +43,12 @@ def enlarge(guide: Rows, small: np.ndarray, **options: Any) -> Enlarged:
 
 
 def upsample_depth(
-    guide: Rows, small: np.ndarray, *, holes: float | str | None = None, dtype: DTypeLike | None = None
+    guide: Rows,
+    small: np.ndarray,
+    *,
+    holes: float | str | None = None,
+    dtype: DTypeLike | None = None,
+    signed: bool = False,
 ) -> Drawing:
     """The (H, W, 1) depth for a guide, in the small map's dtype, units and range.
 
@@ -51,12 +56,12 @@ def upsample_depth(
     hole only if the 3×3 samples around it all are. Infinities stay with their nearest sample.
 
     Another `dtype` keeps the units, but that uint8, uint16 and floats in 0..1 are scaled to the range of a uint8 or a
-    uint16. In integers, NaN becomes 0.
+    uint16. In integers, NaN becomes 0. `signed` values are no distances, so their ratios mean nothing.
     """
     full = guide.shape[:2]
     small = _depth_channel(np.atleast_3d(small))
     stored, coarse = small.dtype if dtype is None else np.dtype(dtype), coarse_size(small.shape, full)
-    small = small[np.ix_(*(Axis(side, min(side, most)).centre for side, most in zip(small.shape, coarse, strict=True)))]
+    small = no_larger(small, coarse)
     holes = 0 if holes is None and small.dtype.kind != "f" else holes
     missing = np.isnan(small) | (False if holes in (None, "none") else small == holes)
     unknown = missing | np.isinf(small)
@@ -70,7 +75,7 @@ def upsample_depth(
         )
 
     finer = small.dtype.kind != "f" and (stored.kind == "f" or factor > 1)
-    wide = WideDepth.of(small, unknown, cells)
+    wide = None if signed else WideDepth.of(small, unknown, cells)
     start, middle, spread = start_from(wide.logarithms if wide else _dequantized(small) if finer else small, unknown)
     stages, networks = sizes(coarse, full, WORKING_PIXELS), shipped("depth")
     working, *probes = read_guide(guide, stages, *_probes(full, small.shape))
@@ -104,15 +109,21 @@ def start_from(depth: np.ndarray, unknown: np.ndarray) -> tuple[Start, float, fl
     """The start, without holes and in a scale of its own; and the offset and the factor that lead back from that."""
     low, lower, middle, upper, high = np.quantile(depth[~unknown].astype(np.float64), [0, 0.25, 0.5, 0.75, 1]).tolist()
     spread = max(2 * (upper - lower), 0.02 * (high - low)) or 1
-    if unknown.any():
-        from scipy import ndimage  # It takes longer to load than most maps take to redraw.
-
-        depth = depth[tuple(ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))]
+    depth = filled(depth, unknown)
     estimate = np.zeros((2, *depth.shape), np.float32)
     estimate[0] = np.subtract(depth, middle, dtype=np.float64) / spread
     if unknown.any():
         estimate[1] = 0.5 * unknown * _amplitude(estimate, COARSE)[0]
     return Start(estimate, estimate[0], ((low - middle) / spread, (high - middle) / spread)), middle, spread
+
+
+def filled(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    """Each unknown value takes the nearest known one, or 0 if there is none."""
+    if unknown.all() or not unknown.any():
+        return np.where(unknown, 0, values)
+    from scipy import ndimage  # It takes longer to load than most maps take to redraw.
+
+    return values[tuple(ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))]
 
 
 def _depth_channel(small: np.ndarray) -> np.ndarray:

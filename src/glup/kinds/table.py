@@ -22,12 +22,20 @@ class Kind:
     takes: tuple[str, ...] = ()
     allows: tuple[str, ...] = ()
     """Further options that go with it, and that the engine carries out."""
+    is_data: bool = False
+    """Whether a result is numbers, which take neither the photo's colour profile nor its alpha."""
     is_map: bool = False
-    """Whether a result is one channel of data, without colours or alpha. A stack of them is enlarged one by one."""
+    """Whether a result is one channel of such data. A stack of them is enlarged one by one."""
     is_opacity: bool = False
     """Whether a result can be a cut-out's alpha. The target may then be a small cut-out."""
     has_units: bool = False
     """Whether its numbers are measurements, which stay as they are when they become floats."""
+    has_ids: bool = False
+    """Whether a result is one map of ids, which keep a palette that the target came with."""
+    has_directions: bool = False
+    """Whether its channels are vectors along the image's axes, which turning the image would falsify."""
+    suffixes: tuple[str, ...] = ()
+    """The files that can hold a result, the usual one first, if not any can."""
     is_photo: bool = False
     """Whether the target is a photo in its own right, which finds its own place on the guide."""
     uses_samples: bool = False
@@ -54,8 +62,19 @@ GENERAL = Kind(
     allows=("window", "repair", *_LIFTING),
     uses_samples=True,
 )
-MASK = Kind("mask", "mask:upsample_mask", allows=_LIFTING, is_map=True, is_opacity=True)
-DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), is_map=True, has_units=True)
+MASK = Kind("mask", "mask:upsample_mask", allows=_LIFTING, is_data=True, is_map=True, is_opacity=True)
+DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), is_data=True, is_map=True, has_units=True)
 EDIT = Kind("edit", "edit:enlarge", takes=("enlarged",), allows=("changes",), is_photo=True)
+CLASSES = Kind("classes", "classes:upsample_classes", is_data=True, has_units=True, has_ids=True)
+FLOW = Kind(
+    "flow",
+    "flow:upsample_flow",
+    is_data=True,
+    has_units=True,
+    has_directions=True,
+    suffixes=(".flo", ".npy", ".tif", ".tiff"),
+)
+NORMALS = Kind("normals", "normals:upsample_normals", is_data=True, has_units=True, has_directions=True)
+FEATURES = Kind("features", "features:upsample_features", is_data=True)
 
-KINDS = {kind.name: kind for kind in (GENERAL, MASK, DEPTH, EDIT)}
+KINDS = {kind.name: kind for kind in (GENERAL, MASK, DEPTH, EDIT, CLASSES, FLOW, NORMALS, FEATURES)}

@@ -1,8 +1,10 @@
-"""What masks, depth maps and cut-outs share in reading their input."""
+"""What the kinds share in reading their input."""
 
 import math
 
 import numpy as np
+
+from glup.backends.grid import Axis
 
 
 def sparse(image: np.ndarray, pixels: int = 1 << 14) -> np.ndarray:
@@ -13,6 +15,13 @@ def sparse(image: np.ndarray, pixels: int = 1 << 14) -> np.ndarray:
 
 def sparse_step(shape: tuple[int, ...], pixels: int = 1 << 14) -> int:
     return max(1, math.isqrt(shape[0] * shape[1] // pixels))
+
+
+def no_larger(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Along an axis that is longer than the shape's, the pixels under the centres of that many cells."""
+    for axis, (side, most) in enumerate(zip(image.shape[:2], shape, strict=False)):
+        image = image.take(Axis(side, most).centre, axis) if side > most else image
+    return image
 
 
 def is_grey(image: np.ndarray) -> bool:

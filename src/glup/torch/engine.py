@@ -12,6 +12,8 @@ from torch.library import custom_op
 
 from glup.engine.request import PARTNERS, Request, TargetKeywords
 from glup.errors import InputError, InputTypeError
+from glup.kinds.classes import id_dtype
+from glup.kinds.table import KINDS
 
 from . import host, ops
 from .checks import as_bounds, as_labels, check_small
@@ -47,6 +49,8 @@ def enlarge(task: Task, target: Tensor, options: Mapping[str, Any], pairs: Tenso
     if target.requires_grad and torch.is_grad_enabled():
         cause = f"the kind {rest['kind']}" if "kind" in rest else next(iter(rest))
         raise InputError(f"{cause} has no gradient; detach the target, or leave that option out to train")
+    if KINDS[rest.get("kind")].has_ids and target.shape[1] > 1 and options.get("dtype") is None:
+        dtype = getattr(torch, id_dtype(target.shape[1]))
     images = [image.detach() for image in partners.values()]
     return redraw(task.guide, target.detach(), task.small, task.point, text, images, dtype)
 
@@ -96,12 +100,13 @@ def redraw(
         photo, image, *others = (as_array(channels_last(each[index].cpu())) for each in (guide, target, *partners))
         seen = None if small is None else as_array(channels_last(small[index].cpu()))
         own = replace(request, **dict(zip(names, others, strict=True)))
-        result.copy_(torch.from_numpy(host.enlarged(own, photo, image, seen, point)).permute(2, 0, 1))
+        result.copy_(torch.from_numpy(np.atleast_3d(host.enlarged(own, photo, image, seen, point))).permute(2, 0, 1))
     return out
 
 
 @redraw.register_fake
 def _empty_result(guide: Tensor, target: Tensor, *rest: Any) -> Tensor:
     last = guide.is_contiguous(memory_format=torch.channels_last) and not guide.is_contiguous()
-    shape, layout = (*target.shape[:2], *guide.shape[2:]), torch.channels_last if last else torch.contiguous_format
+    channels = 1 if KINDS[json.loads(rest[2]).get("kind")].has_ids else target.shape[1]
+    shape, layout = (len(target), channels, *guide.shape[2:]), torch.channels_last if last else torch.contiguous_format
     return torch.empty(shape, dtype=rest[-1], device=target.device, memory_format=layout)

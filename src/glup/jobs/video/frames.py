@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from glup.engine.framing import FITTED, Finding, Turn
-from glup.engine.placement import place, shows_anything
+from glup.engine.placement import check_turnable, place, shows_anything
 from glup.engine.request import Request
 from glup.files.conversion import change_depth
 from glup.files.video.reader import Clip, Frame
@@ -20,6 +20,8 @@ class Layout:
 
     def __init__(self, request: Request, clip: Clip, name: str, warn: Callable[[str], object]) -> None:
         self._request, self._turn, self._name, self._warn = request, clip.orientation, name, warn
+        if clip.orientation.turns:
+            check_turnable(request, "the clip is stored turned")
         self._findings: dict[tuple[int, ...], Finding] = {}
         axis = None if request.kind.is_map and request.channel_axis is None else -1
         self.request = replace(request, framing=FITTED if request.chosen("framing") else "stretch", channel_axis=axis)

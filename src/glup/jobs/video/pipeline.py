@@ -17,6 +17,7 @@ from glup.files.conversion import change_depth
 from glup.files.images import read_image
 from glup.files.video.reader import Clip, Frame
 from glup.files.video.writer import Destination
+from glup.jobs.cutouts import check_output
 from glup.jobs.job import OperatorJob
 from glup.jobs.options import VideoOptions
 from glup.jobs.video import mattes
@@ -45,6 +46,7 @@ class Pipeline:
         self._job, self._operator, self._clip, self._turn = job, operator, clip, clip.orientation
         request = operator.completed(job.options.request, self._turn.upright(first).shape)
         request.check_device()
+        check_output(request, job.output)
         self._is_map = operator.matte or request.kind.is_map
         self.gives_matte = self._is_map and not request.lifts
         steady = (wants_steadying(operator) or request.lifts or self._is_map) if video.steady is None else video.steady
@@ -115,7 +117,12 @@ class Pipeline:
     @property
     def _levels_last(self) -> bool:
         """Levels would stretch logits, which a mask refuses, and the numbers that other options are given in."""
-        return self._request.kind.is_opacity or bool(self._request.chosen("holes", "clip", "dtype"))
+        kind = self._request.kind
+        return (
+            (kind.is_data and not kind.is_map)
+            or kind.is_opacity
+            or bool(self._request.chosen("holes", "clip", "dtype"))
+        )
 
     def _finish(self, source: Frame, result: np.ndarray) -> Frame:
         request, operator = self._request, self._operator

@@ -14,6 +14,7 @@ from glup.errors import InputError, describe
 from glup.files.images import Picture
 from glup.files.video.reader import Clip, Frame
 from glup.files.video.writer import Destination
+from glup.jobs.cutouts import check_output
 from glup.jobs.options import VideoOptions
 from glup.jobs.target_files import open_target, read_target, suggestions
 from glup.jobs.video.frames import Layout, as_frame
@@ -45,6 +46,7 @@ class _Pipeline:
         self._job, self._clip, self._warn, self._path = job, clip, warn, job.partners["target"]
         self._request = request = job.options.request
         request.check_device()
+        check_output(request, job.output)
         self._layout = Layout(request, clip, str(self._path), warn)
         self._lifter = Lifter(clip, request.background) if request.lifts else None
         self.gives_matte = request.kind.is_map and not request.lifts
@@ -81,7 +83,7 @@ class _Pipeline:
             found = " and ".join(sizes if sizes[0] != sizes[1] else ("grey", "colour"))
             raise InputError(f"{self._path} has both {found} frames; make them all alike")
         self._shape = shape
-        target = np.atleast_3d(picture.pixels if kind.is_map and not kind.is_opacity else picture.stacked())
+        target = np.atleast_3d(picture.pixels if kind.has_units else picture.stacked())
         if not self._advised and shows_anything(target):
             self._advised = True
             self._say(suggestions(self._request, picture))
