@@ -36,6 +36,9 @@ def depth(image):
 def paint(image, level):
     return np.where(image.min(axis=2, keepdims=True) > level, np.uint8([255, 0, 0]), image)
 
+def by_place(image):
+    return (image * np.linspace(0, 1, image.shape[1])[:, None]).astype(np.uint8)
+
 def fickle(image):
     return image if len(image) > 100 else image[..., 0]
 """
@@ -83,6 +86,23 @@ def test_repair_is_scored_as_the_library_does_it(compare, capsys, photo):
     [repaired], expected = figures["repaired"], glup.accelerate(paint, repair=0.3)(photo)
     assert repaired["psnr"] == pytest.approx(cv2.PSNR(expected, paint(photo)), abs=1e-3)
     assert repaired["psnr"] > figures["results"][0]["psnr"] + 3
+
+
+def test_the_full_size_run_is_on_no_trials_clock(compare, capsys, slow_operator):
+    assert compare(slow_operator, "photo.png", "--json", *QUICK) == 0
+
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["results"][0]["full_seconds"] > 1000 > 10 * figures["results"][0]["seconds"]
+    assert figures["recommended"][-2:] != ["--ratio", "1"]
+
+
+def test_a_repair_that_drops_its_tiles_is_marked(compare, capsys):
+    assert compare("ops.py:by_place", "photo.png", "-o", "r.html", *QUICK) == 0
+
+    assert [line.split()[1] for line in capsys.readouterr().out.splitlines() if "drops tiles" in line] == [
+        "refined+repair"
+    ]
+    assert "Repair dropped tiles" in Path("r.html").read_text(encoding="utf-8")
 
 
 def test_last_line_is_a_command_that_runs(compare, capsys):

@@ -89,6 +89,23 @@ def test_file_names_stay_text(page):
     expect(page.locator('img[src="x"]')).to_have_count(0)
 
 
+def test_page_opens_on_the_recommended_choice_and_gives_its_command(
+    browser, compare, slow_operator, photo, tmp_path, capsys
+):
+    write_image(tmp_path / "a b.png", photo)
+    flags = "--method", "bilinear,refined", "--ratio", "4,5", "--set", "white=255", "--repair", "0"
+    assert compare(slow_operator, tmp_path / "a b.png", *flags, "-o", tmp_path / "r.html") == 0
+    command = capsys.readouterr().out.splitlines()[-1]
+    assert command.endswith("--set white=255 --ratio 5")
+
+    with browser.new_page() as page:
+        page.goto((tmp_path / "r.html").as_uri())
+        expect(page.locator("#advice code")).to_have_text(command)
+        assert (page.input_value("#left"), page.input_value("#ratio")) == ("refined", "5.0")
+        expect(page.locator("#left-tag")).to_contain_text("recommended")
+        expect(page.locator("#figures tr:has(.recommended) th")).to_have_text("refined")
+
+
 def test_plot_puts_each_score_on_its_axis(page):
     plot = page.locator(".plot").first
     ticks = [(float(t.text_content()), float(t.get_attribute("y")) - 4) for t in plot.locator(".rule + text").all()]

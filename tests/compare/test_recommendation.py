@@ -20,4 +20,15 @@ def test_the_fastest_good_trial_is_recommended(trials, flags):
 
     advice = recommend(Comparison("test", {}, "point", 0.2, [InputFigures("photo", (9, 9), trials, [], [])]))
 
-    assert " ".join(advice.flags) == flags
+    assert " ".join(advice.command) == flags
+
+
+def test_a_repair_that_drops_tiles_on_any_input_is_not_recommended():
+    inputs = [
+        InputFigures(
+            "photo", (9, 9), [Trial("refined", 8, 28, 1, 1, 0, 10), Trial(REPAIRED, 8, 38, 1, 3, 0, 10, drops)], [], []
+        )
+        for drops in (False, True)
+    ]
+
+    assert recommend(Comparison("test", {}, "point", 0.2, inputs)).command == ["--ratio", "8"]

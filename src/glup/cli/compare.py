@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import shlex
-import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -60,24 +58,22 @@ def compare(
     with redirect_stdout(sys.stderr), progress_bar("comparing") as advance:
         operator = load_operator(spec, given.assignments(settings, "--set"))
         operator.match_sides(side_paths)
+        command = ["glup", "run", spec, *map(str, inputs), "-o", _output_for(inputs, operator.matte or operator.labels)]
+        for flag, values in {"--set": settings, "--with": sides, "--sampling": sampling and [sampling]}.items():
+            command += [word for value in values or () for word in (flag, value)]
         job = CompareJob(
-            operator, inputs, side_paths, output, chosen_methods, chosen_ratios, sampling, pixel_limit, repair
+            operator, inputs, side_paths, output, chosen_methods, chosen_ratios, sampling, pixel_limit, repair, command
         )
         comparison, failures = job(advance)
 
     advice = recommend(comparison)
-    command = ["glup", "run", spec, *map(str, inputs), "-o", _output_for(inputs, operator.matte or operator.labels)]
-    for flag, values in {"--set": settings, "--with": sides, "--sampling": sampling and [sampling]}.items():
-        command += [word for value in values or () for word in (flag, value)]
-    command += advice.flags
-    figures = comparison.as_json() | {"recommended": command}
+    figures = comparison.as_json() | {"recommended": advice.command}
     typer.echo(json.dumps(figures, indent=2) if as_json else _table(comparison))
     warn(f"{each.name}: {finding.message}" for each in comparison.inputs for finding in each.findings)
     for failure in failures:
         say(f"error: {failure}")
     if not as_json:
-        quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-        typer.echo(f"recommended, {advice.reason}:\n{quoted(command)}")
+        typer.echo(f"recommended, {advice.reason}:\n{advice.command_line}")
     if failures:
         raise typer.Exit(1)
 
@@ -139,7 +135,7 @@ def _table(comparison: Comparison) -> str:
     ]
     for trial in means:
         figures = f"{trial.psnr:.2f}", f"{trial.ssim:.4f}", duration_text(trial.seconds), f"{trial.speedup:.1f}×"
-        lines.append(row(f"{trial.ratio:g}", trial.method, *figures))
+        lines.append(row(f"{trial.ratio:g}", trial.method, *figures) + "  drops tiles" * trial.drops_tiles)
     if len(comparison.inputs) > 1:
         lines.append(f"the mean of {len(comparison.inputs)} images")
     return "\n".join(lines)

@@ -32,6 +32,10 @@ _BINS, _POINTS = 32, 4
 _SURPRISE = 8
 
 
+class DroppedTiles(str):
+    """Among warnings, the one that says so."""
+
+
 class Layer(NamedTuple):
     """One image among the operator's results, as (H, W, C)."""
 
@@ -97,7 +101,7 @@ def _repair(
     cause = "they disagree with the small run, as when an operator looks at the whole image or at position"
     if failures:
         cause = f"the operator failed on {'some' if parts else 'them'} ({' '.join(str(failures[0]).split())})"
-    return [f"repair dropped {dropped} of its {count} tiles: {cause}; a lower ratio may serve better"]
+    return [DroppedTiles(f"repair dropped {dropped} of its {count} tiles: {cause}; a lower ratio may serve better")]
 
 
 class _Block(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 import glup
 from glup.backends.cpu.notices import on_compile
 from glup.engine.arrays import as_guide
+from glup.engine.repair import DroppedTiles
 from glup.engine.request import Request
 from glup.engine.runner import Runner
 from glup.errors import OperatorError
@@ -42,19 +43,19 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
 
 
 class Experiment:
-    def __init__(self, operator: Operator, photo: np.ndarray, sides: Mapping[str, np.ndarray], sampling: str) -> None:
+    """Making one runs the operator at full size, so that no trial's clock can include that."""
+
+    def __init__(
+        self, operator: Operator, photo: np.ndarray, sides: Mapping[str, np.ndarray], sampling: str, first_ratio: float
+    ) -> None:
         self.operator, self.photo, self.sampling = operator, photo, sampling
         self._sides = operator.read_sides(photo, sides)
         self._small_runs: dict[tuple[Any, ...], tuple[np.ndarray, float]] = {}
-
-    def warm_up(self, ratio: float) -> None:
-        """Lets the operator import and load what it needs off the clock, and fail early if it is going to."""
-        self._small_run(self._fit("bilinear", ratio))
+        # A small run lets the operator import and load what it needs off the clock, and fail early if it is going to.
+        self._small_run(self._fit("bilinear", first_ratio))
         self._small_runs.clear()
-
-    @property
-    def reference(self) -> Reference:
-        return self._full_run[0]
+        pixels, self._full_seconds = timed(lambda: operator(photo, 1, self._sides))
+        self.reference = Reference(pixels.copy(), operator.labels or pixels.dtype == bool)
 
     def trial(self, method: str, ratio: float) -> tuple[Trial, np.ndarray, np.ndarray]:
         """The figures, the result and its squared error."""
@@ -68,7 +69,7 @@ class Experiment:
         guide, packaging = as_guide(self.photo)
         runs: list[tuple[float, float]] = []
 
-        def run() -> np.ndarray:
+        def run() -> tuple[np.ndarray, list[str]]:
             start, inside = time.perf_counter(), list[float]()
 
             def clocked(*arguments: Any, **keywords: Any) -> Any:
@@ -78,14 +79,13 @@ class Experiment:
                 finally:
                     inside.append(time.perf_counter() - began)
 
-            result = carry_out(
-                replace(self.operator, function=clocked), runner, guide, packaging.flat, self._sides
-            ).pixels[:]
+            outcome = carry_out(replace(self.operator, function=clocked), runner, guide, packaging.flat, self._sides)
             runs.append((sum(inside), time.perf_counter() - start - sum(inside)))
-            return result
+            return outcome.pixels[:], outcome.notes
 
-        result, _ = timed(run)
-        return self._scored(REPAIRED, ratio, result, *min(runs, key=sum))
+        (result, notes), _ = timed(run)
+        trial, result, error = self._scored(REPAIRED, ratio, result, *min(runs, key=sum))
+        return replace(trial, drops_tiles=any(isinstance(note, DroppedTiles) for note in notes)), result, error
 
     def probe(self, ratio: float) -> Probe:
         plan, reference = self._fit(DEFAULT_METHOD, ratio), self.reference
@@ -98,21 +98,15 @@ class Experiment:
         return Probe(ratio, reference.psnr(error), reference.psnr(sampled_error), share)
 
     @cached_property
-    def _full_run(self) -> tuple[Reference, float]:
-        pixels, seconds = timed(lambda: self.operator(self.photo, 1, self._sides))
-        return Reference(pixels.copy(), self.operator.labels or pixels.dtype == bool), seconds
-
-    @cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
         return new_edges(self.photo, self.reference)
 
     def _scored(
         self, method: str, ratio: float, result: np.ndarray, operator_seconds: float, own_seconds: float
     ) -> tuple[Trial, np.ndarray, np.ndarray]:
-        reference, full_seconds = self._full_run
-        error = reference.squared_error(result)
-        scores = reference.psnr(error), reference.ssim(result)
-        return Trial(method, ratio, *scores, operator_seconds, own_seconds, full_seconds), result, error
+        error = self.reference.squared_error(result)
+        scores = self.reference.psnr(error), self.reference.ssim(result)
+        return Trial(method, ratio, *scores, operator_seconds, own_seconds, self._full_seconds), result, error
 
     def _fit(self, method: str, ratio: float) -> glup.Plan:
         return glup.fit(self.photo, ratio, method=method, sampling=self.sampling)

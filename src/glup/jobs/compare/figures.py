@@ -22,6 +22,8 @@ class Trial:
     operator_seconds: float
     upsampling_seconds: float
     full_seconds: float
+    drops_tiles: bool = False
+    """Whether repair ran tiles that it then couldn't use."""
 
     @property
     def seconds(self) -> float:
@@ -72,6 +74,7 @@ class Comparison:
     sampling: str
     repair: float
     inputs: Sequence[InputFigures]
+    command: Sequence[str] = ()
 
     @property
     def means(self) -> list[Trial]:
@@ -114,6 +117,6 @@ def _results(trials: Sequence[Trial]) -> dict[str, Any]:
 
 
 def _mean(trials: Sequence[Trial]) -> Trial:
-    figures = [asdict(trial) for trial in trials]
-    means = {name: fmean(each[name] for each in figures) for name in figures[0] if name not in ("method", "ratio")}
-    return Trial(trials[0].method, trials[0].ratio, **means)
+    averaged = "psnr", "ssim", "operator_seconds", "upsampling_seconds", "full_seconds"
+    means: dict[str, Any] = {name: fmean(getattr(trial, name) for trial in trials) for name in averaged}
+    return replace(trials[0], **means, drops_tiles=any(trial.drops_tiles for trial in trials))

@@ -33,6 +33,8 @@ class CompareJob:
     chosen_sampling: str | None
     pixel_limit: float
     repair: float
+    command: Sequence[str]
+    """The `glup run` of the same operator and inputs, which a recommendation adds its flags to."""
 
     @property
     def pairs(self) -> list[tuple[float, str]]:
@@ -73,7 +75,7 @@ class CompareJob:
             raise next(iter(failures.values()))
 
         settings = {name: str(value) for name, value in self.operator.settings.items()}
-        comparison = Comparison(self.operator.name, settings, self.sampling, self.repair, inputs)
+        comparison = Comparison(self.operator.name, settings, self.sampling, self.repair, inputs, self.command)
         problems = [f"{names[source]} is left out: {error}" for source, error in failures.items()]
         if self.report:
             try:
@@ -89,8 +91,7 @@ class CompareJob:
         file = GuideFile(source, self.pixel_limit)
         photo = file.read()
         sides = {side: ImageFile(path, self.pixel_limit).read().stacked() for side, path in side_paths.items()}
-        experiment = Experiment(self.operator, photo.pixels, sides, self.sampling)
-        experiment.warm_up(max(self.ratios))
+        experiment = Experiment(self.operator, photo.pixels, sides, self.sampling, max(self.ratios))
 
         trials, photographer, pairs = [], None, self.pairs
         for ratio, method in pairs:

@@ -2,7 +2,7 @@ const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const percent = (share) => `${100 * share}%`;
 
-const { galleries, scores } = JSON.parse(byId("data").textContent);
+const { galleries, scores, recommended } = JSON.parse(byId("data").textContent);
 const viewer = byId("viewer");
 const gallery = () => galleries[byId("input").selectedIndex];
 
@@ -83,8 +83,9 @@ function scene(shot, alt) {
 
 function chosenTrials() {
   const figures = scores[byId("input").selectedIndex];
+  const mark = ({ method, ratio }) => (method === recommended?.method && ratio === recommended.ratio ? ", recommended" : "");
   return gallery()
-    .trials.map((trial, i) => ({ ...trial, label: `${trial.method} ${figures[i][0].toFixed(1)} dB` }))
+    .trials.map((trial, i) => ({ ...trial, label: `${trial.method} ${figures[i][0].toFixed(1)} dB${mark(trial)}` }))
     .filter((trial) => trial.ratio === Number(byId("ratio").value));
 }
 
