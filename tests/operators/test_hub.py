@@ -13,7 +13,7 @@ import pytest
 import glup
 from glup.engine.request import Request
 from glup.operators import load_operator
-from glup.operators.adapters.hub import settings_from
+from glup.operators.adapters.preprocessing import settings_from
 
 constants = pytest.importorskip("huggingface_hub.constants", reason="needs the onnx extra")
 
@@ -144,3 +144,12 @@ def test_mistakes(hub, spec, names, message):
 )
 def test_each_form_of_a_configuration_is_read(config, settings):
     assert settings_from(config) == settings
+
+
+def test_a_model_whose_configuration_is_out_of_reach_gets_a_warning(hub, monkeypatch):
+    hub |= {"model.onnx": model().SerializeToString()}
+    load_operator("hf:a/b")
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
+
+    with pytest.warns(UserWarning, match="mean=.* std="):
+        glup.run("hf:a/b", IMAGE, result="image")

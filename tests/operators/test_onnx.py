@@ -112,12 +112,11 @@ def test_a_coarse_output_is_enlarged_under_the_images_guidance(model):
 
 
 def test_results_become_mattes_and_labels(model):
-    red = "(float[1,3,H,W] x) => (float[] y) { y, g, b = Split<axis=1>(x) }"
     low, high = UNIT[..., 0].min(), UNIT[..., 0].max()
 
-    np.testing.assert_allclose(model(red, result="sigmoid")(UNIT), 1 / (1 + np.exp(-UNIT[..., 0])), atol=1e-6)
-    np.testing.assert_allclose(model(red, result="stretch")(UNIT), (UNIT[..., 0] - low) / (high - low), atol=1e-6)
-    assert np.array_equal(model(red, result="matte")(IMAGE), IMAGE[..., 0])
+    np.testing.assert_allclose(model(RED, result="sigmoid")(UNIT), 1 / (1 + np.exp(-UNIT[..., 0])), atol=1e-6)
+    np.testing.assert_allclose(model(RED, result="stretch")(UNIT), (UNIT[..., 0] - low) / (high - low), atol=1e-6)
+    assert np.array_equal(model(RED, result="matte")(IMAGE), IMAGE[..., 0])
     assert np.array_equal(model(IDENTITY, result="labels")(IMAGE), IMAGE.argmax(axis=2))
     assert model(IDENTITY, result="labels").labels
 
@@ -182,7 +181,7 @@ def test_another_output_can_be_chosen(model):
         (IDENTITY, {"std": "0"}, "above 0"),
         (IDENTITY, {"mean": "grey"}, "give a number"),
         (IDENTITY.replace("3", "6"), {}, "takes 6 channels"),
-        ("(float[N,8] x) => (float[N,8] y) { y = Relu(x) }", {}, "no input of three or four axes"),
+        ("(float[N,8] x) => (float[N,8] y) { y = Relu(x) }", {}, "no input of three to five axes"),
         ("(float[1,3,H,W] x) => (float[] y) { y = GlobalMaxPool(x) }", {}, r"shape \(1, 3, 1, 1\), which is no image"),
     ],
 )
@@ -230,6 +229,7 @@ def test_a_real_network_keeps_a_flat_photo_flat(name, colour, data):
     assert np.ptp(result, axis=(0, 1)).max() <= 1
 
 
+RED = "(float[1,3,H,W] x) => (float[] y) { y, g, b = Split<axis=1>(x) }"
 SCORES = "(float[1,3,H,W] x) => (float[1,2,H,W] y) <int64[2] pair = {0, 1}> { y = Gather<axis=1>(x, pair) }"
 
 
@@ -269,7 +269,7 @@ def test_a_raw_output_that_is_something_else_gets_advice(graph, advice, model, t
     ("graph", "settings", "message"),
     [
         (IDENTITY, {}, "by channel=N"),
-        (SCORES, {"std": 0.01}, "result=sigmoid"),
+        (RED, {"std": 0.01}, "result=stretch"),
         (SCORES, {"channel": 2}, "has only 2"),
     ],
 )

@@ -62,6 +62,8 @@ class Operator:
     """`restore(result, image, **sides)` puts back what is known exactly at full size. It works on any span of rows."""
     other_names: Callable[[str], Parameter] | None = None
     """Makes a parameter of any name, for a function that takes `**kwargs`. It then takes any side image too."""
+    remembering: Callable[[], Callable[..., Any]] | None = None
+    """Makes the `function` for one clip, for an operator that carries something from each frame to the next."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The checked values that differ from the defaults."""
 
@@ -85,6 +87,10 @@ class Operator:
         except (Exception, SystemExit) as error:
             raise OperatorError(f"{self.name} failed with {one_line(error)}") from error
         return self._checked(result, image, any_size)
+
+    def for_clip(self) -> "Operator":
+        """The operator for the frames of one clip, which it must be given in their order."""
+        return replace(self, function=self.remembering()) if self.remembering else self
 
     def completed(self, request: Request, shape: tuple[int, ...]) -> Request:
         """The request, with whatever suits this operator on an image of this shape for all that the user left open."""

@@ -42,7 +42,7 @@ class Pipeline:
     def __init__(
         self, job: OperatorJob, video: VideoOptions, clip: Clip, destination: Destination, warn: Callable[[str], object]
     ) -> None:
-        operator, first = job.operator.load(), clip.first_pixels
+        operator, first = job.operator.load().for_clip(), clip.first_pixels
         self._job, self._operator, self._clip, self._turn = job, operator, clip, clip.orientation
         request = operator.completed(job.options.request, self._turn.upright(first).shape)
         request.check_device()

@@ -1,17 +1,13 @@
 """`hf:OWNER/NAME[/FILE]`: an ONNX model from the Hugging Face Hub, with the settings that were published for it."""
 
-import json
 import mmap
 import re
 from pathlib import Path, PurePosixPath
-from typing import Any
-
-import numpy as np
 
 from glup.errors import FileError, InputError, require
+from glup.operators.adapters.preprocessing import CONFIG, read_config
 
 USUAL_FILES = ("onnx/model.onnx", "model.onnx")
-CONFIG = "preprocessor_config.json"
 _SPEC = re.compile(r"hf:([\w.-]+/[\w.-]+)(?:/(.+))?")
 _MOST_LISTED = 6
 
@@ -21,7 +17,7 @@ def fetch_model(spec: str) -> tuple[Path, dict[str, str]]:
     match = _SPEC.fullmatch(spec)
     if not match or (match[2] and (".." in PurePosixPath(match[2]).parts or not match[2].endswith(".onnx"))):
         raise InputError(f"{spec} names no model; write hf:OWNER/NAME, or hf:OWNER/NAME/FILE.onnx")
-    repository = _Repository(match[1])
+    repository = Repository(match[1], "onnx")
     names = [match[2]] if match[2] else USUAL_FILES
     name, path = next(((name, path) for name in names if (path := repository.file(name))), (None, None))
     if name is None or path is None:
@@ -34,40 +30,7 @@ def fetch_model(spec: str) -> tuple[Path, dict[str, str]]:
             repository.file(name + suffix)
     places = dict.fromkeys([str(PurePosixPath(name).with_name(CONFIG)), CONFIG])
     config = next(filter(None, map(repository.file, places)), None)
-    try:
-        return path, settings_from(json.loads(config.read_bytes())) if config else {}
-    except (ValueError, TypeError, AttributeError) as error:
-        raise FileError(f"the {CONFIG} of {match[1]} can't be read ({error}); name the model's file, {path}") from error
-
-
-def settings_from(config: dict[str, Any]) -> dict[str, str]:
-    """Transformers' image processors resize, multiply 8-bit values by a factor, and standardise them."""
-    rescales = config.get("do_rescale", True)
-    settings = {"scale": f"{255 * (config.get('rescale_factor') or 1 / 255) if rescales else 255:.7g}"}
-    if config.get("do_normalize", True):
-        for name in "mean", "std":
-            if (values := config.get(f"image_{name}")) is not None:
-                settings[name] = ",".join(str(float(value)) for value in np.ravel(values))
-    if config.get("do_flip_channel_order"):
-        settings["order"] = "bgr"
-    if multiple := next(filter(None, map(config.get, ("ensure_multiple_of", "size_divisibility", "size_divisor"))), 0):
-        settings["multiple"] = str(int(multiple))
-    if config.get("do_resize", True) and (size := _size_from(config.get("size"), config.get("keep_aspect_ratio"))):
-        settings["size"] = size
-    return settings
-
-
-def _size_from(size: Any, keeps_aspect: Any) -> str | None:
-    if isinstance(size, dict):
-        size = (
-            [size["height"], size.get("width")]
-            if "height" in size
-            else size.get("shortest_edge") and [size["shortest_edge"]]
-        )
-    if not size:
-        return None
-    sides = [int(side) for side in (size if isinstance(size, list) else [size, size])]
-    return str(min(sides)) if keeps_aspect else "x".join(map(str, reversed(sides)))
+    return path, read_config(config, f"the {CONFIG} of {match[1]}") if config else {}
 
 
 def _mentions(path: Path, text: str) -> bool:
@@ -77,10 +40,10 @@ def _mentions(path: Path, text: str) -> bool:
         return contents.find(text.encode()) >= 0
 
 
-class _Repository:
-    def __init__(self, name: str) -> None:
-        self._name, self._hub = name, require("huggingface_hub", "onnx", "a model from Hugging Face")
-        self._errors = require("huggingface_hub.errors", "onnx", "a model from Hugging Face")
+class Repository:
+    def __init__(self, name: str, extra: str) -> None:
+        self._name, self._hub = name, require("huggingface_hub", extra, "a model from Hugging Face")
+        self._errors = require("huggingface_hub.errors", extra, "a model from Hugging Face")
         self._unreachable: Exception | None = None
 
     def file(self, name: str) -> Path | None:

@@ -1,26 +1,27 @@
 """`model.onnx`: a neural network on ONNX Runtime."""
 
+import copy
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glup.errors import FileError, InputError, OperatorError, describe, require
-from glup.operators.adapters.onnx_tensors import ImageInput, dtype_of, fixed_sizes, image_of
+from glup.operators.adapters.onnx_inputs import SHRINKING, Inputs
+from glup.operators.adapters.onnx_tensors import image_of, patch_side
 from glup.operators.adapters.onnx_values import (
     MATTES,
     VALUE_PARAMETERS,
     advice_for_raw,
-    check_opacities,
-    chosen_channels,
+    as_matte,
     interpreted,
     normalised,
     numbers,
     white_for,
 )
+from glup.operators.adapters.preprocessing import NORMALISATION, local_settings, unknown_normalisation
 from glup.operators.adapters.resizing import at_size_of, resized
 from glup.operators.operator import Operator, SideImage, with_short_side
 from glup.operators.parameters import Parameter
@@ -32,13 +33,7 @@ SIDE_ALIASES = {"bgr": ("background",)}
 USUAL_MULTIPLES = (1, 32, 64, 14)
 # The side of the flat image that shows how far a network's own padding reaches. Every usual multiple but 14 divides it.
 PROBE_SIDE = 128
-YIELDING = {"channel": -1, "margin": -1, "size": None}
-NORMALISATION = ("scale", "mean", "std", "order")
-# A model's file doesn't say how to normalise its input. These exports are known by their inputs' and outputs' names.
-KNOWN_EXPORTS = {
-    # SINet (Park et al. 2020) divides by 255 after standardising.
-    ("data", "Softmax/1"): {"mean": "102.89,111.25,126.91", "std": "16048,16019,16921", "order": "bgr"},
-}
+YIELDING = {"channel": (), "margin": -1, "size": None}
 
 
 def size_from(text: str) -> tuple[int, ...]:
@@ -69,57 +64,67 @@ def onnx_operator(
 ) -> Operator:
     """The photo goes to one image input. The other image inputs are side images, and the rest are parameters.
 
-    `published` holds the settings that came with the model, and `matte` says that the result is wanted as one.
+    `published` holds the settings that came with it from a hub, and `matte` says that the result is wanted as one.
     """
     session = open_session(path)
     layout = LAYOUT.read(settings.get("layout", LAYOUT.default))
-    images = {node.name: ImageInput.of(node, layout) for node in session.get_inputs() if len(node.shape) in (3, 4)}
-    if not images:
-        raise InputError(f"{path} has no input of three or four axes; give a model that takes an image")
     # An input keeps its own name in place of one of the later settings, which it then goes without.
-    inputs = {node.name for node in session.get_inputs()}
-    own = [each for each in PARAMETERS if each.name not in inputs or each.name not in YIELDING]
-    taken = {"input", "output", *(parameter.name for parameter in own)}
-    plain = {"input_" * (n.name in taken) + n.name: n for n in session.get_inputs() if n.name not in images}
+    names = {node.name for node in session.get_inputs()}
+    own = [each for each in PARAMETERS if each.name not in names or each.name not in YIELDING]
+    inputs = Inputs.of(session, layout, taken={"input", "output", *(parameter.name for parameter in own)})
+    if not inputs.images:
+        raise InputError(f"{path} has no input of three to five axes; give a model that takes an image")
 
-    input_choice = choice("input", "the input that takes the photo", list(images), PHOTO_NAMES)
+    input_choice = choice("input", "the input that takes the photo", list(inputs.images), PHOTO_NAMES)
     output_choice = choice("output", "the output to use", [node.name for node in session.get_outputs()], MATTE_NAMES)
-    photo = images[input_choice.read(settings.get("input", input_choice.default))]
+    photo = inputs.images[input_choice.read(settings.get("input", input_choice.default))]
     output = output_choice.read(settings.get("output", output_choice.default))
-    defaults = dict(published or {})
-    if not published and not settings.keys() & set(NORMALISATION):
-        defaults = dict(KNOWN_EXPORTS.get((photo.name, output), {}))
-    assumes_matte = matte and "result" not in settings
-    defaults |= {"result": "matte"} if assumes_matte else {}
+    known, notes = local_settings(path, (photo.name, output), settings) if published is None else (published, [])
+    defaults = {**known, "result": "matte"} if matte else dict(known)
     chosen = {**defaults, **settings}
     result = chosen.get("result", "raw")
     size: Any = SIZE.read(chosen["size"]) if "size" in chosen and SIZE in own else ()
     if photo.height and photo.width:
         size = photo.height, photo.width
 
-    operator = Operator(
-        name or path.name,
+    name, finds_matte = name or path.name, matte and settings.get("result", "labels") == "labels"
+    model = Model(name, session, inputs, finds_matte)
+    is_normalised = photo.dtype.kind != "f" or chosen.keys() & set(NORMALISATION)
+    lacks_config = published is not None or photo.name == "pixel_values"
+
+    def advise(result: np.ndarray, image: np.ndarray) -> list[str]:
+        # Networks that make pictures take plain colours as a rule, and most others don't.
+        doubtful = not is_normalised and (lacks_config or result.shape[2:] != (3,))
+        advice = [] if "result" in chosen else advice_for_raw(result, image)
+        return [*notes, *model.notes, *advice, *[unknown_normalisation(name)] * doubtful]
+
+    return Operator(
+        name,
         "An ONNX model.",
-        Model(name or path.name, session, images, plain, assumes_matte),
+        model,
         sampling="area",
         parameters=(
             input_choice,
             output_choice,
             *own,
-            *(Parameter(name, None, "an input of the model", required=True, parse=numbers) for name in plain),
+            *(
+                Parameter(name, None, "an input of the model", required=name != SHRINKING, parse=numbers)
+                for name in inputs.plain
+            ),
         ),
         sides=tuple(
             SideImage(name, "an image input of the model", aliases=SIDE_ALIASES.get(name, ()))
-            for name in images
+            for name in inputs.images
             if name != photo.name
         ),
-        matte=result in MATTES or (result == "raw" and output in MATTE_NAMES),
-        labels=result == "labels",
+        matte=finds_matte or result in MATTES or (result == "raw" and output in MATTE_NAMES),
+        labels=result == "labels" and not finds_matte,
         size=size if len(size) == 2 else None,
         short_side=size[0] if len(size) == 1 else None,
         network=True,
-    )
-    return (operator if "result" in chosen else replace(operator, advise=advice_for_raw)).configured(defaults)
+        advise=advise,
+        remembering=model.remembering if inputs.states else None,
+    ).configured(defaults)
 
 
 def choice(name: str, help: str, names: list[str], preferred: tuple[str, ...]) -> Parameter:
@@ -149,32 +154,47 @@ def reason_of(error: Exception) -> str:
     return " ".join(str(error).rpartition("Status Message:")[2].split(" : ", 3)[-1].split())[-400:].rstrip(".")
 
 
-Inference = tuple[np.ndarray, np.ndarray, tuple[slice, slice]]
-"""What the network saw, what it gave, and the part of the first that is the image."""
+class Inference(NamedTuple):
+    seen: np.ndarray
+    """What the network saw."""
+    values: np.ndarray
+    inner: tuple[slice, slice]
+    """The part of `seen` that is the image."""
+    outputs: dict[str, np.ndarray]
 
 
 class Model:
     """An operator's function. It remembers the padding that the network turned out to need."""
 
-    def __init__(
-        self, name: str, session: Any, images: dict[str, ImageInput], plain: dict[str, Any], assumes_matte: bool
-    ) -> None:
-        self._name, self._session, self._images, self._plain = name, session, images, plain
-        self._assumes_matte = assumes_matte
+    def __init__(self, name: str, session: Any, inputs: Inputs, finds_matte: bool) -> None:
+        """With `finds_matte`, the output is made into a matte in whichever way its values call for."""
+        self._name, self._session, self._inputs, self._images = name, session, inputs, inputs.images
+        self._finds_matte = finds_matte
         self._multiples: tuple[int, ...] = USUAL_MULTIPLES
         self._margin: int | None = None
+        # For a clip, the last frame's outputs, by the size that they suit.
+        self._states: dict[tuple[int, ...], dict[str, np.ndarray]] | None = None
+        self.notes: list[str] = []
+
+    def remembering(self) -> "Model":
+        model = copy.copy(self)
+        model._states = {}
+        return model
 
     def __call__(self, image: np.ndarray, ratio: float, /, **given: Any) -> np.ndarray:
         inputs = {**given, given["input"]: image}
-        given |= {name: value for name, value in YIELDING.items() if name in self._plain or name in self._images}
+        given |= {name: value for name, value in YIELDING.items() if name in self._inputs.plain or name in self._images}
         photo = self._images[given["input"]]
         size = given["size"] or image.shape[:2]
         size = with_short_side(image.shape, *size) if len(size) == 1 else size
         margin = self._margin_for(inputs, given) if given["margin"] < 0 else given["margin"]
 
-        seen, values, inner = self._infer(inputs, size, margin, given)
-        if self._assumes_matte:
-            check_opacities(chosen_channels(values, given))
+        seen, values, inner, outputs = self._infer(inputs, size, margin, given)
+        if self._states is not None:
+            self._states = {seen.shape[:2]: outputs}
+        if self._finds_matte or (given["result"] == "matte" and given["channel"]):
+            values, reading, self.notes[:] = as_matte(values, given)
+            given |= reading
         values = interpreted(values, image, photo, given)
         labels = given["result"] == "labels"
         if seen[inner].shape != seen.shape:
@@ -192,7 +212,7 @@ class Model:
             if given["result"] == "image" or not (photo.height or photo.width):
                 flat = {name: np.full((1, 1, *inputs[name].shape[2:]), 0.3, np.float32) for name in self._images}
                 with suppress(OperatorError):
-                    seen, values, _ = self._infer(inputs | flat, (PROBE_SIDE,) * 2, 0, given, remember=False)
+                    seen, values, *_ = self._infer(inputs | flat, (PROBE_SIDE,) * 2, 0, given, remember=False)
                     self._margin = min(2 * frame_width(values) * len(seen) // len(values), min(seen.shape[:2]) // 4)
         return self._margin
 
@@ -205,10 +225,16 @@ class Model:
                 result = self._run(inputs, size, margin, multiple, given)
             except OperatorError as failure:
                 first_failure = first_failure or failure
-            else:
-                if remember:
-                    self._multiples = (multiple, *(other for other in USUAL_MULTIPLES if other != multiple))
-                return result
+                continue
+            # A vision transformer takes any size, but may leave some of it out.
+            if (side := patch_side(result.seen.shape, result.values.shape)) and not given["multiple"]:
+                multiple, result = side, self._run(inputs, size, margin, side, given)
+            if remember:
+                self._multiples = (multiple, *(other for other in USUAL_MULTIPLES if other != multiple))
+            if patch_side(result.seen.shape, result.values.shape):  # The input can't be padded, so the output is.
+                lacking = np.subtract(result.seen.shape[:2], result.values.shape[:2])
+                return result._replace(values=np.pad(result.values, [*((0, n) for n in lacking), (0, 0)], "edge"))
+            return result
         assert first_failure
         raise first_failure
 
@@ -223,7 +249,7 @@ class Model:
         ends = (0 if side else -(own + 2 * margin) % multiple for side, own in zip(fixed, (height, width), strict=True))
         padding = [*((margin, margin + end) for end in ends), (0, 0)]
 
-        feed = {node.name: plain_tensor(node, inputs[name]) for name, node in self._plain.items()}
+        feed = {}
         for name, node in self._images.items():
             own = [side - 2 * margin if side else free for side, free in ((node.height, height), (node.width, width))]
             colours = np.pad(resized(node.colours(inputs[name]), tuple(own)), padding, mode="edge")
@@ -232,12 +258,14 @@ class Model:
             feed[name] = node.tensor(normalised(colours, node, given) if is_photo else colours * white_for(node, given))
             if node is photo:
                 seen = colours
+        feed |= self._inputs.others(inputs, seen.shape[:2], (self._states or {}).get(seen.shape[:2], {}))
+        wanted = list(dict.fromkeys([given["output"], *self._inputs.states]))
         try:
-            (tensor,) = self._session.run([given["output"]], feed)
+            outputs = dict(zip(wanted, self._session.run(wanted, feed), strict=True))
         except Exception as error:
             raise OperatorError(f"{self._name} failed on a {describe(seen.shape)} image: {reason_of(error)}") from error
-        values = image_of(tensor, given["output"], seen.shape, photo.channels_first)
-        return seen, values, np.s_[margin : margin + height, margin : margin + width]
+        values = image_of(outputs[given["output"]], given["output"], seen.shape, photo.channels_first)
+        return Inference(seen, values, np.s_[margin : margin + height, margin : margin + width], outputs)
 
 
 def frame_width(values: np.ndarray) -> int:
@@ -249,11 +277,3 @@ def frame_width(values: np.ndarray) -> int:
     )
     depth = int(np.minimum.reduce([rows, columns, height - 1 - rows, width - 1 - columns]).max(initial=-1)) + 1
     return depth if depth < 0.4 * min(height, width) else 0
-
-
-def plain_tensor(node: Any, values: tuple[float, ...]) -> np.ndarray:
-    shape = [size or (-1 if axis == len(node.shape) - 1 else 1) for axis, size in enumerate(fixed_sizes(node))]
-    try:
-        return np.array(values, dtype_of(node)).reshape(shape)
-    except ValueError:
-        raise InputError(f"{node.name} has {len(values)} numbers, but the model takes shape {node.shape}") from None

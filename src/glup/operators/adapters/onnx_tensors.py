@@ -10,6 +10,7 @@ from glup.operators.adapters.resizing import same_aspect
 from glup.operators.pixels import as_rgb, luma_of, split_alpha, unit_colours
 
 DTYPE_NAMES = {"float": "float32", "double": "float64"}
+PATCH_SIDES = (14, 16)
 
 
 def dtype_of(node: Any) -> np.dtype:
@@ -27,7 +28,7 @@ def fixed_sizes(node: Any) -> list[int | None]:
 
 @dataclass(frozen=True)
 class ImageInput:
-    """An input of three or four axes. None stands for a size that the model leaves free."""
+    """An input of three or four axes, or of five with one view. None stands for a size that the model leaves free."""
 
     name: str
     dtype: np.dtype
@@ -40,6 +41,11 @@ class ImageInput:
     @classmethod
     def of(cls, node: Any, layout: str) -> "ImageInput":
         *batch, first, middle, last = fixed_sizes(node)
+        if len(batch) == 2 and batch[1] not in (None, 1):
+            raise InputError(
+                f"the model's input {node.name} has shape {node.shape}, which takes {batch[1]} views at once; "
+                "export it for one, as (batch, view, channels, height, width)"
+            )
         if layout == "auto":
             layout = "nhwc" if last in (1, 2, 3, 4) and first not in (1, 2, 3, 4) else "nchw"
         sizes = (middle, last, first) if layout == "nchw" else (first, middle, last)
@@ -68,6 +74,12 @@ class ImageInput:
         return np.ascontiguousarray(np.broadcast_to(values, (*self.batch, *values.shape)), self.dtype)
 
 
+def patch_side(seen: tuple[int, ...], given: tuple[int, ...]) -> int | None:
+    """That of a network's patches, if its output lacks the rows or columns of its input that filled none."""
+    whole = {side: tuple(length - length % side for length in seen[:2]) for side in PATCH_SIDES}
+    return next((side for side, shape in whole.items() if given[:2] == shape != seen[:2]), None)
+
+
 def image_of(tensor: Any, name: str, shape: tuple[int, ...], channels_first: bool) -> np.ndarray:
     """An output as (H, W, C). Its layout is the one that gives the input's size, or else its aspect."""
     layouts = []
@@ -76,6 +88,7 @@ def image_of(tensor: Any, name: str, shape: tuple[int, ...], channels_first: boo
         layouts = [planes.transpose(1, 2, 0), planes][:: 1 if channels_first or len(planes) == 1 else -1]
     exact = [image for image in layouts if image.shape[:2] == shape[:2]]
     scaled = [image for image in layouts if min(image.shape[:2]) > 1 and same_aspect(image.shape, shape)]
+    scaled += [image for image in layouts if patch_side(shape, image.shape)]
     if not exact + scaled:
         found = f"has shape {tensor.shape}" if isinstance(tensor, np.ndarray) else f"is a {type(tensor).__name__}"
         raise OperatorError(
