@@ -32,7 +32,10 @@ DEPTH[3:8, 4:9] = 7
 # An edit needs some texture to find its place by.
 TEXTURE = cv2.resize(np.random.default_rng(2).integers(0, 50, (24, 36, 1), np.uint8), (144, 96))
 SCENE = PHOTO + TEXTURE[..., None]
-EDIT = shrunk(cv2.circle(SCENE.copy(), (110, 30), 14, (250, 250, 20), -1), (48, 72))
+PAINTED = cv2.circle(SCENE.copy(), (110, 30), 14, (250, 250, 20), -1)
+EDIT = shrunk(PAINTED, (48, 72))
+BOX = 20, 10, 128, 82
+LEAVE = np.uint8(255 * (np.indices(SIZE)[1] > 27))
 DEEP = SCENE * np.uint16(256) + np.random.default_rng(3).integers(0, 256, SCENE.shape, np.uint16)
 IDS = np.uint8(np.where(MASK > 127, 7, np.arange(SIZE[1]) // 20))
 SCORES = np.float32([number == IDS for number in range(8)]) + np.float32(MASK / 999)
@@ -71,6 +74,15 @@ CASES = {
     "normals dtype": Case(NORMALS, {"kind": "normals", "dtype": "float32"}),
     "features": Case(GRADE, {"kind": "features"}),
     "features channels first": Case(np.tile(SCORES, (3, 1, 1)), {"kind": "features", "channel_axis": 0}),
+    "general region": Case(GRADE, {"region": BOX}),
+    "mask region": Case(MASK, {"kind": "mask", "region": BOX}),
+    "mask box beyond": Case(MASK, {"kind": "mask", "framing": (-9, -6, 45, 30)}),
+    "depth region": Case(DEPTH, {"kind": "depth", "region": (-6, 10, 100, 80)}),
+    "edit region": Case(PAINTED[8:88, 30:140], {"kind": "edit", "region": (30, 8, 140, 88)}, SCENE),
+    "edit within": Case(EDIT + 6 * (EDIT < 249).astype(np.uint8), {"kind": "edit", "within": LEAVE}, SCENE),
+    "edit extend": Case(PAINTED, {"kind": "edit", "extend": True}, SCENE[:, 24:120]),
+    "cut-out region": Case(MASK, {"kind": "mask", "cutout": True, "region": BOX}),
+    "classes region": Case(SCORES, {"kind": "classes", "channel_axis": 0, "region": BOX}),
     "cut-out": Case(MASK, {"kind": "mask", "cutout": True}),
     "cut-out framing": Case(BARRED, {"kind": "mask", "cutout": True, "framing": "letterbox"}),
     "cut-out dtype": Case(MASK, {"kind": "mask", "cutout": True, "dtype": "uint16"}),

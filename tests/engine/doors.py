@@ -14,8 +14,8 @@ import glup
 from glup.cli import main
 
 LIFTS = {"cutout", "background"}
-# Options that are images of one target, which an operator has yet to make.
-PARTNERS = {"enlarged"}
+# Options that describe one target, which an operator has yet to make.
+PARTNERS = {"enlarged", "within", "region", "extend"}
 SAMPLED = {"size": SIZE, "sampling": "area"}
 SAMPLED_FLAGS = ["--ratio", 4, "--sampling", "area"]
 
@@ -145,7 +145,7 @@ def fits_a_clip(case):
     return case.photo.dtype == np.uint8 and not lifts(case)
 
 
-@door(lacks=PARTNERS, only=fits_a_clip)
+@door(lacks=PARTNERS - {"region"}, only=fits_a_clip)
 def upsample_clip(case):
     return filmed(case, "upsample", "clip.mkv", "small")
 
@@ -168,12 +168,12 @@ def through_tensors(case, call):
     return result[0] if len(result) == 1 else np.moveaxis(result, 0, axis)
 
 
-@door(lacks=LIFTS)
+@door(lacks=LIFTS | {"extend"})
 def tensors(case):
     return through_tensors(case, lambda photo, small, options: glup.torch.upsample(photo, small, **options))
 
 
-@door(lacks=LIFTS)
+@door(lacks=LIFTS | {"extend"})
 def tensor_plan(case):
     def call(photo, small, options):
         return glup.torch.fit(photo, method=options.pop("method", "refined"), **SAMPLED).apply(small, **options)
@@ -205,7 +205,7 @@ def fits_a_node(case):
     return not isinstance(case.options.get("framing"), tuple) and case.kind not in ("classes", "flow")
 
 
-@door(lacks={"dtype", "channel_axis", "method", "clip"}, only=fits_a_node)
+@door(lacks={"dtype", "channel_axis", "method", "clip", "region", "within", "extend"}, only=fits_a_node)
 def comfyui(case):
     torch = pytest.importorskip("torch")
     options, white = dict(case.options), np.iinfo(case.small.dtype).max

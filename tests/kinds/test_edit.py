@@ -7,7 +7,9 @@ from scipy import ndimage
 
 import glup
 from glup import GlupError
+from glup.kinds.box import Box
 from glup.kinds.edit import restore_edit
+from glup.kinds.edit.pairing import Pair
 from glup.kinds.network import WEIGHTS, shipped
 from glup.sample import SAMPLE
 
@@ -51,6 +53,10 @@ def bicubic(edit):
     return resized(edit, how=cv2.INTER_CUBIC)
 
 
+def drift_of(photo, edit):
+    return Pair(photo, edit, Box.around(photo.shape)).drift
+
+
 @pytest.fixture(scope="module")
 def photo():
     return resized(read(SAMPLE)[:, 300:3540])
@@ -63,7 +69,7 @@ def test_new_light_gets_the_photos_detail(photo):
 
     assert error(restored.pixels[:], relit(photo)) < 0.4 * error(bicubic(edit), relit(photo))
     assert restored.changes[:].mean() < 3
-    assert str(restored.drift) == "the edit did not drift"
+    assert restored.report == "the edit did not drift"
 
 
 def test_new_content_is_sharp_and_the_rest_is_the_photos_own(photo):
@@ -98,6 +104,43 @@ def test_a_faint_blemish_that_was_removed_stays_removed(photo):
     assert abs(result[237:244, 367:374].mean() - 180) < 2
 
 
+def test_a_removed_wire_stays_removed(photo):
+    wired = photo.copy()
+    for ends in ((0, 60), (WIDTH, 100)), ((0, 150), (WIDTH, 400)):
+        cv2.line(wired, *ends, (40, 40, 40), 1)
+    wire = wired / 1 - photo
+
+    result = restore_edit(wired, noisy(resized(photo, HEIGHT // 4, WIDTH // 4), 1)).pixels[:]
+
+    assert ((result / 1 - photo) * wire).sum() / np.square(wire).sum() < 0.08
+
+
+def test_a_removed_flare_stays_removed(photo):
+    ys, xs = np.indices((HEIGHT, WIDTH))
+    flare = (np.hypot(ys - 380, xs - 560) < 50)[..., None] * [4, 5, 3]
+
+    result = restore_edit(np.uint8((photo + flare).clip(0, 255)), returned(photo)).pixels[:]
+
+    assert ((result / 1 - photo) * flare).sum() / np.square(flare).sum() < 0.15
+
+
+def test_a_new_slope_is_enlarged_without_steps(photo):
+    slope = photo / np.float32(255)
+    slope[PATCH] = np.linspace(0.05, 0.95, 210)[:, None]
+
+    result = restore_edit(photo, resized(slope, HEIGHT // 4, WIDTH // 4)).pixels[:]
+
+    assert np.diff(result[CORE].mean(axis=(0, 2))).std() < 0.25 * 0.9 / 210
+
+
+def test_a_real_edits_new_word_stays_level(data):
+    photo, edit = (read(data / f"edits/qwen-cat-sign/{name}.png") for name in ("before", "after"))
+
+    baseline = drift_of(photo, edit).mesh.at(np.array([[0.72] * 9, np.linspace(0.33, 0.72, 9)]))[0]
+
+    assert np.ptp(baseline) * len(photo) < 0.7
+
+
 @pytest.mark.parametrize("box", [(9, 3, 474, 702), (0, 39, 480, 681), (0, 144, 480, 720), (48, 0, 432, 720)], ids=str)
 def test_zoom_shift_and_crop_are_undone_and_the_light_is_carried_on(photo, box):
     top, left, bottom, right = box
@@ -105,9 +148,11 @@ def test_zoom_shift_and_crop_are_undone_and_the_light_is_carried_on(photo, box):
     outside = np.ones((HEIGHT, WIDTH), bool)
     outside[top:bottom, left:right] = False
 
-    restored = restore_edit(photo, returned(truth[top:bottom, left:right]))
+    edit = returned(truth[top:bottom, left:right])
 
-    assert restored.drift.box == pytest.approx(box, abs=1)
+    restored = restore_edit(photo, edit)
+
+    assert drift_of(photo, edit).box == pytest.approx(box, abs=1)
     assert error(restored.pixels[:][AWAY], truth[AWAY]) < 3
     assert error(restored.pixels[:][outside], truth[outside]) < 0.15 * error(photo[outside], truth[outside])
 
@@ -119,11 +164,11 @@ def test_a_bend_is_undone(photo):
     restored = restore_edit(photo, returned(bent))
 
     assert error(restored.pixels[:], relit(photo)) < 0.4 * error(bent, relit(photo))
-    assert restored.drift.bend == pytest.approx(3.6, abs=1)
+    assert drift_of(photo, returned(bent)).bend == pytest.approx(3.6, abs=1)
 
 
 def test_drift_is_told_in_one_line(photo):
-    line = str(restore_edit(photo, returned(photo[:, 72:])).drift)
+    line = restore_edit(photo, returned(photo[:, 72:])).report
 
     assert line.startswith("the edit was ")
     assert "cropped by 10.0% of its width, shifted 36 px left" in line
@@ -241,7 +286,7 @@ def test_a_real_removal_is_realigned_and_gone(data):
     restored = restore_edit(photo, read(folder / "after.jpg"))
 
     filling = np.s_[450:620, 300:1150]
-    assert str(restored.drift).startswith("the edit was")
+    assert restored.report.startswith("the edit was")
     assert restored.changes[:][filling].mean() > 230
     old, new = (ndimage.laplace(image[filling].mean(axis=2)) for image in (photo, restored.pixels[:]))
     assert abs((old * new).sum() / np.square(old).sum()) < 0.02

@@ -162,7 +162,7 @@ def test_a_pillow_depth_map_keeps_its_mode():
         ({"framing": (0, 0, 0, 9)}, "left, top, right and bottom"),
         ({"framing": (0, 0, np.nan, 9)}, "left, top, right and bottom"),
         ({"framing": None}, "choose one of"),
-        ({"framing": (100, 100, 400, 300)}, "not in the photo's"),
+        ({"framing": (100, 100, 400, 300)}, "looks like a box in the photo's pixels"),
         ({"channel_axis": 0}, "three axes"),
         ({"channel_axis": 3}, "give 0 for"),
         ({"holes": -1}, "no uint8 can be"),

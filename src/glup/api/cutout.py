@@ -1,5 +1,7 @@
 """`cutout`: a photo's subject at full size, from a small mask of it."""
 
+from collections.abc import Sequence
+
 from numpy.typing import DTypeLike
 
 from glup.engine.arrays import ImageLike, as_photo
@@ -16,6 +18,7 @@ def cutout(
     *,
     background: Background | None = None,
     framing: Framing = "auto",
+    region: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
 ) -> ImageLike:
     """Cuts a photo's subject out, with edges redrawn from the photo and free of the old background's colours.
@@ -29,7 +32,7 @@ def cutout(
     background : optional
         What to lay the subject over: "blur" for the photo's own background out of focus; a colour, as "white",
         "#00b140", three integers in 0..255 or three floats in 0..1; or an image, which is scaled to cover the photo.
-    framing
+    framing, region
         As in `upsample`.
     dtype : optional
         The result's, in place of the photo's.
@@ -46,7 +49,9 @@ def cutout(
     >>> glup.cutout(photo, mask).shape
     (480, 640, 4)
     """
-    request = Request.of(cutout=True, background=as_background(background), framing=framing, dtype=dtype).as_mask()
+    request = Request.of(
+        cutout=True, background=as_background(background), framing=framing, region=region, dtype=dtype
+    ).as_mask()
     pixels, packaging = as_photo(photo)
     enlarger = Enlarger(request.for_picture(pixels.dtype), pixels, small_mask, name="the mask")
     warn(enlarger.notes)

@@ -12,7 +12,7 @@ from glup.engine import planfile
 from glup.engine.arrays import ImageLike, as_guide
 from glup.engine.enlarger import Enlarger
 from glup.engine.fitting import FitOptions
-from glup.engine.request import Request, TargetKeywords
+from glup.engine.request import PlacedKeywords, Request
 from glup.engine.sampler import Sampler
 from glup.errors import describe, warn
 
@@ -51,7 +51,8 @@ class Plan:
         *,
         out: np.ndarray | None = None,
         enlarged: ImageLike | None = None,
-        **options: Unpack[TargetKeywords],
+        within: ImageLike | None = None,
+        **options: Unpack[PlacedKeywords],
     ) -> ImageLike:
         """Brings an operator's result for `small` to full size.
 
@@ -60,7 +61,7 @@ class Plan:
         small_target : array or Pillow image
             Of the size of `small`, with any number of channels of bools, integers or floats. NaN marks a hole.
             With a `kind` or a `framing` it may have any size.
-        out, enlarged, **options
+        out, enlarged, within, **options
             As in `upsample`, except that the default framing is "stretch". A kind needs the guide, which the plans
             of the paper's methods don't keep.
 
@@ -69,8 +70,8 @@ class Plan:
         array or Pillow image
             Of the guide's size, with the target's dtype and channels.
         """
-        request = Request.of(options, TargetKeywords, enlarged=enlarged)
-        request.check_device(small_target, enlarged, out, host_only=True)
+        request = Request.of(options, PlacedKeywords, enlarged=enlarged, within=within)
+        request.check_device(small_target, enlarged, within, out, host_only=True)
         enlarger = Enlarger(request, self._sampler, small_target)
         warn(enlarger.notes)
         return enlarger.whole(out)

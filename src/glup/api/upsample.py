@@ -6,6 +6,7 @@ from numpy.typing import DTypeLike
 from glup.engine.arrays import ImageLike, as_guide, is_on_gpu
 from glup.engine.enlarger import Enlarger
 from glup.engine.framing import Framing
+from glup.engine.regions import Regions
 from glup.engine.request import Request
 from glup.errors import warn
 from glup.kinds.general.bounds import Clip
@@ -17,10 +18,13 @@ def upsample(
     *,
     kind: str | None = None,
     framing: Framing = "auto",
+    region: Regions | None = None,
     channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
     holes: float | str | None = None,
     enlarged: ImageLike | None = None,
+    within: ImageLike | None = None,
+    extend: bool = False,
     small_guide: ImageLike | None = None,
     method: str = "refined",
     labels: bool = False,
@@ -43,6 +47,9 @@ def upsample(
     framing : {"auto", "stretch", "letterbox", "pad", "crop"} or (left, top, right, bottom)
         How the target lies on the guide, or the guide's box in the target's pixels. "auto" takes it for
         stretched unless its edges clearly say otherwise, and then warns of what it found.
+    region : (left, top, right, bottom), optional
+        The box that the target covers, in the guide's pixels. Outside it an edit leaves the guide's own pixels, a
+        mask is clear and depth is a hole. A stack of masks takes a box for each. An edit's box is found if not given.
     channel_axis : int, optional
         The target's channel axis, and the result's. Each channel is then a mask or a depth map of its own.
     dtype : optional
@@ -52,6 +59,10 @@ def upsample(
         unless this is "none".
     enlarged : array or Pillow image, optional
         For an edit: the same edit as another upscaler enlarged it, which supplies the new content.
+    within : array or Pillow image, optional
+        For an edit: a mask of any size. Where it is clear, the result has the guide's own pixels.
+    extend : bool
+        For an outpainted edit: return its whole canvas, at the guide's scale.
     small_guide : array or Pillow image, optional
         The image that the other tool saw, in the guide's units. By default it is the guide,
         area-resized, unless the target shows that the tool resized in another way.
@@ -75,7 +86,7 @@ def upsample(
     """
     options = {name: value for name, value in locals().items() if name not in ("guide", "small_target", "out")}
     request = Request.of(**options)
-    request.check_device(guide, small_target, small_guide, enlarged, out)
+    request.check_device(guide, small_target, small_guide, enlarged, within, out)
     if any(map(is_on_gpu, (guide, small_target, small_guide, out))):
         from glup.engine import gpu
 

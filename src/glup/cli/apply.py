@@ -17,6 +17,9 @@ def apply(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The image to write.")],
     *,
     chosen: dict[str, Any],
+    region: given.Region = None,
+    within: given.Within = None,
+    extend: given.Extend = False,
     enlarged: given.Enlarged = None,
     changes: given.Changes = None,
     quality: given.Quality = None,
@@ -25,7 +28,9 @@ def apply(
     from glup.jobs.options import Options
     from glup.jobs.plans import ApplyJob
 
-    request = request_of(chosen, enlarged=enlarged and str(enlarged), changes=bool(changes)).as_mask()
-    partners = {"target": edited} | ({"enlarged": enlarged} if enlarged else {})
+    others = {role: path for role, path in (("enlarged", enlarged), ("within", within)) if path}
+    named = {role: str(path) for role, path in others.items()}
+    request = request_of(chosen, region=region, extend=extend, changes=bool(changes), **named).as_mask()
+    partners = {"target": edited} | others
     warn(ApplyJob(plan, output, partners, Options(request, quality=quality), changes)())
     say(f"wrote {output}")

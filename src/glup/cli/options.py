@@ -51,6 +51,15 @@ Output = Annotated[
 Enlarged = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Edits: take new content from this enlargement of the edit.")
 ]
+Region = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="LEFT,TOP,RIGHT,BOTTOM",
+        help="The box of the photo that the small image covers. Repeat it for each mask of a stack.",
+    ),
+]
+Within = Annotated[Path | None, typer.Option(metavar="FILE", help="Edits: change only what is white in this mask.")]
+Extend = Annotated[bool, typer.Option("--extend", help="Edits: keep what was outpainted, on a larger canvas.")]
 Changes = Annotated[Path | None, typer.Option(metavar="FILE", help="Edits: also write the map of what counted as new.")]
 Ratio = Annotated[
     float | None,

@@ -84,6 +84,8 @@ def request_of(chosen: dict[str, Any], **more: Any) -> "Request":
     from glup.jobs.cutouts import checked_background
 
     values = {name: value for name, value in [*more.items(), *chosen.items()] if value is not None}
+    if boxes := [_numbers(text) for text in values.pop("region", ())]:
+        values["region"] = boxes if len(boxes) > 1 else boxes[0]
     if "background" in values:
         values |= {"background": checked_background(values["background"]), "cutout": False}
     return Request.of(**values, flags=True)

@@ -25,6 +25,9 @@ def upsample(
     output: given.Output = None,
     *,
     chosen: dict[str, Any],
+    region: given.Region = None,
+    within: given.Within = None,
+    extend: given.Extend = False,
     enlarged: given.Enlarged = None,
     changes: given.Changes = None,
     method: given.Method = "refined",
@@ -54,8 +57,9 @@ def upsample(
     for path in (guide, small):
         if not is_pipe(path):
             path.stat()  # Says which is missing.
-    others = {role: path for role, path in (("small_guide", small_guide), ("enlarged", enlarged)) if path}
-    named = {role: str(path) for role, path in others.items()}
+    images = {"small_guide": small_guide, "enlarged": enlarged, "within": within}
+    others = {role: path for role, path in images.items() if path}
+    named = {role: str(path) for role, path in others.items()} | {"region": region, "extend": extend}
     request = request_of(chosen, framing="auto", method=method, changes=bool(changes), **named).as_mask()
     options = Options(request, strips, quality, max_gigapixels * 1e9)
     encoder_options = given.assignments(codec_options, "--codec-option")
@@ -69,7 +73,7 @@ def upsample(
 
         if not (small.is_dir() or is_video(small)):
             raise InputError(f"{guide} is a clip but {small} is not; give a small clip, or a folder of small frames")
-        if refused := request.chosen(*others, "changes") + ["scheduler"] * bool(scheduler):
+        if refused := request.chosen(*others, "changes", "extend") + ["scheduler"] * bool(scheduler):
             raise InputError(f"{request.spell(refused[0])} is for images, and {guide} is a clip; leave it out")
         name = guide.stem + (outputs.video_suffix or clip_suffix(guide, request.cutout))
         path = outputs.path / name if outputs.is_folder else outputs.path

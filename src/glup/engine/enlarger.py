@@ -1,6 +1,8 @@
 """The one way from a small target to its full-size result."""
 
+import re
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,15 @@ import numpy as np
 from glup.backends.cpu.threads import run_bands
 from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError, describe
-from glup.kinds.dtypes import converted, scale_to
+from glup.kinds.box import Box
+from glup.kinds.dtypes import converted, in_dtype, scale_to
 from glup.kinds.enlarged import Enlarged
 from glup.methods.guides import kernel_rows
 
 from .arrays import ImageLike, Packaging, as_colours, as_guide, as_image, as_out, shape_of
 from .placement import channels_last, looks_channels_first, place
-from .request import PARTNERS, Request
+from .regions import cropped, pasted
+from .request import DTYPES, PARTNERS, Request
 from .sampler import Sampler
 
 
@@ -37,15 +41,19 @@ class Enlarger:
         self.finding, found = place(request, self._guide, whole, name)
         self.target = self.finding.cut(whole, whole.shape)
         self._options = self._options_for(whole.shape)
-        self.pixels, notes, self.report, self.changes = self._enlarge()
-        self.notes += [*found, *notes]
+        try:
+            self.pixels, notes, self.report, self.changes, self.canvas = self._enlarge()
+        except InputError as error:
+            error.args = (self._spelled(str(error)),)
+            raise
+        self.notes += [*found, *(type(note)(self._spelled(note)) for note in notes)]
 
     def whole(self, out: Any = None) -> ImageLike:
         shape, packaging, axis = self.pixels.shape, self._packaging, self._axis
         if self._request.kind.has_ids and shape[2] != self.target.shape[2]:  # The classes' axis is used up.
             axis = None
         if axis is None and shape[2] != self.target.shape[2]:
-            packaging = replace(packaging, flat=True)
+            packaging = replace(packaging, flat=shape[2] == 1)
         if out is None:
             if axis is not None and self._request.kind.is_map:  # Each map of a stack is in one piece.
                 pixels = np.empty((shape[2], *shape[:2]), self.pixels.dtype).transpose(1, 2, 0)
@@ -77,9 +85,14 @@ class Enlarger:
             return target
         return converted(target, dtype, scale_to(dtype, target, None, request.labels or request.kind.has_units))
 
+    def _spelled(self, message: str) -> str:
+        return re.sub(r"`(\w+)`", lambda name: self._request.spell(name[1]), message)
+
     def _implied_axis(self, target: ImageLike) -> int | None:
         """Only the general method can have many channels, so only that has to take the shape as it stands."""
         shape, moves = shape_of(target), not self._request.kind.uses_samples
+        if isinstance(boxes := self._request.region, list) and len(shape) == 3:
+            return -1 if shape[2] == len(boxes) != shape[0] else 0
         if (self._sampler and not moves) or 0 in shape or not looks_channels_first(shape, self._guide.shape):
             return None
         reading = "channels first" if moves else f"an image of height {shape[0]} with {shape[2]} channels"
@@ -100,7 +113,9 @@ class Enlarger:
         if request.holes is not None and not isinstance(request.holes, str):
             _check_holes(request.holes, self.target.dtype)
         for name, image in options.items():
-            if name in PARTNERS:
+            if name == "within":  # It has the guide's view, where the others have the target's.
+                options[name], _ = as_colours(image, name)
+            elif name in PARTNERS:
                 pixels, _ = as_guide(image, name) if name == "small_guide" else self._read(image, name)
                 options[name] = self.finding.cut(pixels, whole_shape)
         if self._packaging.paletted and request.kind.accepts("labels"):
@@ -108,9 +123,9 @@ class Enlarger:
         if sampler and request.kind.uses_samples:
             sampled = sampler.sampled
             options["method"] = sampled.method
-            if self.target.shape[:2] == sampled.grid.small_shape:
+            if self.target.shape[:2] == sampled.grid.small_shape and not self.finding.region:
                 options["fit"] = sampled, sampler.pairs
-            elif not request.chosen("framing"):
+            elif not request.chosen("framing", "region"):
                 raise InputError(
                     f"{self._name} is {describe(self.target.shape)} but this plan's small image is "
                     f"{describe(sampled.small.shape)}; pass the operator's result for plan.small, channels last, "
@@ -119,21 +134,46 @@ class Enlarger:
         return options
 
     def _enlarge(self) -> Enlarged:
-        kind, guide, target = self._request.kind, self._guide, self.target
-        if not kind.is_map or self._axis is None or target.shape[2] == 1:
-            return kind.enlarge(guide, target, **self._options)
-        first = kind.enlarge(guide, target[..., :1], **self._options)
+        request, guide, target = self._request, self._guide, self.target
+        count = target.shape[2] if request.kind.is_map and self._axis is not None else 1
+        regions: list[Box | None] = (
+            [*request.region] if isinstance(request.region, list) else [self.finding.region] * count
+        )
+        if len(regions) != count:
+            raise InputError(
+                f"`region` has {len(regions)} boxes but {self._name} has {count} of its maps; give a box for each"
+            )
+        first = self._in_region(target if count == 1 else target[..., :1], regions[0])
+        if count == 1:
+            return first
 
         def fill(top: int, out: np.ndarray) -> None:
             # Rows in strips come back for every map, but a whole stack needs only one in hand at a time.
             for channel in range(target.shape[2]):
-                drawing = drawings.get(channel) or kind.enlarge(guide, target[..., [channel]], **self._options).pixels
+                drawing = drawings.get(channel) or self._in_region(target[..., [channel]], regions[channel]).pixels
                 if len(out) < guide.shape[0]:
                     drawings[channel] = drawing
                 drawing.fill(top, out[..., channel, None])
 
         drawings = {0: first.pixels}
         return first._replace(pixels=Drawing((*guide.shape[:2], target.shape[2]), first.pixels.dtype, fill))
+
+    def _in_region(self, target: np.ndarray, region: Box | None) -> Enlarged:
+        kind, guide = self._request.kind, self._guide
+        if region is None or kind.is_photo:
+            return kind.enlarge(guide, target, **self._options, **({"region": region} if region else {}))
+        part = kind.enlarge(cropped(guide, region), target, **self._options)
+        return part._replace(pixels=pasted(part.pixels, region, Box.around(guide.shape), self._outside(part.pixels)))
+
+    def _outside(self, result: Drawing) -> Rows | float:
+        """What a result has beyond its region: holes, the guide's own colours, or nothing."""
+        request, dtype = self._request, result.dtype
+        if isinstance(request.holes, Real):
+            return float(request.holes)
+        if request.kind.has_units:
+            return np.nan if dtype.kind == "f" else 0
+        is_picture = request.kind.uses_samples and "labels" not in self._options and dtype.name in DTYPES
+        return in_dtype(self._guide, dtype) if is_picture and result.shape[2] == self._guide.shape[2] > 2 else 0
 
 
 def _check_finite(guide: np.ndarray) -> None:

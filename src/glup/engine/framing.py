@@ -7,12 +7,13 @@ them at any angle.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from glup.errors import InputError
+from glup.kinds.box import Box
+
+from .regions import as_box
 
 Shape = tuple[int, ...]
 Turn = Callable[[np.ndarray], np.ndarray]
@@ -37,33 +38,16 @@ _SHARP, _SHIFT = 0.07, 3
 _SETTLED = 0.6
 
 
-class Box(NamedTuple):
-    """The photo's place in the target's pixels. It may reach beyond them."""
-
-    left: int
-    top: int
-    right: int
-    bottom: int
-
-    @classmethod
-    def around(cls, shape: Shape) -> "Box":
-        return cls(0, 0, shape[1], shape[0])
-
-    def cut(self, target: np.ndarray) -> np.ndarray:
-        """The part of an (h, w, C) target that covers the photo. Beyond its edges, those are repeated."""
-        inside = target[max(0, self.top) : self.bottom, max(0, self.left) : self.right]
-        rows = max(0, -self.top), max(0, self.bottom - target.shape[0])
-        columns = max(0, -self.left), max(0, self.right - target.shape[1])
-        return np.pad(inside, (rows, columns, (0, 0)), "edge") if any(rows + columns) else inside
-
-
 class Finding(NamedTuple):
     framing: str
     box: Box
+    """The photo's place in the target's pixels. It may reach beyond them."""
     turn: Turn | None = None
     """What sets the target upright, before the box applies."""
     suspect: str | None = None
     """A framing that the target's flat bars or its edges suggest, but don't settle."""
+    region: Box | None = None
+    """The part of the photo that the box stands for, if not all of it."""
 
     def cut(self, image: np.ndarray, target_shape: Shape) -> np.ndarray:
         """The part that covers the photo, upright, of an (H, W, C) image that has the target's view at any size."""
@@ -78,15 +62,8 @@ class Finding(NamedTuple):
 def as_framing(framing: Any) -> str | Box:
     if isinstance(framing, str) and framing in FRAMINGS:
         return framing
-    sides = list(framing) if isinstance(framing, tuple | list) or np.ndim(framing) == 1 else []
-    if len(sides) == 4 and all(isinstance(side, Real) and math.isfinite(side) for side in sides):
-        box = Box(*(math.floor(side + 0.5) for side in sides))
-        if box.left < box.right and box.top < box.bottom:
-            return box
-    raise InputError(
-        f"the framing is {framing!r}; choose one of {', '.join(FRAMINGS)}, "
-        "or give the photo's left, top, right and bottom in the target's pixels"
-    )
+    box = "give the photo's left, top, right and bottom in the target's pixels"
+    return as_box(framing, "framing", f"choose one of {', '.join(FRAMINGS)}, or {box}")
 
 
 def box_of(framing: str, shape: Shape, target: np.ndarray) -> Box:

@@ -9,9 +9,11 @@ import numpy as np
 
 from glup.backends.rows import Rows
 from glup.errors import InputError, Note, describe
+from glup.kinds.box import Box
 
 from .checks import Spelling
-from .framing import FITTED, Box, Finding, Turn, find_framing
+from .framing import FITTED, Finding, Turn, box_of, find_framing
+from .regions import check_on_guide
 from .request import Request
 
 _FOUND = {
@@ -37,8 +39,14 @@ def place(
     if isinstance(framing, Finding):
         return framing, []
     if isinstance(framing, Box):
-        _check_box(framing, target.shape)
-        return Finding("box", framing), []
+        _check_box(framing, target.shape, shape, request.spell)
+        return _covered(Finding("box", framing), target.shape, shape), []
+    if request.region is not None:
+        for region in request.regions:
+            check_on_guide(region, shape)
+        own = request.region if isinstance(request.region, Box) else None
+        box = box_of(framing, own.shape, target) if own and request.frames_region else Box.around(target.shape)
+        return Finding("box", box, region=own), []
     framing = "stretch" if framing == FITTED or (request.kind.is_photo and framing == "auto") else framing
     on_its_side = turns is not None and looks_turned(shape, target.shape)
     tried = turns or ([partial(np.rot90, k=1), partial(np.rot90, k=-1)] if on_its_side else [])
@@ -52,6 +60,8 @@ def place(
             f"{name} is {describe(target.shape)} but the photo is {describe(shape)} when upright, so it looks turned "
             "by 90°, though its edges don't show which way; if its tool ignored the orientation, rotate it first"
         ]
+    if request.kind.is_photo:  # Its edges can't stand in for the rest of a photo, as a map's can.
+        finding = _covered(finding, (finding.turn(target) if finding.turn else target).shape, shape)
     return finding, lines + (_news_of(finding, name, request.spell) if framing == "auto" else [])
 
 
@@ -98,7 +108,29 @@ def _overview(guide: Rows) -> np.ndarray:
     return np.concatenate([guide[y : y + 1][:, min(step // 2, guide.shape[1] - 1) :: step].copy() for y in rows])
 
 
-def _check_box(box: Box, shape: tuple[int, ...]) -> None:
+def _covered(finding: Finding, target_shape: tuple[int, ...], shape: tuple[int, ...]) -> Finding:
+    """A box that passes the target by more than a rounding leaves only a region of the photo covered."""
+    inside = finding.box.within(Box.around(target_shape))
+    if all(abs(side - own) <= 1 for side, own in zip(finding.box, inside, strict=True)):
+        return finding
+    return finding._replace(box=inside, region=inside.placed(finding.box, shape))
+
+
+def _check_box(box: Box, shape: tuple[int, ...], guide_shape: tuple[int, ...], spell: Spelling) -> None:
+    def has_aspect(other: tuple[int, ...]) -> bool:
+        return abs(math.log(box.shape[0] * other[1] / (box.shape[1] * other[0]))) < 0.05
+
+    if box == (0, 0, 1, 1) and min(shape[:2]) > 2:
+        raise InputError(f"the framing {box} looks like fractions; give the photo's box in the target's pixels")
+    passes = [stop > 1.05 * side + 1 for stop, side in ((box.bottom, shape[0]), (box.right, shape[1]))]
+    # No tool pads one end of an axis and crops the other. And a box with the target's shape is the target's place.
+    is_lopsided = (passes[0] and box.top > 0) or (passes[1] and box.left > 0)
+    is_own = has_aspect(shape) and (any(passes) or (not has_aspect(guide_shape) and box != Box.around(shape)))
+    if (is_lopsided or is_own) and box.within(Box.around(guide_shape)) == box:
+        raise InputError(
+            f"the framing {box} looks like a box in the photo's pixels, but is the photo's place in the "
+            f"{describe(shape)} target's; if the target shows that part of the photo, give it as {spell('region')}"
+        )
     for start, stop, side in (box.top, box.bottom, shape[0]), (box.left, box.right, shape[1]):
         if start >= side or stop <= 0 or stop - start > _REACH * side:
             raise InputError(

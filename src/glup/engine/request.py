@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glup.errors import InputError, InputTypeError
+from glup.kinds.box import Box
 from glup.kinds.general.bounds import Clip, clip_pair
 from glup.kinds.table import GENERAL, KINDS, MASK, Kind
 
 from .arrays import ImageLike, is_on_gpu
 from .checks import as_flag, as_keyword, check_choice
 from .fitting import FitKeywords, FitOptions
-from .framing import Box, Finding, Framing, as_framing
+from .framing import FITTED, Finding, Framing, as_framing
+from .regions import Regions, as_regions
 
 DEVICES = ("cpu", "cuda")
 DTYPES = ("uint8", "uint16", "float16", "float32", "float64")
@@ -35,12 +37,19 @@ class TargetKeywords(TypedDict, total=False):
     device: str
 
 
+class PlacedKeywords(TargetKeywords, total=False):
+    """The options of a call that is handed its target. An operator is shown the whole guide, so it covers that."""
+
+    region: Regions | None
+    extend: bool
+
+
 class OperatorKeywords(TargetKeywords, FitKeywords, total=False):
     """The options of a call that runs an operator."""
 
 
-# Options that are further images of the target's view. Only a call that is handed the target can be handed these.
-PARTNERS = ("small_guide", "enlarged")
+# Options that are further images. Only a call that is handed the target can be handed these.
+PARTNERS = ("small_guide", "enlarged", "within")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +58,7 @@ class Request(FitOptions):
 
     kind: Kind = GENERAL
     framing: str | Box | Finding = "stretch"
+    region: Box | list[Box] | None = None
     channel_axis: int | None = None
     dtype: np.dtype[Any] | None = None
     holes: float | str | None = None
@@ -57,6 +67,8 @@ class Request(FitOptions):
     device: str = "cpu"
     small_guide: ImageLike = None
     enlarged: ImageLike = None
+    within: ImageLike = None
+    extend: bool = False
     changes: bool = False
 
     cutout: bool = False
@@ -84,6 +96,8 @@ class Request(FitOptions):
         kind = KINDS[named]
         if "framing" in values:
             values["framing"] = as_framing(values["framing"])
+        if values.get("region") is not None:
+            values["region"] = as_regions(values["region"])
         if values.get("dtype") is not None:
             values["dtype"] = _as_dtype(values["dtype"])
         given = tuple(sorted(values))
@@ -95,6 +109,12 @@ class Request(FitOptions):
         self._check_sizing("seconds", "fps", "ratio", "size", "max_pixels")
         if refused := self._refused_by(self.kind):
             raise InputError(self._refusal(refused[0]))
+        if isinstance(self.region, list) and not self.kind.is_map:
+            raise InputError(
+                f"only a stack of masks or depth maps takes a box for each; give one {self.spell('region')}"
+            )
+        if self.frames_region and (isinstance(self.framing, Box) or isinstance(self.region, list)):
+            raise InputError(f"{self.spell('region')} says where the target lies; leave out {self.spell('framing')}")
         if self.device != "cpu":
             self.check_on_grid(f"the device {self.device!r}")
             if timed := self.chosen("seconds", "fps", "repair"):
@@ -138,9 +158,23 @@ class Request(FitOptions):
         return self.cutout or self.background is not None
 
     @property
+    def regions(self) -> list[Box]:
+        return [self.region] if isinstance(self.region, Box) else self.region or []
+
+    @property
+    def frames_region(self) -> bool:
+        """Whether a framing says how the target lies on its region. Otherwise it is stretched over that."""
+        is_named = not isinstance(self.framing, Finding) and self.framing not in ("auto", "stretch", FITTED)
+        return self.region is not None and is_named
+
+    @property
     def any_size(self) -> bool:
         """Whether a target may have another shape than the small image that it was made from."""
-        return not self.kind.uses_samples or bool(self.chosen("framing")) or self.channel_axis not in (None, -1, 2)
+        return (
+            not self.kind.uses_samples
+            or bool(self.chosen("framing", "region"))
+            or self.channel_axis not in (None, -1, 2)
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -176,7 +210,7 @@ class Request(FitOptions):
 
     def _check_values(self) -> None:
         check_choice("device", self.device, DEVICES)
-        for name in ("labels", "cutout"):
+        for name in ("labels", "cutout", "extend"):
             check_choice(name, getattr(self, name), (True, False))
         if not isinstance(self.clip, bool | None):
             clip_pair(self.clip)

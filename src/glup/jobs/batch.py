@@ -46,7 +46,11 @@ def run_batch(
     for job in jobs:
         if _identity(job.output) in inputs:
             summary.failures[job.source] = f"{job.output} is an input, and glup never overwrites one"
-        elif not force and journal.is_current(job.output, fingerprints[job.output]):
+        elif (
+            not force
+            and journal.is_current(job.output, fingerprints[job.output])
+            and all(map(Path.is_file, job.by_products))
+        ):
             summary.up_to_date += 1
         else:
             due.append(job)

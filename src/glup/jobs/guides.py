@@ -11,12 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glup.backends.rows import Drawing, Rows
+from glup.engine.regions import pasted
 from glup.errors import InputError
 from glup.files.images import ImageFile, Picture
 from glup.files.metadata import Metadata
 from glup.files.raster import Spans
 from glup.jobs.job import Advance, no_progress
 from glup.jobs.strips import Scanner, Strips, ahead, spans_of
+from glup.kinds.box import Box
+from glup.methods.white import full_scale
 
 
 def check_finite(pixels: np.ndarray, name: str) -> None:
@@ -97,6 +100,12 @@ class Guide:
         return cls(
             np.atleast_3d(picture.pixels), None if picture.alpha is None else picture.alpha[..., None], picture.metadata
         )
+
+    def extended(self, canvas: Box) -> "Guide":
+        """For a result that reaches beyond the photo, where it is opaque."""
+        if (alpha := self.alpha) is None:
+            return self
+        return replace(self, alpha=pasted(alpha, Box.around(alpha.shape), canvas, full_scale(alpha.dtype)))
 
     def without_colours(self, top: int, bottom: int) -> Picture:
         """What some rows of a result inherit. Of the colours it has only their number and dtype."""

@@ -36,8 +36,13 @@ class Job(ABC):
         )
 
     @property
+    def by_products(self) -> tuple[Path, ...]:
+        """The files that it writes beside its output."""
+        return ()
+
+    @property
     def recipe(self) -> str:
-        """All else that it depends on."""
+        """All else that the output depends on."""
         return repr((self, list(self.partners)))
 
     def absolute(self) -> Self:

@@ -56,7 +56,11 @@ class ApplyJob(UpsampleJob):
         file, size = open_target(self.partners["target"], self.options), sampler.sampled.grid.small_shape
         check_size(self.output, sampler.shape)
         picture, lines = read_target(file, sampler.shape, request)
-        if (shape := picture.pixels.shape[:2]) != size and request.kind.uses_samples and not request.chosen("framing"):
+        if (
+            (shape := picture.pixels.shape[:2]) != size
+            and request.kind.uses_samples
+            and not request.chosen("framing", "region")
+        ):
             remedy = "rotate it back" if looks_turned(size, shape) else "edit it without resizing or cropping"
             raise InputError(
                 f"{file.name} is {describe(shape)} but the small image of {self.source} is {describe(size)}; {remedy}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from glup.backends.grid import Grid
 from glup.engine.framing import Finding
+from glup.engine.regions import cropped
 from glup.engine.request import Request
 from glup.files.conversion import change_depth
 from glup.files.images import Picture
@@ -53,8 +54,9 @@ def _is_inherited(alpha: np.ndarray, finding: Finding, guide: Guide) -> bool:
     from glup.methods.sampling import taken
 
     small = finding.cut(alpha[..., None], alpha.shape)
-    if guide.alpha is None or small.shape[0] > guide.alpha.shape[0] or small.shape[1] > guide.alpha.shape[1]:
+    own = cropped(guide.alpha, finding.region) if guide.alpha is not None and finding.region else guide.alpha
+    if own is None or small.shape[0] > own.shape[0] or small.shape[1] > own.shape[1]:
         return False
-    shrunk = taken(guide.alpha, Grid.between(guide.alpha.shape, small.shape), "area")
+    shrunk = taken(own, Grid.between(own.shape, small.shape), "area")
     difference = np.abs(change_depth(small, np.float32) - change_depth(shrunk, np.float32))
     return bool(difference.mean() < 0.03 and difference.max() < 0.9)

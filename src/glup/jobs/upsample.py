@@ -1,5 +1,6 @@
 """One small image that another tool made, brought to the size of its guide."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -10,7 +11,7 @@ from glup.engine.placement import place
 from glup.engine.request import Request
 from glup.errors import InputError, Note, describe
 from glup.files import formats
-from glup.files.atomic import check_writable
+from glup.files.atomic import check_writable, replacing
 from glup.files.images import ImageFile, Picture, check_size
 from glup.jobs.cutouts import prepared, write_lifted
 from glup.jobs.guides import Guide, GuideFile
@@ -26,10 +27,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class UpsampleJob(Job):
-    """Its partners are the "target", and any of the request's options that are images of the target's view."""
+    """Its partners are the "target", and any of the request's options that are images."""
 
     changes: Path | None = None
     """Where to write the map of an edit's new content."""
+
+    @property
+    def by_products(self) -> tuple[Path, ...]:
+        return (self.changes,) if self.changes else ()
 
     def absolute(self) -> Self:
         return replace(super().absolute(), changes=self.changes and self.changes.absolute())
@@ -67,12 +72,18 @@ class UpsampleJob(Job):
             guide = replace(guide, metadata=guide.metadata.rearranged())
         # A kind's result may span another range than its target, so that stands in only where it must.
         sample = enlarger.sample() if guide.streams or request.kind.uses_samples else None
-        lines += write_result(self.output, enlarger.pixels, guide, target.dress, self.options, sample)
-        if self.changes and enlarger.changes:
-            plain = replace(self.options, request=Request.of(), quality=None)
-            bare = replace(guide, alpha=None)
-            lines += write_result(self.changes, enlarger.changes, bare, lambda rows, photo: Picture(rows), plain)
-        return lines
+        if enlarger.canvas:
+            check_size(self.output, enlarger.canvas.shape)
+            guide = guide.extended(enlarger.canvas)
+        with ExitStack() as stack:
+            if self.changes and enlarger.changes:  # It takes its place only once the result has.
+                plain, bare = (
+                    replace(self.options, request=Request.of(), quality=None),
+                    Guide(guide.colours, None, guide.metadata, guide.streams),
+                )
+                draft = stack.enter_context(replacing(self.changes))
+                lines += write_result(draft, enlarger.changes, bare, lambda rows, photo: Picture(rows), plain)
+            return lines + write_result(self.output, enlarger.pixels, guide, target.dress, self.options, sample)
 
     def _checked_request(self) -> Request:
         check_writable(self.output, self.inputs)
@@ -87,7 +98,7 @@ class UpsampleJob(Job):
     def _larger_warnings(self, guide: ImageFile, target: ImageFile, picture: Picture) -> list[str]:
         """A model's result has one size for all photos, and may outgrow one. Larger colours mean swapped names."""
         shape = picture.pixels.shape
-        if shape[0] <= guide.shape[0] or shape[1] <= guide.shape[1]:
+        if shape[0] <= guide.shape[0] or shape[1] <= guide.shape[1] or self.options.request.extend:
             return []
         found = f"{target.name} is {describe(shape)}, larger than the guide {guide.name} at {guide.size_text}"
         if (
@@ -105,4 +116,5 @@ class UpsampleJob(Job):
                 f"the small guide {file.name} is {file.size_text} but {target.name} is {describe(shape)}; "
                 "they must be of one size"
             )
-        return np.atleast_3d(file.read().pixels)
+        image = file.read()
+        return np.atleast_3d(image.stacked() if role == "within" else image.pixels)

@@ -37,7 +37,7 @@ class Kind:
     suffixes: tuple[str, ...] = ()
     """The files that can hold a result, the usual one first, if not any can."""
     is_photo: bool = False
-    """Whether the target is a photo in its own right, which finds its own place on the guide."""
+    """Whether the target is a photo in its own right, which finds its own place on the guide, or takes a `region`."""
     uses_samples: bool = False
     """Whether it works from the small guide that the operator saw, which it then gets as `fit`."""
 
@@ -64,7 +64,7 @@ GENERAL = Kind(
 )
 MASK = Kind("mask", "mask:upsample_mask", allows=_LIFTING, is_data=True, is_map=True, is_opacity=True)
 DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), is_data=True, is_map=True, has_units=True)
-EDIT = Kind("edit", "edit:enlarge", takes=("enlarged",), allows=("changes",), is_photo=True)
+EDIT = Kind("edit", "edit:restore_edit", takes=("enlarged", "within", "extend"), allows=("changes",), is_photo=True)
 CLASSES = Kind("classes", "classes:upsample_classes", is_data=True, has_units=True, has_ids=True)
 FLOW = Kind(
     "flow",

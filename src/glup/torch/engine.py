@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.library import custom_op
 
-from glup.engine.request import PARTNERS, Request, TargetKeywords
+from glup.engine.request import PARTNERS, PlacedKeywords, Request, TargetKeywords
 from glup.errors import InputError, InputTypeError
 from glup.kinds.classes import id_dtype
 from glup.kinds.table import KINDS
@@ -58,6 +58,7 @@ def enlarge(task: Task, target: Tensor, options: Mapping[str, Any], pairs: Tenso
 def check_options(method: str, options: Mapping[str, Any]) -> None:
     """For options that are given before there is a target."""
     rest = {name: value for name, value in options.items() if name not in ("labels", "clip", "dtype")}
+    Request.of(dict.fromkeys(rest.keys() - TargetKeywords.__annotations__), TargetKeywords)
     as_bounds(options.get("clip"))
     encoded(method, as_labels(options.get("labels", False)), options.get("clip"), (), **rest)
 
@@ -77,9 +78,11 @@ def encoded(method: str, labels: bool, clip: Any, partners: tuple[str, ...], **o
     for name in _ARRAYS_ONLY:
         if name in options:
             raise InputTypeError(f"{name} is for arrays: a tensor's channels come second, and it has its device")
+    if options.get("extend"):
+        raise InputError("extend is for arrays, since the images of a batch would each get a size of their own")
     options |= {"dtype": "float32"} if options.get("dtype") == "bfloat16" else {}
     own = {"method": method, "labels": labels, "clip": clip, **dict.fromkeys(partners, "a tensor")}
-    Request.of(options, TargetKeywords, **own)
+    Request.of(options, PlacedKeywords, **own)
     return json.dumps(own | options, default=lambda value: np.asarray(value).tolist())
 
 
@@ -100,7 +103,12 @@ def redraw(
         photo, image, *others = (as_array(channels_last(each[index].cpu())) for each in (guide, target, *partners))
         seen = None if small is None else as_array(channels_last(small[index].cpu()))
         own = replace(request, **dict(zip(names, others, strict=True)))
-        result.copy_(torch.from_numpy(np.atleast_3d(host.enlarged(own, photo, image, seen, point))).permute(2, 0, 1))
+        pixels = np.atleast_3d(host.enlarged(own, photo, image, seen, point))
+        if pixels.shape[2] != len(result):
+            raise InputError(
+                "a grey edit of a part of a colour photo has a result in colour; expand it to three channels"
+            )
+        result.copy_(torch.from_numpy(pixels).permute(2, 0, 1))
     return out
 
 

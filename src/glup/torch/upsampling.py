@@ -34,9 +34,9 @@ def upsample(
         The images that the network saw, in the guide's units.
     method : {"refined", "glu", "gnu"}
     **options
-        `labels`, `clip`, `kind`, `framing`, `holes`, `dtype` and `enlarged`, as in `glup.upsample`. With a kind, each
-        channel is a mask or a depth map of its own. All but `labels`, `clip` and a change between floats run on the
-        CPU, wherever the tensors are, and have no gradient.
+        `labels`, `clip`, `kind`, `framing`, `region`, `holes`, `dtype`, `enlarged` and `within`, as in `glup.upsample`.
+        With a kind, each channel is a mask or a depth map of its own. All but `labels`, `clip` and a change between
+        floats run on the CPU, wherever the tensors are, and have no gradient.
 
     Returns
     -------

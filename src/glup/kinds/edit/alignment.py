@@ -1,15 +1,16 @@
 """Finds an edit's drift to a fraction of a pixel, by Gauss-Newton steps from coarse to fine."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from glup.backends.cpu.planes import gaussian_blur
-from glup.errors import InputError
+from glup.backends.cpu.threads import together
 
 from .pictures import UnitImage
-from .planes import grey, pooled, source_of
+from .planes import grey, pooled, ramp, source_of
 from .search import Placement, has_edges, likeness, placements
 from .warping import Mesh, centres, sampled
 
@@ -19,9 +20,15 @@ _TERMS = 7
 _MOST_PIXELS = 400_000
 _LEAST_SIDE = 24
 # Likenesses: above the first no other placement is looked for, and below the second the edit shows another photo.
-_CERTAIN, _RELATED = 14.0, 8.0
+_CERTAIN, RELATED = 14.0, 8.0
 # An edit that lies this close to its photo, in its own pixels, is not resampled.
 _STILL = 0.12
+# The detail from which new content counts as an edge; and the slope of a bend, all over such edges, that is as
+# unlikely as one standard deviation.
+_EDGE, _TILT = 0.01, 5e-4
+# The shares of its edges, unexplained by the photo, between which an editor comes to count as redrawing them all.
+_REDRAWN = 0.5, 0.65
+_IN_PLACE = Placement((1, 1), (0, 0))
 
 
 class _Level(NamedTuple):
@@ -36,35 +43,48 @@ class _Fit(NamedTuple):
     information: np.ndarray
 
 
-def align(photo: UnitImage, edit: UnitImage, reshaped: float) -> Mesh:
-    """The map from the edit to the photo. `reshaped` is the edit's aspect ratio over the full photo's."""
+def align(photo: UnitImage, edit: UnitImage, reshaped: float) -> tuple[float, Mesh]:
+    """The images' likeness, and the map from the edit to the photo.
+
+    `reshaped` is the edit's aspect ratio over the full photo's. Where the photo has too little to go by, the likeness
+    is infinite. There, and where the two are not related, the edit is left where it is.
+    """
     shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
     if min(shape) < _LEAST_SIDE:
-        return Mesh.identity()
+        return np.inf, Mesh.identity()
     levels = _pyramid(photo, edit, shape)
     rough = [level for level in levels if level.edit.size < 40_000] or levels[:1]
     if not has_edges(levels[: len(rough) + 1][-1].photo):
-        return Mesh.identity()
+        return np.inf, Mesh.identity()
 
-    def tried(placement: Placement) -> tuple[float, _Fit]:
-        fit = _refined(_start(placement), rough, steps=4, bendiness=0.05)
-        mesh = _mesh(fit.coefficients)
-        return max(likeness(_moved(level.photo, mesh), level.edit) for level in rough), fit
-
-    score, fit = tried(Placement((1, 1), (0, 0)))
+    score, fit = _tried(rough, _IN_PLACE)
     for side, count, enough in (48, 3, 3 * _CERTAIN), (112, 6, _CERTAIN):
         if score < enough:
-            for other, its_fit in map(tried, placements(*rough[-1], reshaped, side, count)):
+            found = placements(*rough[-1], reshaped, side, count)
+            for other, its_fit in together(*(partial(_tried, rough, placement) for placement in found)):
                 score, fit = (other, its_fit) if other > 1.05 * score else (score, fit)
 
     fit = _refined(fit.coefficients, levels[len(rough) - 1 :], steps=3, bendiness=1)
     mesh = _mesh(fit.coefficients)
-    if score < _RELATED and all(likeness(_moved(photo, mesh), edit) < _RELATED for photo, edit in levels[len(rough) :]):
-        raise InputError(
-            "the edit doesn't look like an edit of this photo: their edges match nowhere; "
-            "check that it is the right pair, that neither was turned or mirrored, and that a crop took at most a fifth"
-        )
-    return Mesh.identity() if _distance(fit, shape) < _STILL else mesh
+    if score < RELATED:
+        finer = (likeness(_moved(photo, mesh), edit) for photo, edit in levels[len(rough) :])
+        score = RELATED if any(each >= RELATED for each in finer) else score
+    return score, Mesh.identity() if score < RELATED or _distance(fit, shape) < _STILL else mesh
+
+
+def rough_match(photo: UnitImage, edit: UnitImage) -> tuple[float, Mesh]:
+    """As `align`, for small images that lie within a few percent of each other."""
+    shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
+    if min(shape) < _LEAST_SIDE:
+        return 0, Mesh.identity()
+    score, fit = _tried(_pyramid(photo, edit, shape), _IN_PLACE)
+    return score, _mesh(fit.coefficients)
+
+
+def _tried(levels: Sequence[_Level], placement: Placement) -> tuple[float, _Fit]:
+    fit = _refined(_start(placement), levels, steps=4, bendiness=0.05)
+    mesh = _mesh(fit.coefficients)
+    return max(likeness(_moved(level.photo, mesh), level.edit) for level in levels), fit
 
 
 def _pyramid(photo: UnitImage, edit: UnitImage, shape: tuple[int, int]) -> list[_Level]:
@@ -114,9 +134,9 @@ def _refined(coefficients: np.ndarray, levels: Sequence[_Level], steps: int, ben
     for level in levels:
         edit = _band(level.edit)
         for _ in range(steps):
-            information, pull = _equations(level.photo, edit, _mesh(coefficients))
-            pull -= stiffness * (coefficients - expected).ravel()
-            step = np.linalg.solve(information + np.diag(stiffness), pull).reshape(coefficients.shape)
+            information, pull, rigidity = _equations(level.photo, edit, _mesh(coefficients))
+            pull -= stiffness * (coefficients - expected).ravel() + rigidity @ coefficients.ravel()
+            step = np.linalg.solve(information + rigidity + np.diag(stiffness), pull).reshape(coefficients.shape)
             coefficients = coefficients + step
             if _distance(_Fit(step, information), edit.shape) < 0.03:
                 break
@@ -127,8 +147,8 @@ def _band(plane: np.ndarray) -> np.ndarray:
     return gaussian_blur(plane, 0.8) - gaussian_blur(plane, 2.5)
 
 
-def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """The normal equations of one step, from squares of a few pixels.
+def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The normal equations of one step, from squares of a few pixels; and their `_rigidity`.
 
     Each square has a gain of its own, which takes out the edit's change of light. It weighs by how well the photo
     explains it, so new content counts for nothing.
@@ -153,7 +173,25 @@ def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndar
     squares = weight * gain**2 * means[7:].reshape(2, 2, *own.shape) * sizes * sizes[:, None]
     by_row = np.einsum("ijyx,xbd->ijybd", squares, across[:, :, None] * across[:, None])
     information = np.einsum("ijybd,yac->iabjcd", by_row, down[:, :, None] * down[:, None])
-    return information.reshape(2 * _TERMS**2, -1), (down.T @ pulls @ across).ravel()
+    edges = other / (other + _EDGE**2)
+    novelty = edges * ramp(fit, 0.5, 0.2)
+    # An editor that keeps most edges exactly shows its true bend. One that redraws them all makes up much of it.
+    novelty *= ramp((edges * (1 - fit)).sum() / (edges.sum() + 1e-9), *_REDRAWN)
+    return information.reshape(2 * _TERMS**2, -1), (down.T @ pulls @ across).ravel(), _rigidity(novelty, ys, xs)
+
+
+def _rigidity(novelty: np.ndarray, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
+    """A penalty on the bend's slopes wherever the edit has edges of its own, which a bend would tilt or bow."""
+    if not novelty.any():
+        return np.zeros((2 * _TERMS**2,) * 2)
+    values = [_terms(places) for places in (ys, xs)]
+    slopes = [(_terms(places + 1e-4) - own) / 1e-4 for places, own in zip((ys, xs), values, strict=True)]
+    penalty = np.zeros((_TERMS,) * 4)
+    for down, across in (slopes[0], values[1]), (values[0], slopes[1]):
+        by_row = np.einsum("yx,xbd->ybd", novelty, across[:, :, None] * across[:, None])
+        penalty += np.einsum("ybd,yac->abcd", by_row, down[:, :, None] * down[:, None])
+    is_bend = (np.add.outer(range(_TERMS), range(_TERMS)) > 1).ravel()
+    return np.kron(np.eye(2), penalty.reshape(_TERMS**2, -1) * np.outer(is_bend, is_bend)) / (novelty.size * _TILT**2)
 
 
 def _distance(fit: _Fit, shape: tuple[int, ...]) -> float:

@@ -4,30 +4,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glup.kinds.box import Box
+
 from .warping import Mesh
 
 
 @dataclass(frozen=True)
 class Drift:
-    """`mesh` leads from each place of the edit to the same place of the photo. Pixels are the photo's."""
+    """`mesh` leads from each place of the edit to the same place in a `view` of the photo. Pixels are the photo's."""
 
     mesh: Mesh
-    photo_shape: tuple[int, int]
+    view: Box
 
     @property
     def box(self) -> tuple[float, float, float, float]:
         """The top, left, bottom and right of the edit on the photo, in pixels, apart from its bend."""
-        (top, left), (bottom, right) = self._straight().nodes[:, [0, -1], [0, -1]].T * self.photo_shape
-        return float(top), float(left), float(bottom), float(right)
+        corners = self._straight().nodes[:, [0, -1], [0, -1]].T * self.view.shape + self.view[1::-1]
+        (top, left), (bottom, right) = corners.tolist()
+        return top, left, bottom, right
+
+    def extent(self, window: Box, shape: tuple[int, int]) -> Box:
+        """Where an image of this shape lies on the photo, if the mesh starts from only a `window` of it."""
+        top, left, bottom, right = self.box
+        down, across = (bottom - top) / window.shape[0], (right - left) / window.shape[1]
+        top, left = top - window.top * down, left - window.left * across
+        return Box.nearest([left, top, left + shape[1] * across, top + shape[0] * down])
 
     @property
     def bend(self) -> float:
         """The most pixels by which a place lies off that box's straight lines."""
-        off = (self.mesh.nodes - self._straight().nodes) * np.reshape(self.photo_shape, (2, 1, 1))
+        off = (self.mesh.nodes - self._straight().nodes) * np.reshape(self.view.shape, (2, 1, 1))
         return float(np.hypot(*off).max())
 
     def __str__(self) -> str:
-        (top, left, bottom, right), (height, width) = self.box, self.photo_shape
+        (top, left, bottom, right), (height, width) = np.subtract(self.box, self.view[1::-1] * 2), self.view.shape
         shares = {"height": (bottom - top) / height, "width": (right - left) / width}
         # The side that changed less gives the zoom, and what the other lost beyond that was cropped.
         zoomed, cropped = sorted(shares, key=lambda side: abs(shares[side] - 1))

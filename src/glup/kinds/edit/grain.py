@@ -34,14 +34,18 @@ class Grain(NamedTuple):
 
     @classmethod
     def lacking(
-        cls, shape: tuple[int, ...], seen: UnitImage, enlargement: UnitImage, is_new: Callable[[np.ndarray], np.ndarray]
+        cls,
+        shape: tuple[int, ...],
+        seen: UnitImage,
+        enlargement: UnitImage,
+        ratio: float,
+        is_new: Callable[[np.ndarray], np.ndarray],
     ) -> Grain:
         """The photo's grain that is too fine for the enlargement, or that its new parts have less of.
 
-        The photo has this shape, and `seen` is its `patch_sampling`.
+        The photo has this shape, and `seen` is its `patch_sampling`. Its pixels are `ratio` times as fine.
         `is_new` is asked about places of the enlargement, as (2, n) shares of its sides.
         """
-        ratio = np.sqrt(np.prod(shape) / np.prod(enlargement.shape))
         sigma = round(float(np.clip(0.6 * ratio, 1.2, 2.4)), 1)
         patches, tones = _patches(shape, seen, sigma)
         if not len(tones):

@@ -14,6 +14,8 @@ from .warping import magnified
 
 # A sample counts as wholly kept below the first likelihood that it is new, and as wholly new above the second.
 KEPT, NEW = 0.15, 0.75
+# The planes of a model that takes all from the enlargement.
+ALL_NEW = np.array([0, 0, 0, *-IDENTITY.ravel(), 1], np.float32)[:, None, None]
 
 
 class Model(NamedTuple):

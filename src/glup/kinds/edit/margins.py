@@ -63,17 +63,17 @@ def _carried(models: np.ndarray, small: np.ndarray, edit: np.ndarray, reached: t
     weight = (cover > 0.99) * (1.03 - new) + 1e-4 * cover
     grade = Grade.between(before, after, weight)
     graded = grade(before)
-    filled = _spread(np.stack([*after, *graded, changed]) * weight, weight, cover)
+    filled = spread(np.stack([*after, *graded, changed]) * weight, weight, cover)
     ratio = ((np.abs(filled[:3]) + _PEDESTAL) / (np.abs(filled[3:6]) + _PEDESTAL)).clip(0.1, 10)
     gain = ratio[:, None] * grade.gain(before)
     offset = ratio * (graded + _PEDESTAL) - _PEDESTAL - applied(gain, before)
-    return np.concatenate([offset, *(gain - IDENTITY), _spread(known[3:4], cover, cover), filled[6:]])
+    return np.concatenate([offset, *(gain - IDENTITY), spread(known[3:4], cover, cover), filled[6:]])
 
 
-def _spread(sums: np.ndarray, weight: np.ndarray, cover: np.ndarray) -> np.ndarray:
+def spread(sums: np.ndarray, weight: np.ndarray, cover: np.ndarray) -> np.ndarray:
     """Weighted means everywhere: over a few blocks where they are covered, and ever wider ones further out."""
     means = gaussian_blur(sums, 1) / np.maximum(gaussian_blur(weight, 1), 1e-20)
     if max(cover.shape) <= 2:
         return means
-    wider = magnified(_spread(pooled(sums, 2), pooled(weight, 2), pooled(cover, 2)), 2)(*map(range, cover.shape))
+    wider = magnified(spread(pooled(sums, 2), pooled(weight, 2), pooled(cover, 2)), 2)(*map(range, cover.shape))
     return wider + ramp(gaussian_blur(cover, 1), 0.05, 0.45) * (means - wider)

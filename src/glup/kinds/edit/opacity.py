@@ -8,15 +8,14 @@ from .warping import Mesh, Warped
 
 
 def opacity(
-    edit: UnitImage, to_edit: Mesh, shrunk: UnitImage, ys: np.ndarray, xs: np.ndarray, own: np.ndarray
+    edit: UnitImage, to_edit: Mesh, shrunk: UnitImage, ys: np.ndarray, xs: np.ndarray, own: np.ndarray | None
 ) -> np.ndarray:
     """The edit's alpha at these places. Where it agrees with the photo's alpha, it gets that one's detail.
 
-    `shrunk` is the photo at the edit's size, and `own` its pixels at those places.
+    `shrunk` is the photo at the edit's size, and `own` its pixels at those places, if they lie on it.
     """
-    # All that follows is in place, since the renderer relies on the padding of this plane's rows.
     plane = Warped(edit.alpha, edit.shape, to_edit).at(ys, xs)
-    if shrunk.has_alpha:
+    if shrunk.has_alpha and own is not None:
         seen = Warped(shrunk.alpha, shrunk.shape, Mesh.identity()).at(ys, xs)
         plane += (1 - ramp(np.abs(plane - seen), 0.15, 0.4)) * (own[..., -1] * np.float32(1 / shrunk.white) - seen)
     plane[plane > 1 - 1e-5], plane[plane < 1e-5] = 1, 0

@@ -11,6 +11,7 @@ from glup.backends.cpu.shrink import average
 from glup.backends.grid import Grid
 from glup.backends.rows import Rows
 from glup.errors import InputError
+from glup.kinds.box import Box
 from glup.kinds.values import sparse
 from glup.methods.white import LIKELY, NEVER, white_of
 
@@ -32,14 +33,19 @@ class UnitImage:
     white: float
 
     @classmethod
-    def of(cls, pixels: np.ndarray, name: str, like: UnitImage | None = None) -> UnitImage:
-        """`like` shows the same scene. It lends its white to an image of its own dtype, and settles any other's."""
+    def of(
+        cls, pixels: np.ndarray, name: str, like: UnitImage | None = None, around: np.ndarray | None = None
+    ) -> UnitImage:
+        """`like` shows the same scene. It lends its white to an image of its own dtype, and settles any other's.
+
+        `around` has pixels from all over an image of which this is a part.
+        """
         check_form(pixels, name)
         if pixels.dtype == np.uint8:
             return cls(pixels, 255)
         if pixels.dtype.kind == "f" and not (np.isfinite(pixels.min()) and np.isfinite(pixels.max())):
             raise InputError(f"{name} holds NaN or infinite values; replace them, as numpy.nan_to_num does")
-        colours = sparse(pixels, 1 << 16)[..., : _colours(pixels)]
+        colours = (sparse(pixels, 1 << 16) if around is None else around)[..., : _colours(pixels)]
         whites = [white_of(colours, LIKELY), white_of(colours, NEVER)]
         if like is None:
             return cls(pixels, whites[0])
@@ -47,6 +53,15 @@ class UnitImage:
         if like.pixels.dtype.kind == pixels.dtype.kind and like.white / 12 < own < like.white * 4:
             return cls(pixels, like.white)
         return cls(pixels, min(whites, key=lambda white: abs(math.log(own / white * like.white / other))))
+
+    @classmethod
+    def pair(cls, photo: np.ndarray, around: np.ndarray, edited: np.ndarray) -> tuple[UnitImage, UnitImage]:
+        """The white of 16 bits is in doubt, so the other image is asked."""
+        if photo.dtype == np.uint16 != edited.dtype:
+            edit = cls.of(edited, "the edit")
+            return cls.of(photo, "the photo", edit, around), edit
+        original = cls.of(photo, "the photo", around=around)
+        return original, cls.of(edited, "the edit", original)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -70,6 +85,9 @@ class UnitImage:
         if smaller == self.shape:
             return self
         return replace(self, pixels=average(self.pixels, Grid.between(self.shape, smaller)))
+
+    def part(self, box: Box) -> UnitImage:
+        return replace(self, pixels=self.pixels[box.slices()])
 
     def whole(self) -> np.ndarray:
         return assembled(self.colours, (3, *self.shape))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,137 +13,202 @@ from glup.backends.cpu.shrink import scan
 from glup.backends.grid import Grid
 from glup.backends.rows import Drawing, Rows
 from glup.backends.taps import cell_means
-from glup.errors import InputError
-from glup.kinds.tiles import by_tiles
+from glup.errors import InputError, Note
+from glup.kinds.box import Box
+from glup.kinds.enlarged import Enlarged
+from glup.kinds.mask_reading import read_mask
 from glup.methods.white import full_scale
 
-from .alignment import align
-from .drift import Drift
+from .alignment import RELATED
 from .features import softened
-from .grain import Grain, patch_sampling
-from .judging import Model, judge_into
+from .grain import Grain
+from .judging import ALL_NEW, Model, judge_into
+from .lines import renew_lines
+from .locating import OVERVIEW_WIDTH, locate
 from .margins import carry_on
 from .opacity import opacity
+from .pairing import Pair
 from .pictures import UnitImage, check_form
-from .planes import assembled, grey, pooled, source_of
-from .rendering import Levels, render
+from .planes import assembled, grey, source_of
+from .rendering import Levels, Renderer
 from .sharpening import doubled
+from .stitching import Permission, Stitch
+from .tint import Tint
 from .unchanged import restore_unchanged
-from .warping import Mesh, Warped, centres
+from .warping import Warped, centres
 
-# A larger edit is judged at this size. Its new content still comes from all of its pixels.
-_MOST_SAMPLES = 1_700_000
-# Below this ratio an image is read as it is, not at twice its size.
-_LEAST_DOUBLED = 1.25
-
-
-class RestoredEdit(NamedTuple):
-    pixels: Drawing  # Of the photo's size, with the edit's channels.
-    drift: Drift  # As a string, it is one line for the user.
-    changes: Drawing  # How much of each pixel counted as new content, in one channel of uint8.
+# With this likeness to the whole photo, an edit is not looked for anywhere else.
+_SURE = 24.0
+# An editor's own drift takes less than the first share off one side, and less than the second off the other.
+_DRIFT = 0.1, 0.25
+# An edit that passes the photo by this share of a side was extended on purpose.
+_EXTENDED = 0.04
 
 
 def restore_edit(
-    photo: Rows, edited: np.ndarray, *, enlarged: np.ndarray | None = None, dtype: DTypeLike | None = None
-) -> RestoredEdit:
+    photo: Rows,
+    edited: np.ndarray,
+    *,
+    region: Box | None = None,
+    within: np.ndarray | None = None,
+    extend: bool = False,
+    enlarged: np.ndarray | None = None,
+    dtype: DTypeLike | None = None,
+) -> Enlarged:
     """Brings a generative edit back to the full-size photo.
 
     All images are (H, W, C), grey or colour and with or without alpha, of uint8, uint16 or floats. `edited` may have
-    any size. `enlarged` is `edited` as another upscaler enlarged it, and supplies the new content. The result has the
-    edit's dtype unless `dtype` is given. With the photo's, it has the photo's white and all of its precision.
+    any size, and shows the `region` of the photo, which is looked for unless it is given. It changes only what the
+    mask `within` allows. With `extend` the result also holds what the edit shows beyond the photo. `enlarged` is
+    `edited` as another upscaler enlarged it, and supplies the new content.
+
+    The result has the edit's dtype unless `dtype` is given. With the photo's, it has the photo's white and all of its
+    precision. It has the edit's channels, but keeps the photo's colours if a part of that is to stay as it is.
+    Its `changes` say how much of each pixel counted as new content.
     """
     check_form(photo, "the photo")
     check_form(edited, "the edit")
-    full = photo.shape[0], photo.shape[1]
-    shape = min(full[0], edited.shape[0]), min(full[1], edited.shape[1])
-    judged = Grid.within(shape, _MOST_SAMPLES).small_shape
-    both_have_alpha = photo.shape[2] % 2 == edited.shape[2] % 2 == 0
-    sizes = [tuple(map(min, full, (2 * judged[0], 2 * judged[1]))), *[shape] * both_have_alpha]
-    photo = photo[: full[0]] if sizes[0] == full else photo
-    patches, *copies = scan(photo, patch_sampling(full), *(cell_means(full, size) for size in sizes))
+    whole = Box.around(photo.shape)
+    permission, notes = None, list[str]()
+    if within is not None:
+        plane, opaque, guesses = read_mask(within)
+        permission, notes = Permission.of(plane, opaque, whole, region), [*guesses]
+    pair = Pair(photo, edited, region or whole)
+    found = None if region else _elsewhere(photo, pair)
+    if found:
+        pair = Pair(photo, edited, found)
+    stitch, canvas = Stitch(whole, pair.view, permission), _canvas(pair, whole, extend)
+    is_extended = max(np.divide(pair.extent.joined(whole).shape, whole.shape)) > 1 + _EXTENDED
+    is_partial = pair.view != whole or permission is not None
+    tint = pair.tint(stitch) if is_partial or is_extended or canvas != whole else None
 
-    reduced, whole = _pictures(copies[0], edited)
-    edit, supplied = whole.within(full), None
+    source = pair.edit
     if enlarged is not None:
-        supplied = UnitImage.of(enlarged, "the enlargement", edit).within(full)
-        _check_enlargement(supplied, edit)
-    samples = edit.within(judged)
-    to_photo = align(reduced, samples, whole.shape[1] * full[0] / (whole.shape[0] * full[1]))
-    to_edit = to_photo.inverse()
-    fineness = 2 if _is_much_larger(full, judged) else 1
-    models = _models(Warped(reduced.colours, reduced.shape, to_photo), samples, to_edit, fineness)
-    shares = Model.of(models.source(*map(range, models.shape))).new.copy()
+        source = UnitImage.of(enlarged, "the enlargement", pair.edit).within((region or found or whole).shape)
+        _check_enlargement(source, pair.edit)
+    enlargement = Warped(source.colours, source.shape, pair.to_edit)
+    if enlarged is None and pair.is_enlarged:
+        enlargement = Warped(doubled(source.colours), (2 * source.shape[0], 2 * source.shape[1]), pair.to_edit)
 
-    def is_new(places: np.ndarray) -> np.ndarray:
-        sides = np.reshape(shares.shape, (2, 1))
-        return shares[*(models.mesh.at(to_photo.at(places)) * sides).astype(np.int64).clip(0, sides - 1)] > 0.9
+    models = _models(pair, tint)
+    shares = Model.of(models.source(*map(range, models.shape))).new
+    grain = Grain.none()
+    if canvas != whole or shares.any():
+        ratio = math.sqrt(pair.view.area / pair.window.area * math.prod(pair.edit.shape) / math.prod(source.shape))
+        grain = Grain.lacking(pair.view.shape, pair.patches, source, ratio, partial(_is_new, pair, shares))
 
-    source = supplied or edit
-    enlargement = Warped(source.colours, source.shape, to_edit)
-    if not supplied and _is_much_larger(full, shape):
-        enlargement = Warped(doubled(edit.colours), (2 * shape[0], 2 * shape[1]), to_edit)
-    grain = Grain.lacking(full, UnitImage(patches, reduced.white), source, is_new) if shares.any() else Grain.none()
-    alpha = partial(opacity, edit, to_edit, UnitImage(copies[-1], reduced.white)) if edit.has_alpha else None
     stored = edited.dtype if dtype is None else np.dtype(dtype)
-    fill = partial(render, photo, models, enlargement, grain, alpha, _levels(reduced, whole, stored))
-    changes = Drawing(
-        (*full, 1), np.dtype(np.uint8), partial(_draw_shares, models._replace(source=source_of(shares[None])), full)
-    )
-    return RestoredEdit(Drawing((*full, edited.shape[2]), stored, fill), Drift(to_photo, full), changes)
+    channels = edited.shape[2] + 2 * (is_partial and edited.shape[2] <= 2 < photo.shape[2])
+    alpha = partial(opacity, pair.edit, pair.to_edit, pair.shrunk) if pair.edit.has_alpha else None
+    levels = _levels(pair.reduced, pair.whole, stored)
+    renderer = Renderer(photo, canvas, stitch, models, _beyond(pair, tint), enlargement, grain, alpha, levels)
+    pixels = Drawing((*canvas.shape, channels), stored, renderer.fill)
+    changes = Drawing((*canvas.shape, 1), np.dtype(np.uint8), renderer.fill_changes)
 
-
-def _pictures(photo: np.ndarray, edited: np.ndarray) -> tuple[UnitImage, UnitImage]:
-    """The white of 16 bits is in doubt, so the other image is asked."""
-    if photo.dtype == np.uint16 != edited.dtype:
-        edit = UnitImage.of(edited, "the edit")
-        return UnitImage.of(photo, "the photo", edit), edit
-    original = UnitImage.of(photo, "the photo")
-    return original, UnitImage.of(edited, "the edit", original)
-
-
-def _draw_shares(new: Warped, full: tuple[int, int], top: int, out: np.ndarray) -> None:
-    def tile(rows: range, columns: range) -> None:
-        [shares] = new.at(centres(range(top + rows.start, top + rows.stop), full[0]), centres(columns, full[1]))
-        out[rows.start : rows.stop, columns.start : columns.stop, 0] = shares.clip(0, 1) * 255 + 0.5
-
-    by_tiles(tile, out.shape, (256, 1024))
-
-
-def _models(photo: Warped, edit: UnitImage, to_edit: Mesh, fineness: int) -> Warped:
-    """The models of the edit's samples, and of as many more around them as it takes to cover the photo."""
-    nodes = to_edit.nodes * np.reshape(edit.shape, (2, 1, 1))
-    frame = [range(round(axis.min()), max(round(axis.min()) + 1, round(axis.max()))) for axis in nodes]
-    within = [range(max(0, span.start), min(size, span.stop)) for span, size in zip(frame, edit.shape, strict=True)]
-    reached = tuple(
-        slice(part.start - span.start, part.stop - span.start) for part, span in zip(within, frame, strict=True)
-    )
-    shape = len(frame[0]), len(frame[1])
-
-    def seen(*area: range) -> np.ndarray:
-        ys, xs = (
-            centres(range(fineness * (whole.start + span.start), fineness * (whole.start + span.stop)), fineness * size)
-            for span, whole, size in zip(area, frame, edit.shape, strict=True)
+    report = str(pair.drift)
+    if is_extended and not extend:
+        notes.append(
+            Note(f"the edit reaches beyond the photo, to {pair.extent}; that is cut off, unless you give `extend`")
         )
-        return pooled(photo.at(ys, xs), fineness)
+    elif canvas != whole:
+        report += f"; the photo lies at {Box.around(whole.shape).placed(canvas, canvas.shape)} of the result"
+    elif found:
+        notes.append(
+            Note(f"the edit shows the box {pair.extent} of the photo, so it is put there; `region` overrides that")
+        )
+    if pair.likeness < RELATED:
+        notes.append(f"the edit's edges match none in the box {region}, but it is put there; check `region`")
+    if permission and not permission.values.any():
+        notes.append("the mask of `within` is clear all over, so the edit changes nothing")
+    if tint and tint.size > 1 / 255:
+        report += f"; its tint of {255 * tint.size:.0f} levels is taken off"
+    return Enlarged(pixels, tuple(notes), report, changes, canvas if canvas != whole else None)
 
-    small, colours = (
-        assembled(seen, (3, *shape)),
-        edit.whole()[:, within[0].start : within[0].stop, within[1].start : within[1].stop],
+
+def _elsewhere(photo: Rows, pair: Pair) -> Box | None:
+    """The box of an edit that was paired with the whole photo, if it shows only a part or much more."""
+    whole, found = pair.view, None
+    if pair.likeness < _SURE:
+        overview = pair.reduced
+        if min(np.divide(overview.shape, whole.shape)) < min(1, 0.8 * OVERVIEW_WIDTH / whole.shape[1]):
+            shape = Grid.covering(whole.shape, max(1, whole.shape[1] / OVERVIEW_WIDTH)).small_shape
+            overview = UnitImage(scan(photo, cell_means(whole.shape, shape))[0], overview.white)
+        found = locate(overview, whole.shape, pair.whole, pair.likeness)
+    if not found and pair.likeness < RELATED:
+        raise InputError(
+            "the edit doesn't look like an edit of this photo: their edges match nowhere; check that it is the right "
+            "pair and that neither was turned or mirrored, and if it shows only a part, give that box as `region`"
+        )
+    box = found or pair.extent
+    shown = box.within(whole)
+    if all(np.sort(1 - np.divide(shown.shape, whole.shape)) < _DRIFT):
+        return found if found and box.area > (1 + _EXTENDED) * shown.area else None
+    # A new light on most of the photo is carried on into the rest.
+    if not found and pair.tint(Stitch(whole, shown, None)) is None:
+        return None
+    # A side that all but touches the photo's border was cut there.
+    slack = 1 + 0.005 * max(box.shape)
+    return Box(*(border if abs(side - border) <= slack else side for side, border in zip(box, whole, strict=True)))
+
+
+def _canvas(pair: Pair, photo: Box, extend: bool) -> Box:
+    if not extend:
+        return photo
+    # Less than one of the edit's pixels is the error of the alignment.
+    slack, extent = math.sqrt(pair.view.area / pair.window.area), pair.extent
+    canvas = Box(
+        *(side if abs(side - own) > slack else own for side, own in zip(extent.joined(photo), photo, strict=True))
     )
+    for axis in 0, 1:
+        if canvas.shape[axis] > photo.shape[axis] and pair.view.shape[1 - axis] < 0.97 * photo.shape[1 - axis]:
+            raise InputError(
+                f"the edit lies at {extent}, so it would extend only a part of one side of the photo; "
+                "outpaint the whole side, or leave out `extend`"
+            )
+    return canvas
+
+
+def _models(pair: Pair, tint: Tint | None) -> Warped:
+    """The models of the edit's samples, and of as many more around them as it takes to cover the view."""
+    frame, reached, small, colours = pair.frame, pair.reached.slices(pair.frame), pair.small.copy(), pair.colours
+    if tint:
+        colours = assembled(tint.removed(small[:, *reached], colours), colours.shape)
     small[:, *reached] = softened(small[:, *reached], colours)
-    models = np.empty((13, *shape), np.float32)
+    models = np.empty((13, *frame.shape), np.float32)
     judge_into(models[:, *reached], small[:, *reached], colours)
-    restore_unchanged(models[:, *reached], small[:, *reached], colours)
+    lines = renew_lines(models[:, *reached], pair.small[:, *reached], colours)
+    restore_unchanged(models[:, *reached], small[:, *reached], colours, lines)
     carry_on(models, small, colours, reached)
-    return Warped(
-        source_of(models),
-        shape,
-        to_edit.then(np.divide(edit.shape, shape), [-span.start / len(span) for span in frame]),
-    )
+    if tint:  # The enlargement is still tinted.
+        models[:3, *reached] += models[12, *reached] * (colours - pair.colours)
+    scale, corner = np.divide(pair.samples.shape, frame.shape), np.divide(frame[1::-1], frame.shape)
+    return Warped(source_of(models), frame.shape, pair.to_samples.then(scale, -corner))
 
 
-def _is_much_larger(shape: tuple[int, int], other: tuple[int, int]) -> bool:
-    return math.prod(shape) >= _LEAST_DOUBLED**2 * math.prod(other)
+def _beyond(pair: Pair, tint: Tint | None) -> Warped:
+    """The models for what lies beyond the photo, where all is new."""
+    shape, measured = pair.edit.shape, pair.reached.placed(Box.around(pair.samples.shape), pair.window.shape)
+    corner = np.add(pair.window[1::-1], measured[1::-1])
+
+    def source(*area: range) -> np.ndarray:
+        models = np.tile(ALL_NEW, (1, *map(len, area)))
+        if tint:
+            ys, xs = (
+                (centres(span, 1) - first) / side
+                for span, first, side in zip(area, corner, measured.shape, strict=True)
+            )
+            models[:3] = tint.correction(pair.edit.colours(*area), ys, xs)
+        return models
+
+    return Warped(source, shape, pair.to_edit)
+
+
+def _is_new(pair: Pair, shares: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """For (2, n) places, as shares of the whole edit's sides."""
+    in_window = (places.T * pair.edit.shape - pair.window[1::-1]) / pair.window.shape
+    index = np.floor(in_window * pair.samples.shape - pair.frame[1::-1]).astype(np.int64)
+    inside = index.clip(0, np.subtract(shares.shape, 1))
+    return (shares[*inside.T] > 0.9) | (index != inside).any(axis=1)
 
 
 def _check_enlargement(enlargement: UnitImage, edit: UnitImage) -> None:

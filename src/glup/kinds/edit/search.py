@@ -4,13 +4,17 @@ Both compare the directions of edges, which outlast a change of light, colour or
 and Kittler, "Orientation Correlation", BMVC 2002).
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from glup.backends.cpu.planes import gaussian_blur
+from glup.backends.cpu.shrink import resample
 from glup.backends.cpu.threads import together
+from glup.backends.taps import interpolation
+from glup.kinds.box import Box
 
 # The shares of a side that an edit may show: from a crop of a fifth with some zoom, to a little more than the photo.
 _LEAST_SHOWN, _MOST_SHOWN = 0.75, 1.1
@@ -19,6 +23,8 @@ _MOST_RESHAPED = 1.9
 _MOST_SHIFT = 0.07
 # The slope, in whites a pixel, below which an edge is too faint to count in full.
 _FAINT = 0.004
+# A part is looked for at this many pixels a side, where it still matches if its size is half of a step off.
+_WINDOW_SIDE, _WINDOW_STEP = 48, 1.06
 
 
 class Placement(NamedTuple):
@@ -66,6 +72,48 @@ def placements(photo: np.ndarray, edit: np.ndarray, reshaped: float, side: int, 
     return distinct
 
 
+def windows(plane: np.ndarray, part: np.ndarray, least: float, count: int) -> list[Box]:
+    """The boxes of a grey plane that look most like another, down to the share `least` of its width."""
+    shape = [max(8, round(_WINDOW_SIDE * size / np.sqrt(part.size))) for size in part.shape]
+    wanted = _directions(_resized(part, shape))
+    widest = 1.03 * min(1, plane.shape[0] / plane.shape[1] * part.shape[1] / part.shape[0])
+    least = min(widest, max(least, 0.5 * shape[1] / plane.shape[1]))
+    shares = np.geomspace(widest, least, 1 + round(np.log(widest / least) / np.log(_WINDOW_STEP)))
+    slack, pyramid = round(0.08 * min(shape)), [plane]
+    while min(pyramid[-1].shape) > 4 * _WINDOW_SIDE:
+        pyramid.append(_resized(pyramid[-1], [side // 2 for side in pyramid[-1].shape]))
+
+    def best_at(share: float) -> list[tuple[float, Box]]:
+        sides = [max(2, round(shape[1] / share * size / plane.shape[1])) for size in plane.shape]
+        source = next((level for level in reversed(pyramid) if level.shape[1] >= 1.5 * sides[1]), plane)
+        extra = [(slack, max(slack, own - side)) for own, side in zip(shape, sides, strict=True)]
+        directions = np.pad(_directions(_resized(source, sides)), extra)
+        padded = [_round_size(size) for size in directions.shape]
+        matches = np.fft.ifft2(np.fft.fft2(directions, padded) * np.fft.fft2(wanted, padded).conj()).real
+        # A busy part of the photo would match anything better than a calm one.
+        sums = np.pad(np.square(np.abs(directions)).cumsum(0).cumsum(1), (1, 0))
+        sums = sums[shape[0] :] - sums[: -shape[0]]
+        sums = sums[:, shape[1] :] - sums[:, : -shape[1]]
+        scores = matches[: len(sums), : sums.shape[1]] / np.sqrt(np.maximum(sums, 0) + 0.1 * wanted.size)
+        found = []
+        for _ in range(2):
+            y, x = map(int, np.unravel_index(scores.argmax(), scores.shape))
+            box = Box(x - slack, y - slack, x - slack + shape[1], y - slack + shape[0])
+            found.append((float(scores[y, x]), box.placed(Box.around(sides), plane.shape)))
+            scores[max(0, y - shape[0] // 8) : y + shape[0] // 8, max(0, x - shape[1] // 8) : x + shape[1] // 8] = 0
+        return found
+
+    ranked = sorted(
+        (one for row in together(*(partial(best_at, share) for share in shares[::-1])) for one in row), reverse=True
+    )
+    distinct: list[Box] = []
+    for score, box in ranked:
+        is_new = all(box.within(other).area < 0.75 * max(box.area, other.area) for other in distinct)
+        if is_new and len(distinct) < count and score > 0.6 * ranked[0][0]:
+            distinct.append(box)
+    return [box.within(Box.around(plane.shape)) for box in distinct]
+
+
 def likeness(photo: np.ndarray, edit: np.ndarray) -> float:
     """How much better two grey planes match as they lie than when one is shifted, in standard deviations."""
     shape = [_round_size(size) for size in edit.shape]
@@ -89,6 +137,11 @@ def _directions(planes: np.ndarray) -> np.ndarray:
     parts = np.stack([across**2 - down**2, 2 * down * across]) / (down**2 + across**2 + _FAINT**2)
     parts -= gaussian_blur(parts, 2.5)
     return parts[0] + 1j * parts[1]
+
+
+def _resized(plane: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    taps = (interpolation(old, new, antialias=True) for old, new in zip(plane.shape, shape, strict=True))
+    return resample(plane[..., None], *taps)[..., 0]
 
 
 def _lengths(size: int, even: float) -> np.ndarray:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from glup.backends.cpu.planes import gaussian_blur
+from glup.backends.cpu.planes import blur, gaussian_blur
 from glup.kinds.network import shipped
 from glup.kinds.tiles import widened
 
 from .planes import Source
 
 _SIGMA, _BLUR_REACH = 1.2, 3
+# The network sees no even slope, so it would double one in steps. This takes out their frequency and little else.
+_NOTCH = -1, 8, -28, 56, 186, 56, -28, 8, -1
 
 
 def doubled(source: Source) -> Source:
@@ -16,7 +18,7 @@ def doubled(source: Source) -> Source:
     network = shipped("edit")["sharpener"]
 
     def read(rows: range, columns: range) -> np.ndarray:
-        halves = [range(span.start // 2, (span.stop + 1) // 2) for span in (rows, columns)]
+        halves = [widened(range(span.start // 2, (span.stop + 1) // 2), len(_NOTCH) // 4) for span in (rows, columns)]
         colours = source(*(widened(half, network.halo + _BLUR_REACH) for half in halves))
         inner = np.s_[:, _BLUR_REACH:-_BLUR_REACH, _BLUR_REACH:-_BLUR_REACH]
         steps = network(texture(colours)[inner]).transpose(2, 0, 1)
@@ -28,7 +30,8 @@ def doubled(source: Source) -> Source:
                 steps[quarter::4],
                 out=result[:, quarter // 2 :: 2, quarter % 2 :: 2],
             )
-        return result[:, rows.start % 2 :, columns.start % 2 :][:, : len(rows), : len(columns)]
+        down, across = (span.start - 2 * half.start for span, half in zip((rows, columns), halves, strict=True))
+        return blur(result, _NOTCH)[:, down:, across:][:, : len(rows), : len(columns)]
 
     return read
 

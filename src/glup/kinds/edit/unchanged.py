@@ -19,11 +19,15 @@ _SLIGHT = 5 * _LEVEL
 _NOISE = 2.5 * _LEVEL
 # Below this share of the kept content, areas that look unchanged are where a grade happens to cross zero.
 _LEAST_SHARE = 0.2
+_ABOVE_USUAL, _CLEANEST = 6, 0.4
 _REACH = 12
 
 
-def restore_unchanged(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -> None:
-    """Zeroes the models where nothing changed, and takes the tint off what lies around, so that there is no seam."""
+def restore_unchanged(models: np.ndarray, small: np.ndarray, edit: np.ndarray, lines: np.ndarray) -> None:
+    """Zeroes the models where nothing changed, and takes the tint off what lies around, so that there is no seam.
+
+    `lines` is the share of each sample that is new for certain, however little it differs.
+    """
     before, after, new, gain, contrast = _blocks(models, small, edit)
     kept = 1 - ramp(new, 0.3, 0.7)
     tint = Grade.between(before, after, kept * (_size(after - before) < 2.5 * _SLIGHT), spread=3 * _LEVEL)(before)
@@ -32,7 +36,10 @@ def restore_unchanged(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -
         return gaussian_blur(planes * weight, sigma) / (gaussian_blur(weight, sigma) + floor)
 
     allowed = _NOISE + 0.1 * np.sqrt(gaussian_blur(contrast, 1))
-    calm = 1 - ramp(_size(around(after - tint, kept, 1)) / allowed, 1, 2)
+    deviation = _size(around(after - tint, kept, 1)) / allowed
+    # A cleaner editor is taken more nearly at its word, so that a faint flare that it removed stays removed.
+    noisiness = float(np.clip(_ABOVE_USUAL * np.median(deviation), _CLEANEST, 1))
+    calm = 1 - ramp(deviation, noisiness, 2 * noisiness)
     # Smoothed skin or a blurred background has the photo's colours, but not its detail.
     calm *= 1 - ramp(np.abs(around(gain, kept * contrast, 2, (2 * _LEVEL) ** 2)), 0.25, 0.4)
     calm *= ramp(around(calm, kept, 4), 0.55, 0.8)
@@ -49,11 +56,15 @@ def restore_unchanged(models: np.ndarray, small: np.ndarray, edit: np.ndarray) -
         [same], untint = np.split(fields(*wider), [1])
         # Specks that differ by no more than noise don't count, but what is clearly new keeps its rim.
         share, own, other = (window(planes, *wider) for planes in (news, small, edit))
-        differs = ramp(np.sqrt(gaussian_blur(energy(other - own + untint), 1) / 3), 1.5 * _NOISE, 3 * _NOISE)
+        differs = ramp(
+            np.sqrt(gaussian_blur(energy(other - own + untint), 1) / 3),
+            1.5 * noisiness * _NOISE,
+            3 * noisiness * _NOISE,
+        )
         clear = ramp(gaussian_blur(share, 1) * np.maximum(differs, ramp(gaussian_blur(share, 3), 0.6, 0.9)), 0.25, 0.5)
         rim = ramp(gaussian_blur(clear, 1.5), 0.03, 0.25)[inner]
         model.offset[area] += untint[inner]
-        models[area] *= np.maximum(rim, 1 - ramp(same[inner], 0.05, 0.9))
+        models[area] *= np.maximum(np.maximum(rim, ramp(lines[area], 0, 0.3)), 1 - ramp(same[inner], 0.05, 0.9))
 
     by_tiles(tile, news.shape, (128, 512))
 
