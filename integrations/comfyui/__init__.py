@@ -1,5 +1,6 @@
 """glup's nodes for ComfyUI. Saved workflows hold the names below, and those of the nodes' inputs, so both stay."""
 
+from .crops import Crop, Stitch
 from .nodes import Apply, CutOut, RefineDepth, RefineMask, RestoreEdit, Shrink, Upsample
 
 _NODES = {
@@ -7,6 +8,8 @@ _NODES = {
     "GlupCutOut": (CutOut, "Cut Out"),
     "GlupRefineDepth": (RefineDepth, "Refine Depth"),
     "GlupRestoreEdit": (RestoreEdit, "Restore Edit"),
+    "GlupCrop": (Crop, "Crop"),
+    "GlupStitch": (Stitch, "Stitch"),
     "GlupUpsample": (Upsample, "Upsample"),
     "GlupShrink": (Shrink, "Shrink"),
     "GlupApply": (Apply, "Apply"),

@@ -30,6 +30,18 @@ def masks(batch: Tensor | None, name: str) -> Tensor | None:
     raise GlupError(f"{name} has shape {tuple(batch.shape)}, but a MASK is (batch, height, width)")
 
 
+def as_they_are(items: Sequence[Any] | None, name: str) -> Sequence[Any] | None:
+    return items
+
+
+def boxes(text: str) -> list[tuple[float, ...]] | None:
+    """Boxes between semicolons, which make a batch."""
+    try:
+        return [tuple(map(float, box.split(","))) for box in text.split(";") if box.strip()] or None
+    except ValueError:
+        raise GlupError(f"the region is {text!r}; write left, top, right and bottom, as in 100,50,612,562") from None
+
+
 def common_length(batches: dict[str, Sequence[Any] | Tensor | None]) -> int:
     """A shorter batch is repeated until it is as long as the longest, as by ComfyUI's own nodes."""
     lengths = {name: len(batch) for name, batch in batches.items() if batch is not None}
@@ -59,6 +71,8 @@ def stacked(results: Iterable[tuple[Any, ...]], length: int) -> tuple[Any, ...]:
     for number, result in enumerate(results):
         outputs = outputs or [_room_for(part, length) for part in result]
         for output, part in zip(outputs, result, strict=True):
+            if isinstance(part, np.ndarray) and part.shape != output.shape[1:]:
+                raise GlupError("the results differ in size, which those of one batch can't; run them one at a time")
             output[number] = part
     return tuple(torch.from_numpy(output) if isinstance(output, np.ndarray) else output for output in outputs)
 

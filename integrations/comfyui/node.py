@@ -12,12 +12,12 @@ from server import PromptServer
 
 from glup.backends.cpu.notices import on_compile
 
-from .batches import common_length, images, item, masks, stacked
+from .batches import as_they_are, boxes, common_length, images, item, masks, stacked
 
 # A socket's type or a list's choices, and its options.
 Input = tuple[str | list[str], dict[str, Any]]
 
-_BATCHES = {"IMAGE": images, "MASK": masks, "GLUP_PLAN": lambda plans, name: plans}
+_BATCHES = {"IMAGE": images, "MASK": masks, "GLUP_PLAN": as_they_are, "GLUP_CUT": as_they_are}
 
 
 class Node:
@@ -34,11 +34,13 @@ class Node:
         return {"required": cls.REQUIRED, "optional": cls.OPTIONAL, "hidden": {"node_id": "UNIQUE_ID"}}
 
     def run(self, node_id: str | None = None, **inputs: Any) -> tuple[Any, ...]:
-        batches = {
+        batches: dict[str, Any] = {
             name: _BATCHES[kind](inputs.pop(name, None), name)
             for name, (kind, _) in (self.REQUIRED | self.OPTIONAL).items()
             if isinstance(kind, str) and kind in _BATCHES
         }
+        if "region" in self.OPTIONAL:
+            batches["region"] = boxes(inputs.pop("region", ""))
         length = common_length(batches)
         progress = ProgressBar(length)
 

@@ -13,6 +13,7 @@ from .node import Input, Node
 
 Inputs = dict[str, Input]
 Array = np.ndarray
+Region = tuple[float, ...] | None
 
 PHOTO: Input = ("IMAGE", {"tooltip": "The photo at full size. The result takes its size and its edges."})
 MASK: Input = ("MASK", {"tooltip": "A mask of the photo, of any size, in which the subject is white."})
@@ -23,6 +24,15 @@ FRAMING: Input = (
         "padded at the right or bottom, or cropped to the middle. Auto finds out from the edges."
     },
 )
+REGION: Input = (
+    "STRING",
+    {
+        "default": "",
+        "tooltip": "If the small picture covers only a box of the photo: its left,top,right,bottom in the photo's "
+        "pixels. For a batch, give one for all, or one for each with semicolons between them.",
+    },
+)
+ENLARGED: Input = ("IMAGE", {"tooltip": "The same edit from an upscaling model, to supply what is new in it."})
 LABELS: Input = (
     "BOOLEAN",
     {"default": False, "tooltip": "Never mix two colours. Use it for segmentation maps, whose colours are classes."},
@@ -36,11 +46,12 @@ BLACK_IS_HOLE: Input = (
 class RefineMask(Node):
     DESCRIPTION = "Brings a small or rough mask to the photo's size, and redraws its edges from the photo."
     REQUIRED: ClassVar[Inputs] = {"image": PHOTO, "mask": MASK, "framing": FRAMING}
+    OPTIONAL: ClassVar[Inputs] = {"region": REGION}
     RETURN_TYPES = ("MASK",)
     OUTPUT_TOOLTIPS = ("The mask at the photo's size, soft where the photo is, as in hair.",)
 
-    def one(self, image: Array, mask: Array, framing: str) -> tuple[Array]:
-        return (glup.upsample(image, _checked(mask), kind="mask", framing=framing, dtype="float32"),)
+    def one(self, image: Array, mask: Array, framing: str, region: Region) -> tuple[Array]:
+        return (glup.upsample(image, _checked(mask), kind="mask", framing=framing, region=region, dtype="float32"),)
 
 
 class CutOut(Node):
@@ -63,7 +74,8 @@ class CutOut(Node):
         "framing": FRAMING,
     }
     OPTIONAL: ClassVar[Inputs] = {
-        "background_image": ("IMAGE", {"tooltip": "A new background, which is scaled to cover the photo."})
+        "background_image": ("IMAGE", {"tooltip": "A new background, which is scaled to cover the photo."}),
+        "region": REGION,
     }
     RETURN_TYPES = ("IMAGE", "MASK")
     OUTPUT_TOOLTIPS = ("RGBA on a transparent background, and RGB on any other.", "The subject's mask at full size.")
@@ -77,14 +89,15 @@ class CutOut(Node):
         color: str,
         framing: str,
         background_image: Array | None,
+        region: Region,
     ) -> tuple[Array, Array]:
         mask = 1 - _checked(mask) if invert_mask else _checked(mask)
         chosen = {"transparent": None, "blur": "blur", "color": color.strip()}[background]
         behind = chosen if background_image is None else background_image
-        result = glup.cutout(image, mask, background=behind, framing=framing)
+        result = glup.cutout(image, mask, background=behind, framing=framing, region=region)
         if behind is None:
             return result, result[..., 3]
-        return result, glup.upsample(image, mask, kind="mask", framing=framing, dtype="float32")
+        return result, glup.upsample(image, mask, kind="mask", framing=framing, region=region, dtype="float32")
 
 
 class RefineDepth(Node):
@@ -95,11 +108,14 @@ class RefineDepth(Node):
         "black_is_hole": BLACK_IS_HOLE,
         "framing": FRAMING,
     }
+    OPTIONAL: ClassVar[Inputs] = {"region": REGION}
     RETURN_TYPES = ("IMAGE",)
     OUTPUT_TOOLTIPS = ("The depth map at the photo's size, in the same units.",)
 
-    def one(self, image: Array, depth: Array, black_is_hole: bool, framing: str) -> tuple[Array]:
-        full = glup.upsample(image, depth, kind="depth", framing=framing, holes=0 if black_is_hole else None)
+    def one(self, image: Array, depth: Array, black_is_hole: bool, framing: str, region: Region) -> tuple[Array]:
+        holes = 0 if black_is_hole else None
+        full = glup.upsample(image, depth, kind="depth", framing=framing, region=region, holes=holes)
+        full = np.nan_to_num(full, copy=False) if region else full  # Other nodes can't take NaN, so holes are black.
         return (np.broadcast_to(np.atleast_3d(full), (*image.shape[:2], 3)),)
 
 
@@ -109,17 +125,34 @@ class RestoreEdit(Node):
         "image": PHOTO,
         "edit": (
             "IMAGE",
-            {"tooltip": "What an editing model made of the photo. It may be shifted, zoomed or cropped."},
+            {"tooltip": "What an editing model made of the photo. It may be shifted or zoomed, or show only a part."},
         ),
     }
     OPTIONAL: ClassVar[Inputs] = {
-        "enlarged": ("IMAGE", {"tooltip": "The same edit from an upscaling model, to supply what is new in it."})
+        "enlarged": ENLARGED,
+        "within": (
+            "MASK",
+            {"tooltip": "The edit may change only what is white in this mask, which may have any size."},
+        ),
+        "region": REGION,
+        "extend": ("BOOLEAN", {"default": False, "tooltip": "For outpainting: keep what lies beyond the photo."}),
     }
     RETURN_TYPES = ("IMAGE",)
     OUTPUT_TOOLTIPS = ("The edit at the photo's size.",)
 
-    def one(self, image: Array, edit: Array, enlarged: Array | None) -> tuple[Array]:
-        return (glup.upsample(image, edit, kind="edit", enlarged=enlarged),)
+    def one(
+        self,
+        image: Array,
+        edit: Array,
+        enlarged: Array | None,
+        within: Array | None,
+        region: Region,
+        extend: bool = False,
+    ) -> tuple[Array]:
+        within = None if within is None else _checked(within)
+        return (
+            glup.upsample(image, edit, kind="edit", region=region, within=within, extend=extend, enlarged=enlarged),
+        )
 
 
 class Upsample(Node):
@@ -136,15 +169,23 @@ class Upsample(Node):
             ["picture", "normals", "features"],
             {"tooltip": "Normals keep their unit length. Features, such as heat maps, never overshoot."},
         ),
+        "region": REGION,
     }
     RETURN_TYPES = ("IMAGE",)
     OUTPUT_TOOLTIPS = ("The result at the photo's size.",)
 
     def one(
-        self, image: Array, small: Array, labels: bool, framing: str, black_is_hole: bool = False, kind: str = "picture"
+        self,
+        image: Array,
+        small: Array,
+        labels: bool,
+        framing: str,
+        region: Region,
+        black_is_hole: bool = False,
+        kind: str = "picture",
     ) -> tuple[Array]:
         options: dict[str, Any] = {"labels": labels, "holes": 0 if black_is_hole else None, "framing": framing}
-        return (glup.upsample(image, small, kind=None if kind == "picture" else kind, **options),)
+        return (glup.upsample(image, small, kind=None if kind == "picture" else kind, region=region, **options),)
 
 
 class Shrunk(NamedTuple):

@@ -203,6 +203,27 @@ def test_shrink_never_enlarges(host):
     assert host("Shrink", image=torch.rand(1, 5, 100, 3))[0].shape == (1, 5, 96, 3)
 
 
+@pytest.mark.parametrize("place", [np.s_[60:100, 90:130], np.s_[:12, -150:], np.s_[:, :]], ids=str)
+def test_a_crop_has_a_models_size_and_its_edit_changes_only_the_mask(host, place):
+    mask = np.zeros_like(MASK)
+    mask[place] = 255
+
+    crop, crop_mask, cut = host("Crop", image=batch(PHOTO), mask=batch(mask), megapixels=0.1)
+    [result] = host("Stitch", cut=cut, edit=crop * (1 - crop_mask[..., None]) + 0.5 * crop_mask[..., None] + 0.03)
+
+    height, width = crop.shape[1:3]
+    assert height % 16 == width % 16 == 0 and 0.85 < height * width / (0.1 * 2**20) < 1.15
+    assert crop_mask.mean() * cut[0].region.area == pytest.approx(np.count_nonzero(mask), rel=0.03)
+    assert torch.equal(result[0][mask == 0], batch(PHOTO)[0][mask == 0])
+    assert result[0][mask > 0].median() == pytest.approx(0.5 if (mask == 0).any() else 0.53, abs=0.01)
+
+
+def test_a_batch_takes_a_region_for_each_mask(host):
+    [masks] = host("RefineMask", image=batch(PHOTO), mask=torch.ones(2, 28, 28), region="0,0,40,30; 50,60,70,70")
+
+    assert masks.sum((1, 2)).tolist() == [40 * 30, 20 * 10]
+
+
 def test_every_input_and_output_has_a_tooltip(host):
     for node in host.nodes.values():
         types = node.INPUT_TYPES()

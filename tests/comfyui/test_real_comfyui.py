@@ -6,10 +6,14 @@ import cv2
 import numpy as np
 import pytest
 from comfyui.client import PATIENCE, WORKFLOWS
+from PIL import Image
 from subjects import FOREGROUND, framed, subject
+
+from glup.sample import SAMPLE
 
 PHOTO, MASK = subject((960, 1440))
 DEPTH = 60 + MASK // 2
+PAINT = cv2.circle(np.zeros_like(MASK), (900, 300), 120, 255, -1)
 WARM = cv2.transform(PHOTO, np.diag([1.15, 1, 0.7]))
 
 
@@ -28,6 +32,7 @@ def resize_error(truth):
 @pytest.fixture(autouse=True)
 def files(comfy):
     comfy.put(photo=PHOTO, mask=small(MASK), depth=small(DEPTH), edit=WARM[12::2, 18::2], small=small(WARM))
+    comfy.put(masked=np.dstack([PHOTO, 255 - PAINT]))
 
 
 def node_of(prompt, kind):
@@ -57,6 +62,25 @@ def test_restore_edit_undoes_a_crop(comfy):
     [result] = comfy.saved(comfy.run(comfy.prompt("restore_edit")))
 
     assert error(result, WARM) < 1.5
+
+
+def test_crop_and_stitch_changes_only_what_was_painted(comfy):
+    [result] = comfy.saved(comfy.run(comfy.prompt("crop_and_stitch")))
+
+    # Save Image rounds down, which may cost a level.
+    assert np.abs(result / 1 - PHOTO)[PAINT == 0].max() <= 1
+    assert error(result[PAINT > 0], 255 - PHOTO[PAINT > 0]) < 2
+
+
+def test_restore_edit_extends_the_canvas(comfy):
+    prompt = comfy.prompt("restore_edit")
+    prompt[node_of(prompt, "GlupRestoreEdit")]["inputs"]["extend"] = True
+    scene = np.array(Image.open(SAMPLE).resize(PHOTO.shape[1::-1]))
+    comfy.put(photo=scene[120:-120, 240:], edit=cv2.resize(scene, (720, 480), interpolation=cv2.INTER_AREA))
+
+    [result] = comfy.saved(comfy.run(prompt))
+
+    assert error(result, scene) < 1.5
 
 
 def test_shrink_and_apply_stand_in_for_the_nodes_at_full_size(comfy):

@@ -80,7 +80,7 @@ CASES = {
     "depth region": Case(DEPTH, {"kind": "depth", "region": (-6, 10, 100, 80)}),
     "edit region": Case(PAINTED[8:88, 30:140], {"kind": "edit", "region": (30, 8, 140, 88)}, SCENE),
     "edit within": Case(EDIT + 6 * (EDIT < 249).astype(np.uint8), {"kind": "edit", "within": LEAVE}, SCENE),
-    "edit extend": Case(PAINTED, {"kind": "edit", "extend": True}, SCENE[:, 24:120]),
+    "edit extend": Case(SCENE, {"kind": "edit", "extend": True}, SCENE[:, 24:120]),
     "cut-out region": Case(MASK, {"kind": "mask", "cutout": True, "region": BOX}),
     "classes region": Case(SCORES, {"kind": "classes", "channel_axis": 0, "region": BOX}),
     "cut-out": Case(MASK, {"kind": "mask", "cutout": True}),

@@ -205,7 +205,7 @@ def fits_a_node(case):
     return not isinstance(case.options.get("framing"), tuple) and case.kind not in ("classes", "flow")
 
 
-@door(lacks={"dtype", "channel_axis", "method", "clip", "region", "within", "extend"}, only=fits_a_node)
+@door(lacks={"dtype", "channel_axis", "method", "clip"}, only=fits_a_node)
 def comfyui(case):
     torch = pytest.importorskip("torch")
     options, white = dict(case.options), np.iinfo(case.small.dtype).max
@@ -224,6 +224,7 @@ def comfyui(case):
     }.get(kind, ("Upsample", "small"))
     options |= {"kind": kind} if kind and name == "Upsample" else {}
     inputs = {key: image(value) if isinstance(value, np.ndarray) else value for key, value in options.items()}
+    inputs |= {"region": ",".join(map(str, options["region"]))} if "region" in options else {}
     inputs = without(inputs, "cutout") | ({} if hole is None else {"black_is_hole": True})
     if inputs.get("background", "blur") != "blur":
         inputs |= {"background": "color", "color": inputs["background"]}
