@@ -8,7 +8,7 @@ from video.clips import scene
 
 import glup
 from glup.engine.sampler import Sampler
-from glup.engine.steadying import Steadier
+from glup.engine.time.noise import Steadier
 from glup.errors import InputError, OperatorError
 
 FRAMES = [scene(4 * number) for number in range(6)]

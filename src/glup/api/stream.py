@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any, Unpack
 
 from glup.engine.calls import check_operator
-from glup.engine.frames import results_for
+from glup.engine.frames import check_stateless, results_for
 from glup.engine.request import OperatorKeywords, Request
 from glup.errors import InputTypeError, warn
 
@@ -15,12 +15,14 @@ def stream(
     operator: Callable[..., Any],
     *,
     fps: float | None = None,
+    every: int | str = 1,
     steady: bool = False,
     **options: Unpack[OperatorKeywords],
 ) -> Iterator[Any]:
-    """Yields the operator's full-size result for each frame, in order, one frame behind the input.
+    """Yields the operator's full-size result for each frame, in order.
 
     While the operator works on a frame's small copy, other threads fit that frame and finish the one before.
+    So the results are one frame behind the input.
     The frames are read and the operator is called on the caller's thread, so both may keep state and reuse buffers.
 
     Parameters
@@ -32,9 +34,14 @@ def stream(
     fps : float, optional
         In place of a ratio: use the lowest at which the operator and glup keep up with this many frames a second.
         The first frames are coarser, while the operator's cost is learned from a very small size up.
+    every : int or "auto"
+        The operator sees only frames 0, `every`, 2 × `every` and so on, the last, and both sides of each cut. The
+        results between these key frames follow the motion, and come once the later one is done. With `fps`, "auto"
+        chooses the number. An operator whose attribute `stateful` is true needs every frame, and is refused.
     steady : bool
-        Averages sensor noise out of the still parts of the frames first. Results take their fine detail from the
-        frames, so without it a matte, a depth map or a smoothed picture flickers more than it would at full size.
+        Takes out the flicker that sensor noise and a wavering model cause, following the motion. Results take their
+        fine detail from the frames, so without it a matte, a depth map or a smoothed picture flickers more than it
+        would at full size.
     **options
         As for `accelerate`, except that `optimize` is off by default: samples that move would make the video flicker.
         With `framing="auto"`, the first result that shows anything settles it for all. With `device="cuda"`, frames may
@@ -48,9 +55,10 @@ def stream(
     >>> [result.shape for result in glup.stream(frames, lambda small: small[..., 0])]
     [(480, 640), (480, 640), (480, 640)]
     """
-    request = Request.of(options, OperatorKeywords, fps=fps, steady=steady, optimize=False)
+    request = Request.of(options, OperatorKeywords, fps=fps, every=every, steady=steady, optimize=False)
     request.check_device()
     check_operator(operator)
+    check_stateless(request, "the operator", getattr(operator, "stateful", False))
     try:
         source = iter(frames)
     except TypeError:

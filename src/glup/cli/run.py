@@ -44,6 +44,7 @@ def run(
     end: video.End = None,
     over: video.Over = None,
     ignore_damage: video.IgnoreDamage = False,
+    every: video.Every = None,
     steady: video.Steady = None,
 ) -> None:
     """Run an operator small, and write its result at full size."""
@@ -62,7 +63,9 @@ def run(
             raise InputError("--cutout keeps the matte as alpha and --over fills it in; give one of them")
         chosen["background"] = checked_background(over, "--over")
     sizing = {"ratio": ratio, "seconds": seconds, "fps": fps, "repair": repair, "sampling": sampling}
-    request = request_of(chosen, method=method, optimize=False if no_optimize else None, **sizing)
+    request = request_of(
+        chosen, method=method, every=video.spacing(every), optimize=False if no_optimize else None, **sizing
+    )
     values = tuple(sorted(given.assignments(settings, "--set").items()))
     recipe = OperatorRecipe(spec, values, matte=request.lifts or request.kind.is_opacity)
     side_paths = given.side_paths(sides)
@@ -74,7 +77,7 @@ def run(
     operator = recipe.load()
     sources = find_inputs(inputs, outputs.path, lambda path: is_image(path) or (is_video(path) and path.is_file()))
     if not any(map(is_video, sources)):
-        video.refuse(video_options, outputs.video_suffix)
+        video.refuse(video_options, outputs.video_suffix, every)
         if fps or over:
             flag, remedy = ("--fps", "--seconds") if fps else ("--over", "--background")
             raise InputError(f"{flag} is for video, and no input is one; give {remedy}")

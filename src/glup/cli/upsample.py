@@ -44,11 +44,13 @@ def upsample(
     codec: video.Codec = None,
     codec_options: video.CodecOptions = None,
     ignore_damage: video.IgnoreDamage = False,
+    every: video.Every = None,
     steady: video.Steady = None,
 ) -> None:
     """Bring a small image that another tool made to full size.
 
-    Folders are paired by name, whatever the extensions. A clip takes a small clip, or a folder of small frames.
+    Folders are paired by name, whatever the extensions. A clip takes a small clip, a NumPy stack, or a folder of small
+    frames. That may hold only key frames, named by their numbers.
     """
     from glup.cli.outputs import Outputs, output_or_default
     from glup.jobs.options import Options, VideoOptions
@@ -57,10 +59,14 @@ def upsample(
     for path in (guide, small):
         if not is_pipe(path):
             path.stat()  # Says which is missing.
+    if every == "auto":
+        raise InputError("--every auto is for glup run; give the number of frames from one small result to the next")
     images = {"small_guide": small_guide, "enlarged": enlarged, "within": within}
     others = {role: path for role, path in images.items() if path}
     named = {role: str(path) for role, path in others.items()} | {"region": region, "extend": extend}
-    request = request_of(chosen, framing="auto", method=method, changes=bool(changes), **named).as_mask()
+    request = request_of(
+        chosen, framing="auto", method=method, changes=bool(changes), every=video.spacing(every), **named
+    ).as_mask()
     options = Options(request, strips, quality, max_gigapixels * 1e9)
     encoder_options = given.assignments(codec_options, "--codec-option")
     video_options = VideoOptions(codec, encoder_options, ignore_damage=ignore_damage, steady=steady)
@@ -69,16 +75,17 @@ def upsample(
     )
 
     if is_video(guide):
+        from glup.jobs.video.small_frames import is_stack
         from glup.jobs.video.upsample import UpsampleClipJob
 
-        if not (small.is_dir() or is_video(small)):
+        if not (small.is_dir() or is_video(small) or is_stack(small)):
             raise InputError(f"{guide} is a clip but {small} is not; give a small clip, or a folder of small frames")
         if refused := request.chosen(*others, "changes", "extend") + ["scheduler"] * bool(scheduler):
             raise InputError(f"{request.spell(refused[0])} is for images, and {guide} is a clip; leave it out")
         name = guide.stem + (outputs.video_suffix or clip_suffix(guide, request.cutout))
         path = outputs.path / name if outputs.is_folder else outputs.path
         return video.run_clip(UpsampleClipJob(guide, path, {"target": small}, options, video_options))
-    video.refuse(video_options, outputs.video_suffix)
+    video.refuse(video_options, outputs.video_suffix, every)
     if guide.is_dir() != small.is_dir():
         raise InputError(f"only one of {guide} and {small} is a folder; give two files, or two folders")
     if guide.is_dir() and guide.samefile(small):

@@ -41,13 +41,17 @@ End = Annotated[Fraction | None, typer.Option(metavar="TIME", parser=_time, help
 Over = Annotated[
     str | None, typer.Option(metavar="COLOUR|FILE", help="Video: lay the matted subject over a colour or a picture.")
 ]
+Every = Annotated[
+    str | None,
+    typer.Option(metavar="N|auto", help="Video: only every Nth frame is a key frame; the rest follow their motion."),
+]
 IgnoreDamage = Annotated[bool, typer.Option("--ignore-damage", help="Video: carry on past damaged frames.")]
 Steady = Annotated[
     bool | None,
     typer.Option(
         "--steady/--no-steady",
         show_default=False,
-        help="Video: average sensor noise out of still parts. [default: for mattes, depth and smooth]",
+        help="Video: take out noise and a model's wavering. [default: for mattes, depth and smooth]",
     ),
 ]
 
@@ -55,9 +59,15 @@ Steady = Annotated[
 LINE_INTERVAL = 10
 
 
-def refuse(options: "VideoOptions", suffix: str | None) -> None:
+def spacing(text: str | None) -> int | str | None:
+    """Anything but a whole number stays text, for the request to take or refuse."""
+    return int(text) if text and text.removeprefix("-").isdecimal() else text
+
+
+def refuse(options: "VideoOptions", suffix: str | None, every: str | None) -> None:
     """For a run that has no video among its inputs."""
-    flags = [f"--{name.replace('_', '-').removesuffix('s')}" for name, value in vars(options).items() if value]
+    given = vars(options) | {"every": every}
+    flags = [f"--{name.replace('_', '-').removesuffix('s')}" for name, value in given.items() if value]
     if flags := flags + ([f"--format {suffix}"] if suffix else []):
         raise InputError(f"{flags[0]} is for video, and no input is one; leave it out")
 

@@ -15,6 +15,8 @@ _MOST_GROWTH = 16
 # glup's own seconds for each pixel and for each sample, until its runs have scaled them.
 _OWN = 8e-9, 1.2e-7
 _REMEMBERED_SIZES = 6
+# Key frames are spaced so that the operator can run at the usual ratio, but no further apart than this.
+_USUAL_RATIO, _WIDEST_SPACING = 8, 30
 
 
 class _Cost:
@@ -100,6 +102,8 @@ class Budget:
         self._last: dict[int, int] = {}
         self._runs, self._warned = 0, False
         self._patience, self._fits, self._misses = patience, 0, 0
+        self.every = 1
+        """The frames that share one run of the operator."""
 
     def samples(self, pixels: int, spent: float = 0) -> int:
         """How many the next run on an image of this many pixels should have, when some seconds are already spent."""
@@ -112,7 +116,7 @@ class Budget:
             least = times.min()
             # Where the least that can be done nears the budget or passes it, a little more buys a far better result.
             aim = max(_AIM * seconds, (least + seconds) / 2, 1.1 * least)
-            reach = self._operator.reach(max(seconds - least, 0.1 * least))
+            reach = self._operator.reach(self.every * max(seconds - least, 0.1 * least))
             fitting = (times <= aim) & (sizes <= reach)
             best = int(sizes[fitting].max() if fitting.any() else sizes[0])
             if self._runs == 1:  # One run can't tell a slow operator from one that is warming up.
@@ -123,6 +127,18 @@ class Budget:
                 if share <= _KEPT[1] and not grows:
                     return last
             return best
+
+    def choose_every(self, pixels: int) -> int:
+        """The least spacing of key frames that fits, once a few runs have shown the operator's cost."""
+        with self._lock:
+            if self._runs > 2:
+                usual = np.array([pixels / _USUAL_RATIO**2])
+                own = self._own(usual, pixels)[0]
+                # Where glup's own work fills the budget, wider spacing would save next to nothing.
+                needed = self._operator.at(usual)[0] / max(_AIM * self.seconds - own, own / 4)
+                if not _KEPT[0] * self.every < needed <= _KEPT[1] * self.every:
+                    self.every = min(max(1, math.ceil(needed)), _WIDEST_SPACING)
+            return self.every
 
     def needs_trial(self, spent: float) -> bool:
         """Before the first result, runs on growing images show the operator's cost. Three show a fixed one."""
@@ -169,9 +185,12 @@ class Budget:
             ]
 
     def _times(self, sizes: np.ndarray, pixels: int) -> np.ndarray:
-        own = statistics.median_low(self._own_scales) * (_OWN[0] * pixels + _OWN[1] * sizes)
+        own = self._own(sizes, pixels)
         if self._repair_rates:
             own += statistics.median_low(self._repair_rates) * pixels
         elif self._repair:
             own += self._operator.at(np.array([self._repair * pixels]))
-        return self._operator.at(sizes) + np.where((sizes == pixels) & self._skips, 0, own)
+        return self._operator.at(sizes) / self.every + np.where((sizes == pixels) & self._skips, 0, own)
+
+    def _own(self, sizes: np.ndarray, pixels: int) -> np.ndarray:
+        return statistics.median_low(self._own_scales) * (_OWN[0] * pixels + _OWN[1] * sizes)

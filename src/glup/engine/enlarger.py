@@ -1,9 +1,10 @@
 """The one way from a small target to its full-size result."""
 
 import re
+from copy import copy
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,24 +30,52 @@ class Enlarger:
     `notes` tell of what was guessed.
     """
 
-    def __init__(self, request: Request, guide: Rows | Sampler, target: ImageLike, *, name: str = "the target") -> None:
-        """With a sampler, the target was made from its small image."""
+    def __init__(
+        self,
+        request: Request,
+        guide: Rows | Sampler,
+        target: ImageLike,
+        *,
+        name: str = "the target",
+        draws: bool = True,
+    ) -> None:
+        """With a sampler, the target was made from its small image. Unless it `draws`, it only reads and places."""
         self._request, self._name, self.notes = request, name, list[str]()
-        self._sampler = guide if isinstance(guide, Sampler) else None
-        self._guide = guide.rows if isinstance(guide, Sampler) else guide
-        if not request.kind.uses_samples and isinstance(self._guide, np.ndarray):
-            _check_finite(self._guide)
+        self._see(guide)
         self._axis = self._implied_axis(target) if request.channel_axis is None else request.channel_axis
         whole, self._packaging = self._read(target, name)
         self.finding, found = place(request, self._guide, whole, name)
         self.target = self.finding.cut(whole, whole.shape)
-        self._options = self._options_for(whole.shape)
-        try:
-            self.pixels, notes, self.report, self.changes, self.canvas = self._enlarge()
-        except InputError as error:
-            error.args = (self._spelled(str(error)),)
-            raise
-        self.notes += [*found, *(type(note)(self._spelled(note)) for note in notes)]
+        self._whole_shape = whole.shape
+        self.notes += found
+        if draws:
+            self._draw()
+
+    def drawn(self, guide: Rows | Sampler, target: np.ndarray, **changes: Any) -> Self:
+        """For another frame of a clip, and an (h, w, C) target that lies on it as this one's `target` does."""
+        other = copy(self)
+        other._request, other.target, other.notes = replace(self._request, **changes), target, []
+        other._see(guide)
+        other._draw()
+        return other
+
+    @property
+    def maps(self) -> int:
+        """How many the target is a stack of."""
+        return self.target.shape[2] if self._request.kind.is_map and self._axis is not None else 1
+
+    @property
+    def holds_ids(self) -> bool:
+        return self._request.labels or self._packaging.paletted
+
+    def wrapped(self, pixels: np.ndarray) -> ImageLike:
+        """An (H, W, C) result in the form that the target came in."""
+        is_used_up = self._request.kind.has_ids and pixels.shape[2] != self.target.shape[2]  # The classes' axis.
+        if self._axis is not None and not is_used_up:
+            return np.moveaxis(pixels, -1, self._axis)
+        if pixels.shape[2] != self.target.shape[2]:
+            return replace(self._packaging, flat=pixels.shape[2] == 1).like(pixels)
+        return self._packaging.wrap(pixels) if pixels.dtype == self.target.dtype else self._packaging.like(pixels)
 
     def whole(self, out: Any = None) -> ImageLike:
         shape, packaging, axis = self.pixels.shape, self._packaging, self._axis
@@ -60,10 +89,7 @@ class Enlarger:
                 self.pixels.fill(0, pixels)
             else:
                 pixels = self.pixels[:]
-            if axis is not None:
-                return np.moveaxis(pixels, -1, axis)
-            same = pixels.dtype == self.target.dtype and shape[2] == self.target.shape[2]
-            return packaging.wrap(pixels) if same else packaging.like(pixels)
+            return self.wrapped(pixels)
         if axis is None:
             view = as_out(out, packaging.shape(shape), self.pixels.dtype)
         else:
@@ -84,6 +110,21 @@ class Enlarger:
         if dtype == target.dtype or dtype.kind != "f":
             return target
         return converted(target, dtype, scale_to(dtype, target, None, request.labels or request.kind.has_units))
+
+    def _see(self, guide: Rows | Sampler) -> None:
+        self._sampler = guide if isinstance(guide, Sampler) else None
+        self._guide = guide.rows if isinstance(guide, Sampler) else guide
+
+    def _draw(self) -> None:
+        if not self._request.kind.uses_samples and isinstance(self._guide, np.ndarray):
+            _check_finite(self._guide)
+        self._options = self._options_for(self._whole_shape)
+        try:
+            self.pixels, notes, self.report, self.changes, self.canvas = self._enlarge()
+        except InputError as error:
+            error.args = (self._spelled(str(error)),)
+            raise
+        self.notes += [type(note)(self._spelled(note)) for note in notes]
 
     def _spelled(self, message: str) -> str:
         return re.sub(r"`(\w+)`", lambda name: self._request.spell(name[1]), message)
@@ -135,7 +176,7 @@ class Enlarger:
 
     def _enlarge(self) -> Enlarged:
         request, guide, target = self._request, self._guide, self.target
-        count = target.shape[2] if request.kind.is_map and self._axis is not None else 1
+        count = self.maps
         regions: list[Box | None] = (
             [*request.region] if isinstance(request.region, list) else [self.finding.region] * count
         )

@@ -65,7 +65,7 @@ def run(request: Request, operator: Callable[..., Any], image: Any, extras: tupl
 
 def _options(request: Request, point: bool) -> Options:
     framing = ["framing"] * (request.framing not in ("auto", "stretch"))
-    if refused := framing + request.chosen("region", "channel_axis", "holes", "dtype", "steady"):
+    if refused := framing + request.chosen("region", "channel_axis", "holes", "dtype", "steady", "every"):
         raise InputError(
             f"{refused[0]} is for arrays on the host, but an image is on the GPU; leave it out, or pass NumPy arrays"
         )

@@ -78,6 +78,7 @@ class Request(FitOptions):
     fps: float | None = None
     repair: float = 0
     steady: bool = False
+    every: int | str = 1
 
     flags: bool = False
     """Whether messages write options as the command line does."""
@@ -113,6 +114,8 @@ class Request(FitOptions):
             raise InputError(
                 f"only a stack of masks or depth maps takes a box for each; give one {self.spell('region')}"
             )
+        if isinstance(self.region, list) and self.every != 1:
+            raise InputError("a stack with a box for each map needs a small result for every frame")
         if self.frames_region and (isinstance(self.framing, Box) or isinstance(self.region, list)):
             raise InputError(f"{self.spell('region')} says where the target lies; leave out {self.spell('framing')}")
         if self.device != "cpu":
@@ -182,6 +185,21 @@ class Request(FitOptions):
         return not self.any_size and not self.chosen("dtype", "clip")
 
     @property
+    def follows_motion(self) -> bool:
+        """Whether a clip's frames draw on one another's targets."""
+        return self.every != 1 or (self.steady and self.kind.accepts("every") and not isinstance(self.region, list))
+
+    @property
+    def steadies_guide(self) -> bool:
+        """A matte is steadied as a result, which leaves the guide's noise no way in."""
+        return self.steady and not self.kind.is_opacity
+
+    @property
+    def skips_upsampling(self) -> bool:
+        """Whether a budget that allows the full size hands the operator the guide itself."""
+        return self.is_plain and not self.follows_motion
+
+    @property
     def for_kind(self) -> dict[str, Any]:
         """The arguments of the kind's function."""
         return {name: getattr(self, name) for name in ("dtype", *self.chosen(*self.kind.takes))}
@@ -226,6 +244,14 @@ class Request(FitOptions):
                     f"{self.spell(name)} is {value!r}, but must be a finite number above 0; "
                     "the lowest ratio that keeps to it is used"
                 )
+        if isinstance(self.every, str) and self.every == "auto":
+            if self.fps is None:
+                raise InputError(f"{self.spell('every', 'auto')} keeps to a rate; give {self.spell('fps')} too")
+        elif not (_is(self.every, Integral) and int(self.every) > 0):
+            raise InputError(
+                f"{self.spell('every')} is {self.every!r}, but must be a whole number from 1 up, or auto; "
+                "with 8, one frame in eight is a key frame"
+            )
         if not (_is(self.repair, Real) and 0 <= self.repair <= 1):
             raise InputError(
                 f"{self.spell('repair')} is {self.repair!r}, but must be from 0 to 1; "

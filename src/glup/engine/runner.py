@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -13,15 +12,13 @@ import numpy as np
 from glup.backends.cpu.notices import on_compile
 from glup.backends.rows import Rows
 
-from .arrays import Packaging, map_images, shape_of
+from .arrays import Packaging, map_images
 from .budget import Budget
 from .enlarger import Enlarger
-from .framing import Finding
-from .placement import shows_anything
 from .repair import Region, repaired
 from .request import Request
 from .sampler import Sampler
-from .steadying import Steadier
+from .time.noise import Steadier
 
 # In frames. A moment's load on the machine must not change a clip's look.
 _PATIENCE = 15
@@ -38,73 +35,111 @@ class Runs(Protocol):
 
 
 @dataclass
-class Started:
-    """An image whose operator has run, and whose results are on their way."""
+class Bill:
+    """What an image has cost, for the budget."""
 
     pixels: int
     samples: int = 0
-    results: Future[Any] = field(default_factory=Future)
-    notes: list[str] = field(default_factory=list)
     own_seconds: float = 0
     repair_seconds: float = 0
     compiled: bool = False
 
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        began = time.perf_counter()
+        with on_compile(lambda: setattr(self, "compiled", True)):
+            yield
+        self.own_seconds += time.perf_counter() - began
+
+
+@dataclass
+class Started:
+    """An image on its way through the runner."""
+
+    request: Request
+    guide: Rows
+    packaging: Packaging
+    runs: Runs
+    bill: Bill
+    sampler: Sampler | None = None
+    """None where the operator is to run on the guide itself."""
+    targets: Any = None
+
 
 class Runner:
-    """It remembers what its operator costs. For a clip it also keeps the noise's mean, and the framing once found."""
+    """It remembers what its operator costs, and for a clip the noise's mean. `frames` takes its steps one by one."""
 
     def __init__(self, request: Request, *, clip: bool = False) -> None:
         self.request, self._clip = request, clip
         seconds = 1 / float(request.fps) if request.fps else request.seconds
-        self._budget = Budget(float(seconds), request.is_plain, request.repair, _PATIENCE * clip) if seconds else None
-        self._steadier, self._steadied_for = Steadier() if request.steady else None, 0
-        self._findings: dict[tuple[int, ...], Finding] = {}
+        self.budget = (
+            Budget(float(seconds), request.skips_upsampling, request.repair, _PATIENCE * clip) if seconds else None
+        )
+        self._steadier, self._steadied_for = Steadier() if request.steadies_guide else None, 0
+        self.operator_seconds = 0.0
+        """Of its last call."""
 
     def __call__(self, guide: Rows, packaging: Packaging, runs: Runs) -> tuple[Any, list[str]]:
         """The results and any notes. For a guide that isn't in memory, each result is an `Enlarger`, not yet drawn."""
-        return self.finish(self.start(guide, packaging, runs))
+        started, notes = self.take(guide, packaging, runs), list[str]()
+        request, bill = started.request, started.bill
+        if started.sampler is None:
+            return self.operate(started), self.settle(bill)
+        with bill.running():
+            sampler = fitted(request, started.sampler, copies=False)
+        targets = self.operate(started) if started.targets is None else started.targets
 
-    def start(self, guide: Rows, packaging: Packaging, runs: Runs, worker: Executor | None = None) -> Started:
-        """Returns once the guide is no longer needed. A `worker` fits it while the operator runs, and enlarges."""
-        request, budget, started = self.request, self._budget, Started(guide.shape[0] * guide.shape[1])
-        targets = None
-        if budget:
-            started.samples, targets = self._sized(budget, guide, packaging, runs)
-            request = replace(request, max_pixels=started.samples, seconds=None, fps=None)
-            if targets is not None:  # They are for samples on the grid.
-                request = replace(request, optimize=False)
-        submit = worker.submit if worker else _at_once
-        with _own_time(started):
+        def enlarge(target: Any) -> Any:
+            enlarger = Enlarger(request, sampler, target, name="the operator's result")
+            notes.extend(enlarger.notes)
+            return enlarger.whole() if isinstance(sampler.guide, np.ndarray | None) else enlarger
+
+        with bill.running():
+            results = map_images(enlarge, targets)
+        if request.repair and sampler.sampled.grid.small_shape != sampler.shape:
+            run = partial(runs.part, guide[:], packaging)
+            (results, lines), bill.repair_seconds = _timed(
+                repaired, guide[:], started.sampler, targets, results, run, request
+            )
+            notes += lines
+        return results, notes + self.settle(bill)
+
+    def take(self, guide: Rows, packaging: Packaging, runs: Runs) -> Started:
+        """Sizes, steadies and samples."""
+        started = Started(self.request, guide, packaging, runs, bill := Bill(guide.shape[0] * guide.shape[1]))
+        if self.budget:
+            bill.samples, started.targets = self._sized(self.budget, guide, packaging, runs)
+            # A trial's targets are for samples on the grid.
+            moves = self.request.optimize and started.targets is None
+            started.request = replace(
+                self.request, max_pixels=bill.samples, seconds=None, fps=None, every=1, optimize=moves
+            )
+        with bill.running():
             if self._steadier:
-                if started.samples != self._steadied_for:  # What it holds is of the old size.
-                    self._steadier, self._steadied_for = Steadier(), started.samples
-                guide = self._steadier.steadied(guide[:])
-            if started.samples == started.pixels and request.is_plain:
-                started.results.set_result(self._operate(started, runs.part, guide, packaging, np.s_[:, :]))
-                return started
-            sampler = self._sampler(request, guide, packaging)
-            fitting = submit(_fitted, request, sampler, worker is not None)
-            if request.moves_samples:
-                fitting.result()
-            if targets is None:
-                targets = self._operate(started, runs.small, sampler, request.any_size)
-            started.results = submit(self._enlarged, started, fitting.result(), targets)
-            if request.repair and sampler.sampled.grid.small_shape != sampler.shape:
-                run = partial(runs.part, guide[:], packaging)
-                (results, notes), started.repair_seconds = _timed(
-                    repaired, guide[:], sampler, targets, started.results.result(), run, request
-                )
-                started.results, started.notes = _at_once(lambda: results), started.notes + notes
-                started.own_seconds -= started.repair_seconds
+                if bill.samples != self._steadied_for:  # What it holds is of the old size.
+                    self._steadier, self._steadied_for = Steadier(), bill.samples
+                started.guide = self._steadier.steadied(guide[:])
+            if bill.samples != bill.pixels or not self.request.skips_upsampling:
+                started.sampler = self._sampler(started.request, started.guide, packaging)
         return started
 
-    def finish(self, started: Started) -> tuple[Any, list[str]]:
-        with _own_time(started):
-            results = started.results.result()
-        if self._budget:
-            own = None if started.compiled else started.own_seconds
-            started.notes += self._budget.record_result(started.samples, started.pixels, own, started.repair_seconds)
-        return results, started.notes
+    def operate(self, started: Started) -> Any:
+        """Calls the operator, whose time is not glup's own."""
+        if started.sampler is None:
+            call = partial(started.runs.part, started.guide[:], started.packaging, np.s_[:, :])
+        else:
+            call = partial(started.runs.small, started.sampler, started.request.any_size)
+        targets, self.operator_seconds = _timed(call)
+        if self.budget:
+            self.budget.record_operator(started.bill.samples, self.operator_seconds)
+        return targets
+
+    def settle(self, bill: Bill) -> list[str]:
+        """Tells the budget what an image has cost, and returns any warning."""
+        if not self.budget:
+            return []
+        own = None if bill.compiled else bill.own_seconds
+        return self.budget.record_result(bill.samples, bill.pixels, own, bill.repair_seconds)
 
     def _sized(self, budget: Budget, guide: Rows, packaging: Packaging, runs: Runs) -> tuple[int, Any]:
         """The samples that the budget allows, and the operator's results if a trial has made them already.
@@ -131,28 +166,8 @@ class Runner:
         small = self._steadier.held(sampler.sampled.small, sharp=sampler.sampled.sources is not None)
         return replace(sampler, sampled=replace(sampler.sampled, small=small))
 
-    def _operate(self, started: Started, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Calls the operator, whose time is not glup's own."""
-        results, seconds = _timed(function, *arguments)
-        started.own_seconds -= seconds
-        if self._budget:
-            self._budget.record_operator(started.samples, seconds)
-        return results
 
-    def _enlarged(self, started: Started, sampler: Sampler, targets: Any) -> Any:
-        def enlarge(target: Any) -> Any:
-            request, found = self.request, self._findings.get(shape_of(target))
-            request = replace(request, framing=found) if found else request
-            enlarger = Enlarger(request, sampler, target, name="the operator's result")
-            started.notes += enlarger.notes
-            if self._clip and request.framing == "auto" and shows_anything(enlarger.target):
-                self._findings[shape_of(target)] = enlarger.finding
-            return enlarger.whole() if isinstance(sampler.guide, np.ndarray | None) else enlarger
-
-        return map_images(enlarge, targets)
-
-
-def _fitted(request: Request, sampler: Sampler, copies: bool) -> Sampler:
+def fitted(request: Request, sampler: Sampler, copies: bool) -> Sampler:
     """With `copies`, it no longer needs the caller's guide. One that isn't in memory keeps its samples on the grid."""
     guide = sampler.guide
     if not isinstance(guide, np.ndarray):
@@ -164,20 +179,6 @@ def _fitted(request: Request, sampler: Sampler, copies: bool) -> Sampler:
     return replace(sampler, guide=guide.copy() if copies else guide)
 
 
-@contextmanager
-def _own_time(started: Started) -> Iterator[None]:
-    began = time.perf_counter()
-    with on_compile(lambda: setattr(started, "compiled", True)):
-        yield
-    started.own_seconds += time.perf_counter() - began
-
-
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     began = time.perf_counter()
     return function(*arguments), time.perf_counter() - began
-
-
-def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    future = Future[Any]()
-    future.set_result(function(*arguments))
-    return future

@@ -59,11 +59,11 @@ GENERAL = Kind(
     None,
     "general.enlarging:enlarge",
     takes=("method", "labels", "clip", "holes", "small_guide", "device"),
-    allows=("window", "repair", *_LIFTING),
+    allows=("window", "repair", "every", *_LIFTING),
     uses_samples=True,
 )
-MASK = Kind("mask", "mask:upsample_mask", allows=_LIFTING, is_data=True, is_map=True, is_opacity=True)
-DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), is_data=True, is_map=True, has_units=True)
+MASK = Kind("mask", "mask:upsample_mask", allows=("every", *_LIFTING), is_data=True, is_map=True, is_opacity=True)
+DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), allows=("every",), is_data=True, is_map=True, has_units=True)
 EDIT = Kind("edit", "edit:restore_edit", takes=("enlarged", "within", "extend"), allows=("changes",), is_photo=True)
 CLASSES = Kind("classes", "classes:upsample_classes", is_data=True, has_units=True, has_ids=True)
 FLOW = Kind(

@@ -56,6 +56,8 @@ class Operator:
     """In place of `size`, for one that works at any aspect."""
     network: bool = False
     """Whether its masks are a network's, whose edges a cut-out redraws."""
+    stateful: bool = False
+    """Whether it needs every frame of a clip."""
     advise: Callable[[np.ndarray, np.ndarray], list[str]] = lambda result, image: []
     """Warnings about settings that a result suggests. The two may be any same part of the result and the image."""
     restore: Callable[..., np.ndarray] | None = None

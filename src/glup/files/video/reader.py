@@ -7,7 +7,7 @@ import struct
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -132,6 +132,10 @@ class Clip:
             self.damage = self.damage or self._damage_text(damage)
         for reached in self._decoder.tolerated:
             self._warn(f"passed over damage in {self.name}, first at {self._time_text(reached)}")
+
+    @property
+    def stopped(self) -> bool:
+        return self._stop.is_set()
 
     @property
     def time_reached(self) -> str:
@@ -275,3 +279,18 @@ class Clip:
 
     def _time_text(self, time: Fraction | None) -> str:
         return time_text(0 if time is None else time - self._origin)
+
+
+def count_frames(clip: Clip) -> int | None:
+    """From a pass over its file that decodes nothing. A pipe can't be read twice."""
+    if is_pipe(clip.path):
+        return None
+    format = clip.container.format.name.partition(",")[0]
+    with (
+        suppress(av.FFmpegError),
+        complaints(),
+        open_container(str(clip.path.absolute()), format, protocol_whitelist="file") as container,
+    ):
+        packets = container.demux(container.streams[clip.stream.index])
+        return sum(1 for packet in packets if packet.size and not packet.is_discard)
+    return None

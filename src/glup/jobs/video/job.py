@@ -1,5 +1,6 @@
 """A job on one clip: frames are read, go through the pipeline, and are written as they come."""
 
+import re
 import threading
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator
@@ -45,7 +46,7 @@ class ClipJob(Job):
         self, advance: Callable[[int, int | None], object], warn: Callable[[str], object], stop: threading.Event
     ) -> int:
         """Returns the number of frames. Any error, `Stopped` among them, says where the frames so far were kept."""
-        destination, video = self._destination(), self.video
+        destination, video, warn = self._destination(), self.video, _once_each(warn)
         try:
             clip = Clip(self.source, video.start, video.end, ignore_damage=video.ignore_damage, stop=stop, warn=warn)
         except FileError as error:
@@ -82,6 +83,18 @@ class VideoJob(OperatorJob, ClipJob):
 
     def _pipeline(self, clip: Clip, destination: Destination, warn: Callable[[str], object]) -> Results:
         return Pipeline(self, self.video, clip, destination, warn)
+
+
+def _once_each(warn: Callable[[str], object]) -> Callable[[str], object]:
+    """What is said of one frame would often be said of all, but for its figures."""
+    said = set[str]()
+
+    def once(line: str) -> None:
+        if (gist := re.sub(r"[-+\d.]+", "", line)) not in said:
+            said.add(gist)
+            warn(line)
+
+    return once
 
 
 def _write_all(

@@ -9,7 +9,7 @@ import numpy as np
 
 from glup.engine.arrays import Packaging
 from glup.engine.fitting import FitOptions
-from glup.engine.frames import results_for
+from glup.engine.frames import check_stateless, results_for
 from glup.engine.placement import channels_last
 from glup.engine.sampler import Sampler
 from glup.errors import InputError
@@ -46,6 +46,7 @@ class Pipeline:
         self._job, self._operator, self._clip, self._turn = job, operator, clip, clip.orientation
         request = operator.completed(job.options.request, self._turn.upright(first).shape)
         request.check_device()
+        check_stateless(request, operator.name, operator.stateful)
         check_output(request, job.output)
         self._is_map = operator.matte or request.kind.is_map
         self.gives_matte = self._is_map and not request.lifts
@@ -53,7 +54,7 @@ class Pipeline:
         size = request.size[::-1] if request.size and self._turn.transposed else request.size
         self._request = replace(request, size=size, steady=steady, optimize=False)
         self._layout = Layout(self._request, clip, "the operator's result", warn)
-        self._levels = Levels(destination, operator.matte or request.kind.is_opacity, warn)
+        self._levels = Levels(destination, request.kind, operator.matte or request.kind.is_opacity, warn)
         self._sides, self._small_sides = self._read_sides(first), dict[tuple[int, ...], dict[str, np.ndarray]]()
         self._lifter, self._warn = mattes.Lifter(clip, request.background), warn
         self._advised = False
@@ -90,12 +91,12 @@ class Pipeline:
             self._small_sides = {size: {name: self._turn.upright(side) for name, side in small.items()}}
         return {name: side.copy() for name, side in self._small_sides.get(size, {}).items()}
 
-    def _frames(self) -> Iterator[np.ndarray]:
+    def _frames(self) -> Iterator[tuple[np.ndarray, Frame]]:
         for frame in self._clip:
             self._sources.append(frame)
-            yield frame.pixels
+            yield frame.pixels, frame
 
-    def _operate(self, small: np.ndarray) -> np.ndarray:
+    def _operate(self, small: np.ndarray, source: Frame) -> np.ndarray:
         request, upright = self._request, self._turn.upright(small)
         ratio = ratio_between(self._clip.shape, small.shape)
         target = self._operator(upright.copy(), ratio, self._sides_at(small.shape[:2]), request.any_size)
@@ -104,12 +105,12 @@ class Pipeline:
         self._advised = True
         if request.channel_axis is not None:
             target = channels_last(target, request.channel_axis, "the operator's result")
-        target = self._layout(self._sources[-1].pixels, np.atleast_3d(target))
+        target = self._layout(source.pixels, np.atleast_3d(target))
         if not self._levels_last:
             target = np.atleast_3d(self._levels(target, small))
         elif target.dtype == bool and not request.dtype:
             target = change_depth(target, small.dtype)
-        if request.lifts and target.shape[2] == 1:
+        if request.lifts and target.shape[2] == 1 and request.every == 1:
             fits = request.kind.uses_samples and target.shape[:2] == small.shape[:2]
             self._fields.append(mattes.colour_fields(small, target[..., 0]) if fits else None)
         return target
@@ -117,12 +118,7 @@ class Pipeline:
     @property
     def _levels_last(self) -> bool:
         """Levels would stretch logits, which a mask refuses, and the numbers that other options are given in."""
-        kind = self._request.kind
-        return (
-            (kind.is_data and not kind.is_map)
-            or kind.is_opacity
-            or bool(self._request.chosen("holes", "clip", "dtype"))
-        )
+        return self._request.kind.is_data or bool(self._request.chosen("holes", "clip", "dtype"))
 
     def _finish(self, source: Frame, result: np.ndarray) -> Frame:
         request, operator = self._request, self._operator
@@ -132,7 +128,7 @@ class Pipeline:
         if not request.lifts:
             return frame
         if result.ndim == 2:
-            return self._lifter.matted(source, frame.pixels, self._fields.popleft())
+            return self._lifter.matted(source, frame.pixels, self._fields.popleft() if self._fields else None)
         if frame.alpha is None:
             flag = request.spell("cutout" if request.cutout else "background")
             raise InputError(f"{flag} needs a matte, and {operator.name} returns colours; try matte-plate")

@@ -1,25 +1,112 @@
-"""Another tool's small results for a clip, as a clip or a folder of frames, paired with the clip's frames."""
+"""Another tool's small results for a clip: a folder of frames, a stack in a NumPy file, or a clip."""
 
 import re
-from collections.abc import Callable, Generator, Iterator
-from fractions import Fraction
+import zipfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from glup.engine.placement import channels_last
 from glup.errors import FileError, InputError
+from glup.files import formats
+from glup.files.codecs.npy import stored
 from glup.files.images import Picture
-from glup.files.video.reader import Clip, Frame
-from glup.files.video.times import time_text
+from glup.files.video.reader import Clip, Frame, count_frames
 from glup.jobs.listing import is_image
+from glup.jobs.options import Options
+from glup.jobs.target_files import open_target, read_target
 
-Pairs = Generator[tuple[Frame, Picture], None, None]
-"""Each frame as it is stored, and its small result, upright."""
+Warn = Callable[[str], object]
 
-# Containers round times, Matroska's to a millisecond.
-_SLACK = Fraction(1, 500)
-# How many frames an edit list may leave out of a container's count.
-_MOST_HIDDEN = 30
+
+class SmallFrames(ABC):
+    path: Path
+    count: int | None
+    """None for a pipe, which can be read only once."""
+    numbers: list[int] | None = None
+    """Those in the files' names, if each has one of its own."""
+
+    @abstractmethod
+    def pictures(self) -> Generator[Picture, None, None]:
+        """Upright and in order, from the first."""
+
+
+class Folder(SmallFrames):
+    def __init__(self, path: Path, options: Options, shape: tuple[int, ...], warn: Warn) -> None:
+        """`shape` is that of the upright frames."""
+        self.path, self.files, self._options, self._shape, self._warn = path, frame_files(path), options, shape, warn
+        self.count = len(self.files)
+        found = [re.findall(r"\d+", file.stem) for file in self.files]
+        # The number that counts is the last that changes, as in take2_0008_v1.png.
+        columns = [[*map(int, column)] for column in zip(*found, strict=False)][::-1]
+        self.numbers = next((column for column in columns if column == sorted(set(column))), None)
+
+    def pictures(self) -> Generator[Picture, None, None]:
+        request = replace(self._options.request, labels=False)  # A palette gives its colours: a clip has no indices.
+        for path in self.files:
+            picture, warnings = read_target(open_target(path, self._options), self._shape, request)
+            for line in warnings if path == self.files[0] else ():
+                self._warn(line)
+            yield picture
+
+
+class Stack(SmallFrames):
+    """An array whose first axis is time."""
+
+    def __init__(self, path: Path, channel_axis: int | None) -> None:
+        try:
+            array = stored(path, formats.sniff(path) or formats.NPY)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise FileError(f"can't read {path}: {error}") from error
+        while array.ndim > 3 and len(array) == 1:
+            array = array[0]
+        if array.ndim not in (3, 4) or array.dtype.kind not in "buif" or not array.size:
+            raise InputError(
+                f"{path} holds {array.dtype} in the shape {array.shape}; "
+                "for a clip, save numbers as (frames, height, width) or (frames, height, width, channels)"
+            )
+        if array.ndim == 4 and channel_axis is None and array.shape[1] <= 4 < min(array.shape[2:]):
+            channel_axis = 0
+        self.path, self.count, self._array, self._axis = path, len(array), array, channel_axis
+
+    def pictures(self) -> Generator[Picture, None, None]:
+        for frame in self._array:
+            pixels = frame if self._axis is None else channels_last(frame, self._axis, f"a frame of {self.path}")
+            yield Picture(np.array(pixels, pixels.dtype.newbyteorder("="), order="C"))
+
+
+class SmallClip(SmallFrames):
+    def __init__(self, path: Path, ignore_damage: bool, warn: Warn) -> None:
+        self.path, self._ignore_damage, self._warn = path, ignore_damage, warn
+        self.count = None
+        if path.is_file():
+            with self.open() as clip:
+                self.count = count_frames(clip)
+
+    def open(self) -> Clip:
+        return Clip(self.path, ignore_damage=self._ignore_damage, warn=self._warn)
+
+    def pictures(self) -> Generator[Picture, None, None]:
+        with self.open() as clip:
+            yield from (picture_of(clip, frame) for frame in clip)
+            check_undamaged(clip)
+
+
+def is_stack(path: Path) -> bool:
+    return path.is_file() and formats.sniff(path) in (formats.NPY, formats.NPZ)
+
+
+def picture_of(clip: Clip, frame: Frame) -> Picture:
+    upright = frame.turned(clip.orientation.upright)
+    return Picture(np.ascontiguousarray(upright.pixels), upright.alpha)
+
+
+def check_undamaged(clip: Clip) -> None:
+    if clip.damage:
+        raise FileError(f"{clip.damage}, which --ignore-damage would pass over")
 
 
 def frame_files(folder: Path) -> list[Path]:
@@ -29,71 +116,4 @@ def frame_files(folder: Path) -> list[Path]:
         raise FileError(f"there are no images in {folder}; give a folder with a small frame for each of the clip's")
     return sorted(
         files, key=lambda path: [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
-    )
-
-
-def paired_with_files(clip: Clip, folder: Path, read: Callable[[Path], Picture]) -> Pairs:
-    """One file for each frame. A container's own count may be a little off, so only the end settles it."""
-    files, frames = frame_files(folder), iter(clip)
-
-    def mismatch(count: object) -> InputError:
-        return InputError(
-            f"{clip.name} has {count} frames but {folder} has {len(files)}; give one image for each frame"
-        )
-
-    if (count := clip.stream.frames) and abs(count - len(files)) > max(_MOST_HIDDEN, count // 10):
-        raise mismatch(count)
-    done = 0
-    for file, frame in zip(files, frames, strict=False):
-        yield frame, read(file)
-        done += 1
-    if (total := done + sum(1 for _ in frames)) != len(files) and not clip.damage:
-        raise mismatch(total)
-
-
-def paired_by_time(clip: Clip, small: Clip) -> Pairs:
-    """Each frame gets the small one that is showing at its middle, with both clips counted from their first frames."""
-    lengths = _length(clip), _length(small)
-    if lengths[0] and lengths[1] and abs(lengths[0] - lengths[1]) > _leeway(clip, small) + Fraction(1, 2):
-        raise _mismatch(clip, small, lengths[0], lengths[1])
-    frames, results = _timed(clip), _timed(small)
-    _, until, current = next(results, (0, Fraction(0), None))
-    picture, end = None, Fraction(0)
-    for start, end, frame in frames:
-        while until <= (start + end) / 2 - _SLACK and (following := next(results, None)):
-            (_, until, current), picture = following, None
-        if small.damage:
-            raise FileError(f"{small.damage}, which --ignore-damage would pass over")
-        if current is None or end > until + _leeway(clip, small):
-            raise _mismatch(clip, small, max((stop for _, stop, _ in frames), default=end), until)
-        upright = current.turned(small.orientation.upright)
-        picture = picture or Picture(np.ascontiguousarray(upright.pixels), upright.alpha)
-        yield frame, picture
-    until = max((stop for _, stop, _ in results), default=until)
-    if until > end + _leeway(clip, small) and not clip.damage:
-        raise _mismatch(clip, small, end, until)
-
-
-def _timed(clip: Clip) -> Iterator[tuple[Fraction, Fraction, Frame]]:
-    """Each frame after its start and its end, in seconds from the first."""
-    zero = None
-    for frame in clip:
-        zero = frame.pts if zero is None else zero
-        yield (frame.pts - zero) * clip.time_base, (frame.pts - zero + frame.duration) * clip.time_base, frame
-
-
-def _leeway(clip: Clip, small: Clip) -> Fraction:
-    """Clips at different rates can't end together, but they do end within a frame of the slower."""
-    return max(1 / Fraction(each.stream.average_rate or each.rate) for each in (clip, small)) * Fraction(3, 2)
-
-
-def _length(clip: Clip) -> Fraction | None:
-    """The picture's, if the container says. Its own length may be that of the sound."""
-    return clip.stream.duration * clip.stream.time_base if clip.stream.duration and clip.stream.time_base else None
-
-
-def _mismatch(clip: Clip, small: Clip, length: Fraction, small_length: Fraction) -> InputError:
-    return InputError(
-        f"{clip.name} lasts {time_text(length)} but {small.name} lasts {time_text(small_length)}; "
-        "give the small results for the whole clip, at its own speed"
     )

@@ -56,6 +56,7 @@ def function_operator(function: Callable[..., Any], spec: str, module: ModuleTyp
         call,
         parameters=tuple(parameter_for(key, argument) for key, argument in settable.items()),
         sides=tuple(SideImage(key, "an image", required=False) for key in settable),
+        stateful=bool(getattr(function, "stateful", False)),
         other_names=parameter_for if takes_any else None,
     )
 

@@ -1,0 +1,78 @@
+"""The target of a frame that the operator never saw, from those of the key frames around it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from glup.backends.cpu.planes import gaussian_blur
+
+from .moments import Moment
+from .motion import misfit, outside
+from .stand_in import StandIn, cues_of
+from .values import Values, as_target
+from .warping import Window, each_plane, moved, picked, resized
+
+# Squared differences of colours in 0..1: one that says little against a key frame, and one at which the flow is lost.
+_SLIGHT, _LOST = 1e-3, 0.02
+
+
+class Lead(NamedTuple):
+    """The way from a frame to a key frame."""
+
+    flow: np.ndarray
+    misfit: np.ndarray
+    nearness: float
+
+    @classmethod
+    def along(cls, flow: np.ndarray, now: Moment, key: Moment, nearness: float) -> "Lead":
+        assert now.view
+        assert key.view
+        return cls(flow, misfit(now.view, key.view, flow) + np.float32(2 * _LOST) * outside(flow), nearness)
+
+
+class Carrier:
+    def __init__(self, values: Values, window: Window, keys: Sequence[Moment], targets: Sequence[np.ndarray]) -> None:
+        """For one or two key frames, and their (h, w, C) targets."""
+        self._values, self._window, self._targets, self._stand_in = values, window, targets, None
+        self._planes = [] if values.are_ids else [values.planes(target) for target in targets]
+        if values.follow_colours and not values.are_ids:
+            cues = [cues_of(key.colours(window, target.shape[:2])) for key, target in zip(keys, targets, strict=True)]
+            self._stand_in, self._limits = StandIn(list(zip(cues, self._planes, strict=True))), _limits(self._planes)
+            self._planes = [planes - self._stand_in(own) for planes, own in zip(self._planes, cues, strict=True)]
+
+    def target(self, moment: Moment, leads: Sequence[Lead], shape: tuple[int, ...]) -> np.ndarray:
+        """A key frame counts for less where it doesn't look like this one, as where something was hidden."""
+        misfits = resized(self._window.planes(np.stack([lead.misfit for lead in leads])), shape)
+        weights = each_plane([lead.nearness for lead in leads]) / (misfits + _SLIGHT) ** 1.5
+        weights /= weights.sum(axis=0)
+        flows = [resized(self._window.flow(lead.flow), shape) for lead in leads]
+
+        def likeliest() -> np.ndarray:
+            first, *second = (picked(target, flow, shape) for target, flow in zip(self._targets, flows, strict=True))
+            return np.where(weights[1, ..., None] > 0.5, second[0], first) if second else first
+
+        if self._values.are_ids:
+            return likeliest()
+        cubic = not self._values.have_units
+        each = [moved(planes, flow, shape, cubic) for planes, flow in zip(self._planes, flows, strict=True)]
+        mixed = np.einsum("kcyx,kyx->cyx", each, weights)
+        if self._stand_in:
+            # Detail that was carried to the wrong place is worse than none.
+            lost = (misfits.min(axis=0) / _LOST - 1).clip(0, 1)
+            mixed += lost * np.nan_to_num(gaussian_blur(mixed, 4) - mixed)
+            mixed = (mixed + self._stand_in(cues_of(moment.colours(self._window, shape)))).clip(*self._limits)
+        if not self._values.have_units and not np.isnan(mixed).any():
+            return as_target(mixed, self._targets[-1])
+        own = likeliest()
+        plain = self._values.planes(own)
+        for planes in each if self._values.have_units else [mixed]:
+            mixed[~self._values.are_mixable(plain, planes)] = np.nan
+        return as_target(mixed, own)
+
+
+def _limits(targets: Sequence[np.ndarray]) -> tuple[float, float]:
+    """Targets that keep between black and a usual white are taken to be clipped to them."""
+    low = min(np.fmin.reduce(planes, axis=None) for planes in targets)
+    high = max(np.fmax.reduce(planes, axis=None) for planes in targets)
+    return (0, next((white for white in (1, 255, 65535) if high <= white), np.inf)) if low >= 0 else (-np.inf, np.inf)
