@@ -57,14 +57,15 @@ def test_features_stay_within_the_range_of_the_nine_samples_around(channels, siz
     assert (result >= low - 1e-6).all() and (result <= high + 1e-6).all()
 
 
-def test_features_follow_the_photos_edges_and_no_channel_depends_on_another():
+def test_features_follow_the_photos_edges_in_either_layout():
     mixing = np.random.default_rng(2).normal(size=(3, 37)).astype(np.float32)
     truth, small = ONE_HOT @ mixing, shrunk(ONE_HOT) @ mixing
 
     result = enlarged(small, "features")
 
     assert np.abs(result - truth).mean() < 0.7 * np.abs(bilinear(small) - truth).mean()
-    np.testing.assert_allclose(result[..., 35], enlarged(small[..., 35], "features"), atol=1e-5)
+    planes = enlarged(small.transpose(2, 0, 1), "features", channel_axis=0, out=np.empty((37, *SHAPE), np.float32))
+    np.testing.assert_allclose(result, planes.transpose(1, 2, 0), atol=1e-5)
 
 
 def test_a_heat_maps_peak_stays_in_its_cell():

@@ -1,6 +1,7 @@
 """Makes one full-size map of ids from each class's scores, or from a small map of ids."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,25 +11,31 @@ from glup.errors import InputError
 
 from .cascade.colours import Shape
 from .regression.guides import Colours
+from .regression.models import Manner, judged, ramp
 from .regression.painting import Read, Regression
 from .tiles import Tile
 from .values import no_larger, sparse
 
 # A tile spans about this many samples, and no more pixels, a side. This many of its classes are in hand at once.
 _TILE_SAMPLES, _MOST_PIXELS, _AT_ONCE = 32, 256, 12
+# The classes that compete for a pixel win a sample this far from its own.
+REACH = 2
+# An id says nothing of where in its cell an edge lies, so the steps between ids are smoothed a little.
+FOR_IDS = Manner(0.2, 0.6, 0.0)
 
 
 def upsample_classes(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None = None) -> Drawing:
     """The (H, W, 1) ids. One channel holds ids, which keep their dtype. More hold scores, numbered from 0.
 
-    A pixel takes the best of the classes that win one of the 3×3 samples around it, so only those are enlarged.
+    A pixel takes the best of the classes that win one of the 5×5 samples around it, so only those are enlarged.
     """
     small = no_larger(_without_colours(small), guide.shape)
-    winners, scores = _from_ids(small[..., 0]) if small.shape[2] == 1 else _from_scores(small)
-    stored, grid = _dtype_for(winners, dtype), Grid.between(guide.shape, small.shape)
+    grid = Grid.between(guide.shape, small.shape)
     shapes = step_shapes(grid.small_shape, grid.shape)
     colours = Colours(guide, *shapes[:-1])
-    steps, framed = list(map(Regression, colours.small, shapes[1:])), np.pad(winners, 1, "edge")
+    winners, scores, manner = _from_ids(small[..., 0]) if small.shape[2] == 1 else _from_scores(small, colours.small[0])
+    steps = [Regression(planes, shape, manner) for planes, shape in zip(colours.small, shapes[1:], strict=True)]
+    stored, framed = _dtype_for(winners, dtype), np.pad(winners, REACH, "edge")
 
     def enlarged(step: Regression, read: Read, tile: Tile, own: np.ndarray, count: int) -> np.ndarray:
         out = np.empty((count, *own.shape[1:]), np.float32)
@@ -47,7 +54,7 @@ def upsample_classes(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None =
     def draw(tile: Tile, colours_of_tile: Callable[[], np.ndarray], out: np.ndarray) -> None:
         down, across = tile.slices()
         rows, columns = grid.rows.cell[down], grid.columns.cell[across]
-        around = framed[rows[0] : rows[-1] + 3, columns[0] : columns[-1] + 3]
+        around = framed[rows[0] : rows[-1] + 1 + 2 * REACH, columns[0] : columns[-1] + 1 + 2 * REACH]
         rivals = np.unique(around)
         if len(rivals) == 1:
             out[...] = rivals[0]
@@ -70,6 +77,19 @@ def step_shapes(small: Shape, full: Shape) -> list[Shape]:
     return [small, full] if double == full else [small, double, full]
 
 
+def manner_for(xp: Any, colours: Any, scores: Any, floor: Any) -> Manner:
+    """A network's scores are blurrier than their cells, and gain from the whole filter where colours explain them.
+
+    Scores of which many are exactly the highest are shares of their cells, which are right as they are.
+    """
+    best = xp.asarray(xp.amax(scores, -3), dtype=colours.dtype).clip(min=floor)[..., None, :, :]
+    top = xp.amax(best, (-2, -1))[..., None, None]
+    are_shares = ramp(xp.asarray(best >= top - 1e-5 * (top - floor), dtype=top.dtype).mean((-2, -1)), 0.1, 0.3)
+    are_shares = are_shares[..., None, None]
+    boldness = (1 - are_shares) * ramp(judged(xp, colours, scores, floor)[0], 0.48, 0.66)
+    return Manner(boldness - 0.15 * are_shares, 0.6 + 0.5 * boldness, boldness, 0.2 * boldness**2 * (top - floor))
+
+
 def id_dtype(classes: int) -> str:
     return "uint8" if classes <= 256 else "int32"
 
@@ -77,25 +97,29 @@ def id_dtype(classes: int) -> str:
 _Scores = Callable[[Tile, np.ndarray], np.ndarray]
 
 
-def _from_ids(ids: np.ndarray) -> tuple[np.ndarray, _Scores]:
+def _from_ids(ids: np.ndarray) -> tuple[np.ndarray, _Scores, Manner]:
     if ids.dtype.kind == "f" and not (np.isfinite(ids).all() and (ids == np.rint(ids)).all()):
         raise InputError(
             "the classes are one channel, but not of whole numbers, so they are no ids; pass a channel of scores "
             'for each class, or use kind="mask" for one subject'
         )
-    return ids, lambda samples, wanted: ids[samples.slices()] == wanted[:, None, None]
+    return ids, lambda samples, wanted: ids[samples.slices()] == wanted[:, None, None], FOR_IDS
 
 
-def _from_scores(scores: np.ndarray) -> tuple[np.ndarray, _Scores]:
+def _from_scores(scores: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, _Scores, Manner]:
     """A score of −∞, which rules a class out, counts as the lowest of the others."""
     if not scores.max() < np.inf:
         raise InputError("the classes' scores hold NaN or +infinity; replace those, with numpy.nan_to_num for instance")
     # Row by row, since `argmax` copies all of an array whose channels come first.
     winners = np.array([row.argmax(1) for row in scores], id_dtype(scores.shape[2]))
-    floor = scores.min()
+    floor = float(scores.min())
     if floor == -np.inf:
-        floor = min(row.min(where=row > -np.inf, initial=0) for row in scores)
-    return winners, lambda samples, wanted: np.maximum(scores[*samples.slices(), wanted], floor).transpose(2, 0, 1)
+        floor = min(float(row.min(where=row > -np.inf, initial=0)) for row in scores)
+
+    def read(samples: Tile, wanted: np.ndarray) -> np.ndarray:
+        return np.maximum(scores[*samples.slices(), wanted], floor, dtype=np.float32).transpose(2, 0, 1)
+
+    return winners, read, manner_for(np, colours, scores.transpose(2, 0, 1), floor)
 
 
 def _without_colours(small: np.ndarray) -> np.ndarray:
@@ -125,5 +149,7 @@ def _dtype_for(ids: np.ndarray, dtype: np.dtype | None) -> np.dtype:
 
 
 def _grown(planes: np.ndarray) -> np.ndarray:
-    rows = planes[:, :-2] | planes[:, 1:-1] | planes[:, 2:]
-    return rows[..., :-2] | rows[..., 1:-1] | rows[..., 2:]
+    for _ in range(2 * REACH):
+        rows = planes[:, :-1] | planes[:, 1:]
+        planes = rows[..., :-1] | rows[..., 1:]
+    return planes

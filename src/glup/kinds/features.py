@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from glup.errors import InputError, InputTypeError
 
 from .dtypes import scale_to
 from .regression.guides import Colours
+from .regression.models import Manner, judged, ramp
 from .regression.painting import Regression
 from .tiles import Tile
 
@@ -31,7 +33,7 @@ def upsample_features(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None 
     if cells != small.shape[:2]:
         small = average(small, Grid.between(small.shape, cells))
     colours, planes = Colours(guide, cells), small.transpose(2, 0, 1)
-    regression = Regression(colours.small[0], guide.shape)
+    regression = Regression(colours.small[0], guide.shape, manner_for(np, colours.small[0], planes))
 
     def draw(tile: Tile, own: Callable[[], np.ndarray], out: np.ndarray) -> None:
         regression.paint(lambda samples: planes[:, *samples.slices()], tile, own(), out, scale)
@@ -39,6 +41,16 @@ def upsample_features(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None 
     side = max(_LEAST_SAMPLES, math.isqrt(_TILE_VALUES // max(8, len(planes))))
     down, across = (side * pixels // count for pixels, count in zip(guide.shape, cells, strict=False))
     return colours.drawing(len(planes), stored, (min(down, _MOST_PIXELS), min(2 * across, _MOST_PIXELS)), draw)
+
+
+def manner_for(xp: Any, colours: Any, features: Any) -> Manner:
+    """A network's features are blurrier than their cells, and gain from the whole filter where colours explain them.
+
+    Elsewhere it would only blur them, and it would lower and move the peak of a smooth heat map.
+    """
+    explained, fine = judged(xp, colours, features)
+    boldness = ramp(explained, 0.36, 0.5) * ramp(fine, 0.12, 0.25)
+    return Manner(boldness, 0.7 + 0.3 * boldness, boldness)
 
 
 def check_dtype(is_bool: bool) -> None:
