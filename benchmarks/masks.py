@@ -17,7 +17,7 @@ from timing import data_folder, least_times, print_table
 import glup
 
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]
-TASKS = {"am": "Toys", "car": "Cars", "p3m": "Portraits", "hard": "Thresholded"}
+TASKS = {"am": "Toys", "car": "Cars", "p3m": "Portraits", "sam": "SAM", "hard": "Thresholded", "true": "True"}
 
 
 def bilinear(photo: np.ndarray, small: np.ndarray) -> np.ndarray:
@@ -27,6 +27,13 @@ def bilinear(photo: np.ndarray, small: np.ndarray) -> np.ndarray:
 def guided_filter(photo: np.ndarray, small: np.ndarray) -> np.ndarray:
     ratio = max(photo.shape[axis] / small.shape[axis] for axis in (0, 1))
     return cv2.ximgproc.guidedFilter(photo, bilinear(photo, small), max(2, round(2 * ratio)), 6.5)
+
+
+def contour(photo: np.ndarray, small: np.ndarray) -> np.ndarray:
+    """A threshold without its jaggies."""
+    plain = cv2.resize(np.float32(small) / 255, photo.shape[1::-1], interpolation=cv2.INTER_CUBIC)
+    opacity = 0.5 + (plain - 0.5) / (1.3 * np.hypot(*np.gradient(plain)) + 0.02)
+    return np.uint8(np.rint(255 * opacity.clip(0, 1)))
 
 
 def steeper(method: Method) -> Method:
@@ -45,13 +52,12 @@ def closed_form(photo: np.ndarray, small: np.ndarray) -> np.ndarray:
 
 
 def redrawn(photo: np.ndarray, small: np.ndarray) -> np.ndarray:
-    return glup.upsample(photo, small, kind="mask")
+    return glup.upsample(photo, small, kind="mask", framing="stretch")
 
 
 METHODS = {
     "Bilinear": bilinear,
-    "Bilinear, steepened": steeper(bilinear),
-    "Guided filter": guided_filter,
+    "The mask's own contour": contour,
     "Guided filter, steepened": steeper(guided_filter),
     "glup": redrawn,
 }
@@ -67,24 +73,41 @@ def cases() -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
         truth = grey(folder / "truth.png")
         for path in sorted(folder.glob("small-*.png")):
             yield folder.name.partition("-")[0], photo, grey(path), truth
+        logits = np.float32(np.load(folder / "logits-sam256.npy"))
+        yield "sam", photo, np.uint8(np.rint(255 / (1 + np.exp(-logits)))), truth
+        for side in 256, 1024:
+            if side < min(truth.shape):
+                yield "true", photo, cv2.resize(truth, (side, side), interpolation=cv2.INTER_AREA), truth
         size = round(truth.shape[1] / 7.2), round(truth.shape[0] / 8.8)
         small = cv2.resize(truth, size, interpolation=cv2.INTER_AREA)
         yield "hard", photo, cv2.threshold(small, 127, 255, cv2.THRESH_BINARY)[1], truth
 
 
+def outline(mask: np.ndarray, side: int) -> np.ndarray:
+    """The length of edge in a square around each pixel."""
+    return cv2.blur(np.hypot(*np.gradient(np.float32(mask))), (side, side))
+
+
 def scores(methods: Mapping[str, Method]) -> None:
-    """The mean error of 255 and the PSNR, within 1.2% of the longer side from the true edge."""
-    found = defaultdict(list)
+    """The mean error of 255, within 1.2% of the longer side from the true edge; and the worst case over bilinear's.
+
+    Invented outline is the last method's edge that neither the truth nor the small mask has, over the truth's.
+    """
+    errors, ratios, invented = defaultdict(list), defaultdict(list), defaultdict(list)
     for task, photo, small, truth in cases():
-        square = cv2.getStructuringElement(cv2.MORPH_RECT, [1 + 2 * round(0.012 * max(truth.shape))] * 2)
+        side = 1 + 2 * round(0.012 * max(truth.shape))
+        square, plain = np.ones((side, side), np.uint8), bilinear(photo, small)
         band = (cv2.erode(truth, square) < 245) & (cv2.dilate(truth, square) > 10)
         for name, method in methods.items():
-            errors = cv2.absdiff(method(photo, small), truth)[band] / 1.0
-            found[name, task].append([errors.mean(), 10 * np.log10(255**2 / np.square(errors).mean())])
+            errors[name, task].append(error := cv2.absdiff(result := method(photo, small), truth)[band].mean())
+            ratios[name, task].append(error / cv2.absdiff(plain, truth)[band].mean())
+        true, *given = (outline(mask, side) for mask in (truth, plain, contour(photo, small)))
+        invented[task].append((outline(result, side) - np.max([true, *given], axis=0)).clip(0).sum() / true.sum())
     rows = [
-        [name, *("{:.1f} ({:.1f} dB)".format(*np.mean(found[name, task], axis=0)) for task in TASKS)]
+        [name, *(f"{np.mean(errors[name, task]):.1f} ({max(ratios[name, task]):.2f})" for task in TASKS)]
         for name in methods
     ]
+    rows.append(["Its invented outline", *(f"{np.mean(invented[task]):.1%}" for task in TASKS)])
     print_table(["Method", *TASKS.values()], rows)
 
 

@@ -17,7 +17,7 @@ from glup.files.atomic import replacing
 from glup.kinds.cascade import features
 from glup.kinds.cascade.colours import Shape, shrunk
 from glup.kinds.cascade.features import AMPLITUDE, COLOURS, PLAIN, PROPOSALS, SOFT, VALUE, Window
-from glup.kinds.cascade.steps import STAGES, Cascade, Start, steps
+from glup.kinds.cascade.steps import STAGES, Cascade, Start, Steps
 from glup.kinds.network import WEIGHTS, Network, networks_in
 from glup.kinds.tiles import Tile
 from training import loop
@@ -68,7 +68,7 @@ def examples(
     """Patches without end, mostly from edges. To pick them by their error would teach a network to doubt too much."""
     course = subject.courses[stage]
     for problem in subject.problems(random, photos, stage):
-        for step in steps(subject.kind, networks, problem.guide, problem.start, problem.stages):
+        for step in Steps(subject.kind, problem.guide, problem.start, problem.stages).each(networks):
             if step.stage != stage:
                 continue
             truth = shrunk(problem.truth[..., None], step.shape)[..., 0]
@@ -137,8 +137,7 @@ def train(
     def save() -> None:
         arrays.update(model.arrays(stage))
         networks.update(networks_in(arrays))
-        with replacing(options.output) as draft, draft.open("wb") as file:
-            np.savez_compressed(file, **arrays)
+        write_weights(options.output, arrays)
 
     save()
     random = np.random.default_rng([options.seed, STAGES.index(stage)])
@@ -155,17 +154,27 @@ def train(
     loop.train(stage, model, model.optimizers(options.rate), loss, total, save, checkpoint=checkpoint)
 
 
-def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=f"Trains the {subject.name} networks on made-up scenes.")
+def write_weights(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def parser_for(name: str, description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("photos", type=Path, help="a folder of any photos")
-    parser.add_argument("-o", "--output", type=Path, default=WEIGHTS / f"{subject.name}.npz")
+    parser.add_argument(
+        "-o", "--output", type=Path, default=WEIGHTS / f"{name}.npz", help="it keeps its other networks"
+    )
     parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"), help="a run resumes from these")
-    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="the output keeps its others")
     parser.add_argument("--go-on", action="store_true", help="starts from the output's weights, not from random ones")
     parser.add_argument("--length", type=float, default=1, help="a factor on the number of steps")
     parser.add_argument("--rate", type=float, default=3e-3, help="the highest learning rate")
     parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def inputs(parser: argparse.ArgumentParser, options: argparse.Namespace) -> tuple[Photos, dict[str, np.ndarray]]:
+    """The photos, and the weights that the output already holds."""
     try:
         photos = Photos(options.photos)
     except GlupError as error:
@@ -173,6 +182,13 @@ def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
     options.checkpoints.mkdir(parents=True, exist_ok=True)
     if options.go_on and not options.output.exists():
         parser.error(f"--go-on needs weights to start from, but there is no {options.output}")
-    arrays = dict(np.load(options.output)) if options.output.exists() else {}
+    return photos, dict(np.load(options.output)) if options.output.exists() else {}
+
+
+def main(subject: Subject, arguments: Sequence[str] | None = None) -> None:
+    parser = parser_for(subject.name, f"Trains the {subject.name} cascade on made-up scenes.")
+    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES)
+    options = parser.parse_args(arguments)
+    photos, arrays = inputs(parser, options)
     for stage in options.stages:
         train(subject, stage, photos, arrays, options)

@@ -16,6 +16,11 @@ class MatteScene(NamedTuple):
     alpha: np.ndarray
     cover: np.ndarray  # The alpha that the subject would have if none of it were translucent.
     parts: np.ndarray  # A random level in 0..1 for some parts of the subject and some things behind it, and else 0.
+    hard: bool  # Whether the subject is opaque, bald and in focus.
+
+    @property
+    def translucent(self) -> bool:
+        return bool((self.cover - self.alpha).max() > 0.02)
 
 
 class DepthScene(NamedTuple):
@@ -26,7 +31,7 @@ class DepthScene(NamedTuple):
 def matte_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1) -> MatteScene:
     """A view of a subject's edge, from a picture that is about 360 × `zoom` pixels across."""
     solid = shapes.body(random, shape, zoom)
-    if random.random() < 0.4:  # Most things have a simple outline.
+    if random.random() < 0.55:  # Most things have a simple outline.
         solid = ((blurred(solid, sigma := zoom * log_uniform(random, 1, 5)) - 0.5) * 2.5 * sigma + 0.5).clip(0, 1)
     depth = shapes.signed_distance(solid) / np.float32(zoom)
     back, back_parts = _patchwork(random, photos, shape, zoom)
@@ -40,32 +45,44 @@ def matte_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1
         back = lit(back, _shadow(random, solid, zoom))
 
     cover, coat = solid, random.random()
+    if 0.3 < coat < 0.5:  # A head of hair has one colour, and portraits have calm backgrounds.
+        colour = np.float32(cv2.mean(front)[:3]) * np.float32(random.uniform(0.1, 1))
+        front = mixed(front, colour + (front - blurred(front, 2 * zoom)) * 0.5, (2 - depth / 15).clip(0, 0.9))
+        if random.random() < 0.5:
+            back = 1 - (1 - blurred(back, zoom * log_uniform(random, 1, 10))) * np.float32(random.uniform(0.2, 1))
     if coat < 0.25:
         cover, streaks = shapes.fleece(random, depth, zoom)
         front = mixed(front, blurred(front, 4 * zoom), (1 - depth / 12).clip(0, 1))
         front = lit(front, np.exp(streaks * log_uniform(random, 0.03, 0.35)))
-    if coat > 0.45 or random.random() < 0.2:
+    if coat > 0.5 or random.random() < 0.2:
         front, back = _trimmed(random, front, back, depth, zoom)
-    for layer in shapes.hair(random, solid, zoom) if 0.12 < coat < 0.45 else []:
+    layers = shapes.hair(random, solid, zoom) if 0.12 < coat < 0.4 else []
+    for layer in layers + (shapes.locks(random, solid, zoom) if 0.34 < coat < 0.5 else []):
         cover = cover + layer * (1 - cover)
         strands = blurred(front, 3 * zoom) * log_uniform(random, 0.7, 1.5) + random.uniform(0, 0.06)
         front = mixed(front, strands, np.maximum(layer, (1 - solid) * np.float32(0.7)))
     cover = blurred(cover, log_uniform(random, 0.25, 0.4 + 0.2 * zoom))
-    if random.random() < 0.15:  # Part of the subject is out of focus.
+    if defocused := random.random() < 0.15:  # Part of the subject is out of focus.
         far, sigma = sigmoid(ramp(random, shape) / (15 * zoom)), zoom * log_uniform(random, 0.5, 2.5)
         cover, front = cover + far * (blurred(cover, sigma) - cover), mixed(front, blurred(front, sigma), far)
         back = blurred(back, sigma)
 
     alpha = cover
-    if random.random() < 0.08:
+    if translucent := random.random() < 0.1:
         veil = shapes.body(random, shape, zoom) if random.random() < 0.7 else np.ones_like(cover)
-        clearness = random.uniform(0.15, 0.85) + ramp(random, shape) * max(0, random.normal(0, 0.004)) / zoom
-        alpha, front = cover * (1 - veil * clearness.clip(0, 1)), mixed(front, blurred(front, 8 * zoom), veil)
+        clearness = log_uniform(random, 0.05, 0.9) + ramp(random, shape) * max(0, random.normal(0, 0.004)) / zoom
+        if random.random() < 0.4:  # Cloth has folds and a weave.
+            clearness *= np.exp(random.uniform(0.05, 0.4) * field(random, shape, zoom * log_uniform(random, 3, 30)))
+            clearness *= np.exp(random.uniform(0, 0.3) * field(random, shape, zoom))
+        else:
+            front = mixed(front, blurred(front, 8 * zoom), veil)
+        alpha = cover * (1 - veil * clearness.clip(0, 1))
     front, back, alpha = front.clip(0, 1), back.clip(0, 1), alpha.clip(0, 1)
     # Light mixes linearly, but mattes are mostly drawn as if the stored values did.
     photo = np.sqrt(mixed(front**2, back**2, 1 - alpha)) if random.random() < 0.25 else mixed(back, front, alpha)
     parts = back_parts + cover * (front_parts - back_parts)
-    return MatteScene(photographed(random, photo, zoom > 1.4), alpha, cover.clip(0, 1), parts)
+    hard = coat >= 0.5 and not (defocused or translucent)
+    return MatteScene(photographed(random, photo, zoom > 1.4), alpha, cover.clip(0, 1), parts, hard)
 
 
 def depth_scene(random: Generator, photos: Photos, shape: Shape, zoom: float = 1) -> DepthScene:
@@ -175,7 +192,7 @@ def _trimmed(
     if random.random() < 0.45:  # The rim has the background's colour.
         alike = blurred(back, zoom * log_uniform(random, 0.3, 4)) * np.float32(random.normal(1, 0.05))
         front = mixed(front, alike, band(-4, 4 + log_uniform(random, 1, 20)) * np.float32(random.uniform(0.8, 1)))
-    if random.random() < 0.3:  # Both sides are lost in shade, or in glare.
+    if random.random() < 0.35:  # Both sides are lost in shade, or in glare.
         inside, outside = log_uniform(random, 1, 20), log_uniform(random, 2, 25)
         share = band(-outside, inside + outside) * np.float32(random.uniform(0.85, 1))
         level = random.uniform(0, 0.12) if random.random() < 0.7 else random.uniform(0.75, 0.95)

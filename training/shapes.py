@@ -144,6 +144,36 @@ def hair(random: Generator, solid: np.ndarray, zoom: float = 1) -> list[np.ndarr
     return layers
 
 
+def locks(random: Generator, solid: np.ndarray, zoom: float) -> list[np.ndarray]:
+    """Layers of thick, wavy or curling locks that stand off the solid's edge, with gaps between them."""
+    down, across = np.gradient(blurred(solid, 3 * zoom))
+    ys, xs = np.nonzero(cv2.morphologyEx(np.uint8(solid > 0.5), cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8)))
+    if not len(ys):
+        return []
+    length, width = zoom * log_uniform(random, 6, 36), zoom * log_uniform(random, 0.2, 1.5)
+    combing, curl, layers = random.uniform(-1.2, 1.2), length * log_uniform(random, 0.02, 0.2), []
+    along, density = np.linspace(0, 1, 33), log_uniform(random, 0.15, 0.7) / (zoom + width)
+    for strands in (12, 6, 1):
+        picks = random.integers(len(ys), size=1 + int(min(60, len(ys) * density * (0.5 if strands > 1 else 2))))
+        count, outward = len(picks), np.arctan2(-down[ys[picks], xs[picks]], -across[ys[picks], xs[picks]])
+        headings = (outward + combing + random.normal(0, 0.5, count))[:, None] + random.normal(
+            0, 1.5, (count, 1)
+        ) * along
+        moves = _directions(headings) * (length * random.gamma(3, 1 / 3, (count, 1, 1)) / len(along))
+        turns = random.uniform(0, 2 * np.pi, (count, 1)) + random.normal(0, 12, (count, 1)) * along
+        leaders = moves.cumsum(1) + curl * np.sqrt(along)[:, None] * _directions(turns)
+        paths = (leaders + (np.c_[xs, ys][picks] - 2 * zoom * _directions(outward))[:, None]).repeat(strands, 0)
+        root, tip = random.normal(0, width, (2, len(paths), 1, 2))
+        paths += root + (0.6 * tip - root) * along[:, None]
+        canvas = Canvas(solid.shape)
+        canvas.stroke(
+            paths, zoom * random.uniform(0.1, 0.35), int(255 * random.uniform(0.85 if strands > 1 else 0.4, 1))
+        )
+        canvas.stroke(paths[::4, :22] if strands > 1 else paths[:0], width)
+        layers.append(canvas.coverage())
+    return layers
+
+
 def fleece(random: Generator, depth: np.ndarray, zoom: float) -> tuple[np.ndarray, np.ndarray]:
     """Fur or a curtain of hair, too fine to tell its strands apart; and its streaks, of about unit size.
 

@@ -14,14 +14,14 @@ from training.muon import Muon
 class UNet(nn.Module):
     """`design` lists the layers: a width halves the size, "=" keeps it, and "^" doubles it."""
 
-    def __init__(self, planes: int, design: str) -> None:
+    def __init__(self, planes: int, design: str, answers: int = ANSWERS) -> None:
         super().__init__()
         self.layers, widths = nn.ModuleList(), [planes]
         for word in design.split():
             if word == "=":
                 self.layers.append(nn.Conv2d(widths[-1], widths[-1], 3, padding=1))
             elif word == "^":
-                self.layers.append(nn.ConvTranspose2d(widths.pop(), widths[-1] if len(widths) > 1 else ANSWERS, 2, 2))
+                self.layers.append(nn.ConvTranspose2d(widths.pop(), widths[-1] if len(widths) > 1 else answers, 2, 2))
             else:
                 self.layers.append(nn.Conv2d(widths[-1], int(word), 2, 2))
                 widths.append(int(word))

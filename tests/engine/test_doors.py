@@ -11,6 +11,7 @@ from engine.doors import DOORS, lifts
 RELEASE = Path(__file__).with_name("521c2e5")
 # The cases that have been made more accurate since, and keep only near the release.
 REDRAWN = {"edit", "edit enlarged", "depth"}
+REDRAWN |= {name for name, case in CASES.items() if case.options.get("kind") == "mask"}
 pytestmark = pytest.mark.filterwarnings("ignore:.*has bars on both sides")
 
 

@@ -115,7 +115,7 @@ def test_a_blurred_background_is_the_photos_own():
         (lambda: glup.upsample(PHOTO, SMALL, kind="depth", clip=(0, 1)), "takes no clip"),
         (lambda: glup.upsample(PHOTO, SMALL, kind="mask", holes=0), "has no holes"),
         (lambda: glup.upsample(PHOTO, SMALL, enlarged=PHOTO), 'pass kind="edit" too'),
-        (lambda: glup.upsample(PHOTO, SMALL / 16 - 8, kind="mask"), "sigmoid"),
+        (lambda: glup.upsample(PHOTO, SMALL / 16 - 8, kind="mask"), "logits=True"),
         (lambda: glup.accelerate(segment, kind="mask", window=5), "takes no window"),
         (lambda: glup.stream([], segment, kind="mask", labels=True), "takes no labels"),
         (lambda: glup.cutout(PHOTO, SMALL, background="mauve"), "or a colour as"),

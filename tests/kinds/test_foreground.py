@@ -48,6 +48,16 @@ def test_composite_is_the_true_foreground_over_the_new_background(background):
     assert mean_error(result[SOFT], expected[SOFT]) < 5
 
 
+@pytest.mark.parametrize("strength", [3, 12.5])
+def test_blur_has_the_standard_deviation_that_it_names(strength):
+    photo = np.zeros((120, 200, 3), np.uint8)
+    photo[:, 100:] = 200
+
+    result = composite(photo, np.zeros((120, 200), np.uint8), f"blur:{strength}")[:]
+
+    assert np.abs(result - cv2.GaussianBlur(np.float32(photo), (0, 0), strength)).max() < 5
+
+
 def test_blurred_background_has_no_halo_of_the_subject():
     result = composite(PHOTO, MATTE, "blur")[:]
     beside = (MATTE == 0) & (cv2.dilate(MATTE, np.ones((5, 5), np.uint8)) > 0)
@@ -64,7 +74,12 @@ def test_grey_photos_own_alpha_multiplies_the_matte():
 
 @pytest.mark.parametrize(
     ("matte", "background", "words"),
-    [(MATTE[::2], "blur", "259×201"), (MATTE, "green", "'green'"), (MATTE, (0, 255, 0), "in 0..1")],
+    [
+        (MATTE[::2], "blur", "259×201"),
+        (MATTE, "green", "'green'"),
+        (MATTE, "blur:0", "above 0"),
+        (MATTE, (0, 255, 0), "in 0..1"),
+    ],
 )
 def test_wrong_matte_or_background_is_named(matte, background, words):
     with pytest.raises(InputError, match=words):

@@ -18,7 +18,7 @@ from glup.editor.session import Session
 from glup.editor.workspace import Document, Workspace
 from glup.errors import FileError, GlupError, InputError
 from glup.files.images import Picture
-from glup.kinds.mask import looks_like_mask
+from glup.kinds.mask_reading import looks_like_mask
 from glup.sample import SAMPLE
 
 # Named here, as `mimetypes` reads a registry that is wrong about .js on many Windows computers.

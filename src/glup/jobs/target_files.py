@@ -60,7 +60,7 @@ def suggestions(request: Request, picture: Picture, file: ImageFile | None = Non
     """For a picture that the user has said nothing about. A clip's frames come without a file."""
     if request.kind.name or request.chosen("labels", "holes"):
         return []
-    from glup.kinds.mask import looks_like_mask
+    from glup.kinds.mask_reading import looks_like_mask
 
     if file and _looks_like_classes(picture.pixels, file.paletted):
         keeps = "its palette and indices" if file.paletted else "each one whole"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -28,10 +27,11 @@ from glup.backends.taps import interpolation
 from glup.errors import InputError, describe
 from glup.methods.white import CLEAR, NEVER, full_scale, white_of
 
+from .backgrounds import blur_strength
 from .cascade.colours import shrunk
 from .values import sparse, sparse_step
 
-Background = Sequence[float] | np.ndarray | Literal["blur"]
+Background = Sequence[float] | np.ndarray | str
 
 # The two layers are smooth, so they are solved for in about this many cells, whatever the photo's size.
 CELLS = 400_000
@@ -57,14 +57,14 @@ def composite(photo: Rows, matte: Rows, background: Background, *, white: float 
     """The subject as an (H, W, 3) image of the photo's dtype, over a new background.
 
     That is a colour in 0..1; an image, which is scaled and cropped to cover the photo; or "blur", for the photo's own
-    background out of focus, without a halo of the subject. `white` is the photo's, where a file states it.
+    background out of focus, without a halo of the subject. "blur:20" names the blur's standard deviation in pixels.
+    `white` is the photo's, where a file states it.
     """
     shape = photo.shape[:2]
     if isinstance(background, str):
-        if background != "blur":
-            raise InputError(f'the background is {background!r}; pass a colour in 0..1, an image or "blur"')
-        layers = _Layers(photo, matte)
-        return layers.drawing(_enlarger(_defocused(layers.colours[3:]), shape, 1))
+        strength, layers = blur_strength(background), _Layers(photo, matte)
+        share = BLUR if strength is None else strength / math.sqrt(math.prod(shape))
+        return layers.drawing(_enlarger(_defocused(layers.colours[3:], share), shape, 1))
     image = np.asarray(background)
     if image.shape == (3,) and ((image >= 0) & (image <= 1)).all():
         image = image.astype(np.float32)[None, None]
@@ -157,9 +157,9 @@ def _solved(sums: np.ndarray) -> np.ndarray:
     return np.concatenate([bb * right[:3] - ab * right[3:], aa * right[3:] - ab * right[:3]])
 
 
-def _defocused(planes: np.ndarray) -> np.ndarray:
-    """A Gaussian blur, at a size where it spans few pixels."""
-    sigma = BLUR * math.sqrt(planes[0].size)
+def _defocused(planes: np.ndarray, share: float) -> np.ndarray:
+    """A Gaussian blur by this share of the mean side, at a size where it spans few pixels."""
+    sigma = share * math.sqrt(planes[0].size)
     scale = min(1, 3 / sigma)
     small = shrunk(planes.transpose(1, 2, 0), tuple(max(1, round(side * scale)) for side in planes.shape[1:]))
     return gaussian_blur(small.transpose(2, 0, 1), sigma * scale, 9)

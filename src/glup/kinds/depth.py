@@ -15,7 +15,7 @@ from glup.methods.white import full_scale
 
 from .cascade.colours import Shape, as_planes, exposure
 from .cascade.features import Window
-from .cascade.steps import COARSE, FINE, LAST, Cascade, Place, Start, drawing, last_step, read_guide, sizes, steps
+from .cascade.steps import COARSE, FINE, LAST, Cascade, Place, Start, Steps, drawing, read_guide, sizes
 from .enlarged import Enlarged
 from .network import shipped
 from .values import is_grey, no_larger, sparse_step
@@ -95,7 +95,7 @@ def upsample_depth(
             return np.where(kept[rows][:, columns], levels[rows][:, columns], depth.astype(stored))
         return depth
 
-    return drawing(full, stored, last_step(steps(DEPTH, networks, guide, start, stages, working), networks), finish)
+    return drawing(full, stored, Steps(DEPTH, guide, start, stages, working).last(networks), finish)
 
 
 def coarse_size(small: Shape, full: Shape) -> Shape:

@@ -19,6 +19,10 @@ class Tile(NamedTuple):
     def grown(self, by: int) -> "Tile":
         return Tile(*(widened(side, by) for side in self))
 
+    def aligned(self, step: int) -> "Tile":
+        """The smallest tile around it whose corners lie on multiples of the step."""
+        return Tile(*(range(side.start - side.start % step, rounded_up(side.stop, step)) for side in self))
+
     def within(self, bounds: "Tile") -> "Tile":
         return Tile(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(self, bounds, strict=True)))
 
@@ -29,22 +33,19 @@ class Tile(NamedTuple):
             self.columns.start - left, self.columns.stop - left
         )
 
-    def parts(self, active: np.ndarray, down: Taps, across: Taps, stride: int, halo: int) -> Iterator["Tile"]:
-        """Boxes, on multiples of the stride, around the pixels that draw on an active sample.
+    def parts(self, active: np.ndarray, down: Taps, across: Taps, halo: int) -> Iterator["Tile"]:
+        """Boxes around the pixels that draw on an active sample.
 
         The taps are linear, and lead into `active`. Boxes whose halos would meet are one.
         """
+        if not active.any():
+            return
         rows, columns = (np.stack([taps.first, taps.first + taps.length - 1]) for taps in (down, across))
         active = active[rows[0]] | active[rows[1]]
         [xs] = np.nonzero(active.any(axis=0)[columns].any(axis=0))
-        for run in np.split(xs, np.flatnonzero(np.diff(xs) > 2 * halo + 2 * stride + 16) + 1) if len(xs) else []:
+        for run in np.split(xs, np.flatnonzero(np.diff(xs) > 2 * halo + 24) + 1) if len(xs) else []:
             [ys] = np.nonzero(active[:, columns[0, run[0]] : columns[1, run[-1]] + 1].any(axis=1))
-            yield Tile(
-                *(
-                    range(side.start + int(at[0]) // stride * stride, side.start + rounded_up(int(at[-1]) + 1, stride))
-                    for side, at in zip(self, (ys, run), strict=True)
-                )
-            )
+            yield Tile(self.rows[ys[0] : ys[-1] + 1], self.columns[run[0] : run[-1] + 1])
 
 
 def rounded_up(number: int, step: int) -> int:

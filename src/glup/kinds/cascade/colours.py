@@ -13,6 +13,7 @@ Shape = tuple[int, ...]
 
 # Smaller copies than this are kept as floats, so that rounding doesn't add up in a dark photo.
 _FLOAT_PIXELS = 1 << 20
+_LAMP_VALUES = 64
 
 
 def shrunk(image: np.ndarray, shape: Shape, shift: Sequence[float] = (0, 0)) -> np.ndarray:
@@ -27,7 +28,9 @@ def shrunk(image: np.ndarray, shape: Shape, shift: Sequence[float] = (0, 0)) -> 
 def exposure(guide: np.ndarray) -> float:
     """The factor that takes a guide's highlights to about 1, whatever its dtype and however dark it is."""
     values = np.abs(_without_alpha(sparse(guide)), dtype=np.float32)
-    return 0.85 / max(float(np.quantile(values, 0.99)), 0.02 * float(values.max()), 1e-30)
+    # A small subject on black sets the exposure too, but a lamp of a few pixels doesn't.
+    high, highest = np.quantile(values, [0.99, max(0.99, 1 - _LAMP_VALUES / values.size)]).tolist()
+    return 0.85 / (max(high, 0.02 * highest) or float(values.max()) or 1)
 
 
 def as_planes(image: np.ndarray, factor: float, out: np.ndarray | None = None) -> np.ndarray:

@@ -56,11 +56,17 @@ def plane_count(windows: Sequence[Window]) -> int:
 
 
 def gather(
-    patch: np.ndarray, windows: Sequence[Window], unit: float, bounded: bool, facts: Sequence[float]
+    patch: np.ndarray,
+    windows: Sequence[Window],
+    unit: float,
+    bounded: bool,
+    facts: Sequence[float],
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
     """The (C, H, W) features for a patch with margins. The value itself is shown only if it is `bounded` by 0 and 1."""
     margin = margin_for(windows)
-    planes = np.empty((plane_count(windows), patch.shape[1] - 2 * margin, patch.shape[2] - 2 * margin), np.float32)
+    shape = plane_count(windows), patch.shape[1] - 2 * margin, patch.shape[2] - 2 * margin
+    planes = np.empty(shape, np.float32) if out is None else out
     for number, (radius, spacing) in enumerate(windows):
         own = planes[number : -_COMMON : len(windows)]
         _compare(patch[None], margin, _bell(radius), spacing, unit, own[None])

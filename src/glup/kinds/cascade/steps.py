@@ -18,7 +18,6 @@ from glup.kinds.tiles import Tile, by_tiles, rounded_up
 
 from . import features
 from .colours import Shape, as_planes, exposure, shrunk
-from .consistency import back_project, clear_specks
 from .features import AMPLITUDE, COLOURS, PATCH_PLANES, PLAIN, SOFT, UNCERTAINTY, VALUE, WIDTH_STEP, Window
 
 # The coarse network mends the small input, the fine one takes steps of about two, and the last, which is much
@@ -39,6 +38,7 @@ class Cascade(NamedTuple):
     amplitude: Callable[[np.ndarray, str], np.ndarray]  # For an estimate and a stage. Nothing changes where it is 0.
     unit: float
     bounded: bool
+    clean: Callable[[np.ndarray], None] = lambda _: None  # Done to a network's estimate before the next sees it.
 
 
 class Start(NamedTuple):
@@ -48,7 +48,6 @@ class Start(NamedTuple):
     plain: np.ndarray  # (H, W), at any size.
     limits: tuple[float, float]
     shift: tuple[float, float] = (0, 0)  # How early the samples lie, as a share of the photo's sides.
-    trust: float = 0  # How far a mask's samples are to be taken as exact.
 
 
 @dataclass
@@ -83,8 +82,8 @@ class Step:
         return tuple(window._replace(spacing=round(2 ** _octaves(self.before.shape, self.shape))) for window in windows)
 
     def __post_init__(self) -> None:
-        if self.cascade.bounded and self.stage != COARSE:
-            clear_specks(self.estimate[0])
+        if self.stage != COARSE:
+            self.cascade.clean(self.estimate)
         self.amplitude = self.cascade.amplitude(self.estimate, self.stage)
         # The last network has no use for the input, which is far coarser than its estimate.
         plain = self.start.plain if self.stage != LAST else self.start.plain[:1, :1]
@@ -118,45 +117,43 @@ class Step:
             resample(self._plain[:, rows, columns], row_taps, column_taps, patch[PLAIN:UNCERTAINTY])
         return patch
 
-    def run(self, network: Network, write: Write, rows: range) -> None:
-        """Hands `write` the value and uncertainty of each part of these rows: first enlarged, and then redrawn."""
+    def redrawer(self, network: Network, rows: range) -> Callable[[Tile], np.ndarray]:
+        """Reads the guide around these rows, and returns what gives the value and uncertainty in any tile of them."""
         bounds = Tile(*(range(rounded_up(side, network.stride)) for side in self.shape))
         margin = features.margin_for(self.windows)
-        wanted = Tile(rows, range(self.shape[1]))
-        whole = wanted._replace(rows=range(rows.start - rows.start % network.stride, rows.stop))
-        reach = network.halo + margin
-        strip = Strip(self.guide, whole.rows.start - reach, rounded_up(rows.stop, network.stride) + reach)
+        reach = network.halo + network.stride + margin
+        strip = Strip(self.guide, rows.start - reach, rows.stop + reach)
 
-        def hand_over(tile: Tile, planes: np.ndarray) -> None:
-            if all(part := tile.within(wanted)):
-                write(part.slices(), planes[:, *part.slices(tile)] if planes[0].size > 1 else planes)
-
-        def redraw(tile: Tile) -> None:
-            wide = tile.grown(network.halo).within(bounds)
+        def redraw(tile: Tile) -> np.ndarray:
+            wide = tile.aligned(network.stride).grown(network.halo).within(bounds)
             patch = self.patch(wide, strip)
             planes = features.gather(patch, self.windows, self.cascade.unit, self.cascade.bounded, self.facts)
             answers = network(planes[:, :, : len(wide.columns)])
             result = features.follow(answers, planes, patch[:, margin:, margin:], *self.start.limits)
-            hand_over(tile, result[:, *tile.slices(wide)])
+            return result[:, *tile.slices(wide)]
+
+        return redraw
+
+    def run(self, network: Network, write: Write, rows: range) -> None:
+        """Hands `write` the value and uncertainty of each part of these rows: first enlarged, and then redrawn."""
+        redraw = self.redrawer(network, rows)
 
         def work(*spans: range) -> None:
             tile = Tile(*spans)
             (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, True, self.shifts[0])
             value = self.estimate[:1, rows, columns]
             if value.min() == value.max():
-                hand_over(tile, value[:, :1, :1])
+                write(tile.slices(), value[:, :1, :1])
             else:
-                hand_over(tile, resample(value, row_taps, column_taps).clip(*self.start.limits))
+                write(tile.slices(), resample(value, row_taps, column_taps).clip(*self.start.limits))
             (rows, row_taps), (columns, column_taps) = self._taps(self.before.shape[:2], tile, False, self.shifts[0])
-            for part in tile.parts(
-                self.amplitude[0, rows, columns] > 0, row_taps, column_taps, network.stride, network.halo
-            ):
-                redraw(part)
+            for part in tile.parts(self.amplitude[0, rows, columns] > 0, row_taps, column_taps, network.halo):
+                write(part.slices(), redraw(part))
 
         # Tiles are low, to follow an edge closely, but several halos high.
         size = max(96, 6 * network.halo), 448
         at_once = max(2, _PIXELS_IN_HAND // math.prod(side + 2 * network.halo for side in size))
-        by_tiles(work, whole, size, WIDTH_STEP, at_once)
+        by_tiles(work, Tile(rows, range(self.shape[1])), size, WIDTH_STEP, at_once)
 
     def result(self, network: Network) -> np.ndarray:
         estimate = np.zeros((2, *self.shape), np.float32)
@@ -165,8 +162,6 @@ class Step:
             estimate[: len(planes), *place] = planes
 
         self.run(network, write, range(self.shape[0]))
-        if self.start.trust:
-            back_project(estimate[0], self._plain[0], self.start.trust)
         return estimate
 
     def _taps(self, old: Shape, tile: Tile, cubic: bool, shift: Sequence[float]) -> list[tuple[slice, Taps]]:
@@ -203,46 +198,43 @@ def read_guide(guide: Rows, stages: Sequence[tuple[str, Shape]], *others: Sampli
     return [whole, *(scan(whole, *others) if others else ())]
 
 
-def steps(
-    cascade: Cascade,
-    networks: Mapping[str, Network],
-    guide: Rows,
-    start: Start,
-    stages: Sequence[tuple[str, Shape]],
-    working: np.ndarray | None = None,
-) -> Iterator[Step]:
-    """Each step in turn. Asking for the next one runs it, so the caller runs the last. `working` is `read_guide`'s."""
-    none, guides = (0, 0), [read_guide(guide, stages)[0] if working is None else working]
-    for stage, shape in reversed(stages):
-        if stage != LAST:
-            guides.append(shrunk(guides[-1], shape, start.shift if stage == COARSE else none))
-    guides.append(shrunk(guides[-1], start.estimate.shape[1:]))
-    factor, step = exposure(guides[-2]), None
-    for number, (stage, shape) in enumerate(stages):
-        estimate = start.estimate if step is None else step.result(networks[step.stage])
-        shifts = (start.shift if number == 1 else none), (start.shift if number else none)
-        remaining = 2 ** _octaves(shape, guide.shape)
-        step = Step(
-            cascade,
-            stage,
-            start,
-            estimate,
-            guides.pop(),
-            guide if stage == LAST else guides[-1],
-            factor,
-            remaining,
-            shifts,
-        )
-        yield step
+class Steps:
+    """The guide at the size of each stage, from which the steps are made. `working` is `read_guide`'s, if at hand."""
 
+    def __init__(
+        self,
+        cascade: Cascade,
+        guide: Rows,
+        start: Start,
+        stages: Sequence[tuple[str, Shape]],
+        working: np.ndarray | None = None,
+    ) -> None:
+        self._cascade, self._guide, self._start, self.stages = cascade, guide, start, stages
+        copies = [read_guide(guide, stages)[0] if working is None else working]
+        for stage, shape in reversed(stages):
+            if stage != LAST:
+                copies.insert(0, shrunk(copies[0], shape, start.shift if stage == COARSE else (0, 0)))
+        self._exposure = exposure(copies[0])
+        self._copies = [shrunk(copies[0], start.estimate.shape[1:]), *copies]
 
-def last_step(chain: Iterator[Step], networks: Mapping[str, Network]) -> Callable[[Write, range], None]:
-    """Runs all that works on whole planes, and returns the function that makes any rows of the result."""
-    [step] = deque(chain, 1)
-    if not step.start.trust or step.stage == LAST:
+    def step(self, number: int, estimate: np.ndarray) -> Step:
+        """The step of this number, from the result of the one before."""
+        (stage, shape), shift = self.stages[number], self._start.shift
+        before, guide = self._copies[number], self._guide if stage == LAST else self._copies[number + 1]
+        shifts = (shift if number == 1 else (0, 0)), (shift if number else (0, 0))
+        remaining = 2 ** _octaves(shape, self._guide.shape)
+        return Step(self._cascade, stage, self._start, estimate, before, guide, self._exposure, remaining, shifts)
+
+    def each(self, networks: Mapping[str, Network]) -> Iterator[Step]:
+        """Each step in turn. Asking for the next one runs it, so the caller runs the last."""
+        yield (step := self.step(0, self._start.estimate))
+        for number in range(1, len(self.stages)):
+            yield (step := self.step(number, step.result(networks[step.stage])))
+
+    def last(self, networks: Mapping[str, Network]) -> Callable[[Write, range], None]:
+        """Runs all that works on whole planes, and returns the function that makes any rows of the result."""
+        [step] = deque(self.each(networks), 1)
         return partial(step.run, networks[step.stage])
-    result = step.result(networks[step.stage])
-    return lambda write, rows: write(np.s_[rows.start : rows.stop, :], result[:, rows.start : rows.stop])
 
 
 def drawing(
