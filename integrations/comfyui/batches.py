@@ -73,6 +73,8 @@ def stacked(results: Iterable[tuple[Any, ...]], length: int) -> tuple[Any, ...]:
         for output, part in zip(outputs, result, strict=True):
             if isinstance(part, np.ndarray) and part.shape != output.shape[1:]:
                 raise GlupError("the results differ in size, which those of one batch can't; run them one at a time")
+            if isinstance(part, np.ndarray) and part.shape != output.shape[1:]:
+                raise GlupError("the results differ in size, and a batch can't; pass one image at a time")
             output[number] = part
     return tuple(torch.from_numpy(output) if isinstance(output, np.ndarray) else output for output in outputs)
 

@@ -41,17 +41,28 @@ BLACK_IS_HOLE: Input = (
     "BOOLEAN",
     {"default": False, "tooltip": "For a sensor's map, in which 0 means no reading. A model's has no holes."},
 )
+MASK_OPTIONS: Inputs = {
+    "edges": (
+        ["auto", "hard", "keep"],
+        {"tooltip": "Hard gives an opaque thing a clean outline. Keep only enlarges a mask that is right as it is."},
+    ),
+    "logits": ("BOOLEAN", {"default": False, "tooltip": "The mask holds logits, as SAM's does, and not 0 to 1."}),
+    "tidy": (
+        "BOOLEAN",
+        {"default": False, "tooltip": "Fills pinholes, and drops scraps that are small beside the subject."},
+    ),
+}
 
 
 class RefineMask(Node):
     DESCRIPTION = "Brings a small or rough mask to the photo's size, and redraws its edges from the photo."
     REQUIRED: ClassVar[Inputs] = {"image": PHOTO, "mask": MASK, "framing": FRAMING}
-    OPTIONAL: ClassVar[Inputs] = {"region": REGION}
+    OPTIONAL: ClassVar[Inputs] = {"region": REGION, **MASK_OPTIONS}
     RETURN_TYPES = ("MASK",)
     OUTPUT_TOOLTIPS = ("The mask at the photo's size, soft where the photo is, as in hair.",)
 
-    def one(self, image: Array, mask: Array, framing: str, region: Region) -> tuple[Array]:
-        return (glup.upsample(image, _checked(mask), kind="mask", framing=framing, region=region, dtype="float32"),)
+    def one(self, image: Array, mask: Array, **options: Any) -> tuple[Array]:
+        return (glup.upsample(image, _checked(mask), kind="mask", dtype="float32", **options),)
 
 
 class CutOut(Node):
@@ -76,6 +87,25 @@ class CutOut(Node):
     OPTIONAL: ClassVar[Inputs] = {
         "background_image": ("IMAGE", {"tooltip": "A new background, which is scaled to cover the photo."}),
         "region": REGION,
+        **MASK_OPTIONS,
+        "trim": (
+            "INT",
+            {
+                "default": -1,
+                "min": -1,
+                "max": 16384,
+                "tooltip": "Crops to the subject with this margin in pixels. -1 keeps the photo's size.",
+            },
+        ),
+        "blur": (
+            "FLOAT",
+            {
+                "default": 0,
+                "min": 0,
+                "max": 1000,
+                "tooltip": "For the background 'blur': its strength in pixels. 0 suits it to the photo.",
+            },
+        ),
     }
     RETURN_TYPES = ("IMAGE", "MASK")
     OUTPUT_TOOLTIPS = ("RGBA on a transparent background, and RGB on any other.", "The subject's mask at full size.")
@@ -89,15 +119,17 @@ class CutOut(Node):
         color: str,
         framing: str,
         background_image: Array | None,
-        region: Region,
+        trim: int = -1,
+        blur: float = 0,
+        **options: Any,
     ) -> tuple[Array, Array]:
-        mask = 1 - _checked(mask) if invert_mask else _checked(mask)
-        chosen = {"transparent": None, "blur": "blur", "color": color.strip()}[background]
+        mask = _checked(mask)
+        mask = (-mask if options.get("logits") else 1 - mask) if invert_mask else mask
+        chosen = {"transparent": None, "blur": f"blur:{blur:f}" if blur else "blur", "color": color.strip()}[background]
         behind = chosen if background_image is None else background_image
-        result = glup.cutout(image, mask, background=behind, framing=framing, region=region)
-        if behind is None:
-            return result, result[..., 3]
-        return result, glup.upsample(image, mask, kind="mask", framing=framing, region=region, dtype="float32")
+        options |= {"framing": framing, "trim": None if trim < 0 else trim}
+        cut_out = glup.cutout(image, mask, **options)
+        return cut_out if behind is None else glup.cutout(image, mask, background=behind, **options), cut_out[..., 3]
 
 
 class RefineDepth(Node):

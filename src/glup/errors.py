@@ -34,6 +34,10 @@ class Note(str):
     """Among warnings, a line that only informs."""
 
 
+class Concern(str):
+    """Among warnings, why a cut-out deserves a look, in words that follow "its mask is"."""
+
+
 def warn(notes: Iterable[str]) -> None:
     """Warns whoever made the public call that calls this."""
     for note in notes:

@@ -64,6 +64,30 @@ def test_folders_of_jpeg_masks_become_cut_outs(cli):
     assert sum("--kind mask" in line for line in cli("upsample photos masks -o plain").lines) == 1
 
 
+def test_a_folders_run_lists_the_cut_outs_that_deserve_a_look(cli):
+    dots = np.uint8(np.indices(SMALL.shape).prod(axis=0) % 81 == 4) * 255
+    masks = {"good": SMALL, "empty": 0 * SMALL, "unsure": np.uint8(SMALL * 0.6), "pieces": cv2.dilate(dots, None)}
+    Path("photos").mkdir(), Path("masks").mkdir()
+    for name, mask in masks.items():
+        Image.fromarray(PHOTO).save(f"photos/{name}.png"), Image.fromarray(mask).save(f"masks/{name}.png")
+
+    done = cli("upsample photos masks -o out --cutout --framing stretch --edges keep")
+
+    empty, pieces, unsure = (line.replace("\\", "/") for line in done.lines[-3:])
+    assert empty == "look at out/empty.png: its mask is empty"
+    assert pieces.startswith("look at out/pieces.png: its mask is in ")
+    assert unsure == "look at out/unsure.png: its mask is mostly unsure"
+
+
+def test_trim_crops_to_the_subject_and_its_margin(cli):
+    cli("upsample thing.png mask.png -o whole.png --cutout")
+    cli("upsample thing.png mask.png -o out.png --cutout --trim 10")
+
+    ys, xs = np.nonzero(pixels("whole.png")[..., 3] > 5)
+    box = np.s_[ys.min() - 10 : ys.max() + 11, xs.min() - 10 : xs.max() + 11]
+    np.testing.assert_array_equal(pixels("out.png"), pixels("whole.png")[box])
+
+
 def test_run_redraws_an_operators_mask(cli):
     Path("red.py").write_text("def red(image): return image[..., 0] > 120")
 
@@ -137,6 +161,11 @@ def test_repair_and_a_budget_reach_the_operator(cli):
         ("run smooth thing.png -o out.png --seconds 1 --ratio 4", "give only one"),
         ("run smooth thing.png -o out.png --seconds 0", "above 0"),
         ("run smooth thing.png -o out.png --fps 30", "give --seconds"),
+        ("upsample thing.png mask.png -o out.png --kind mask --trim 3", "crops a cut-out"),
+        ("upsample thing.png mask.png -o out.png --cutout --trim -3", "the margin in pixels"),
+        ("upsample thing.png mask.png -o out.png --edges hard", "give --kind mask too"),
+        ("upsample thing.png mask.png -o out.png --cutout --edges soft", "choose one of 'auto'"),
+        ("upsample thing.png mask.png -o out.png --background blur:much", "a strength in pixels"),
         ("run smooth thing.png -o out.png --repair 2", "from 0 to 1"),
     ],
 )

@@ -59,6 +59,11 @@ CASES = {
     "mask auto": Case(BARRED, {"kind": "mask", "framing": "auto"}),
     "mask channels first": Case(np.stack([MASK, ~MASK]), {"kind": "mask", "channel_axis": 0}),
     "mask dtype": Case(MASK > 127, {"kind": "mask", "dtype": "uint16"}),
+    "mask hard": Case(MASK, {"kind": "mask", "edges": "hard"}),
+    "mask kept and tidied": Case(
+        np.where(np.eye(*SIZE, 33), 255, MASK).astype(np.uint8), {"kind": "mask", "edges": "keep", "tidy": True}
+    ),
+    "mask logits": Case(np.float32(MASK) / 16 - 8, {"kind": "mask", "logits": True, "dtype": "uint8"}),
     "depth": Case(DEPTH, {"kind": "depth"}),
     "depth holes": Case(DEPTH, {"kind": "depth", "holes": 7}),
     "depth dtype": Case(np.uint8(DEPTH // 12 + 1), {"kind": "depth", "dtype": "uint16"}),
@@ -86,6 +91,8 @@ CASES = {
     "cut-out": Case(MASK, {"kind": "mask", "cutout": True}),
     "cut-out framing": Case(BARRED, {"kind": "mask", "cutout": True, "framing": "letterbox"}),
     "cut-out dtype": Case(MASK, {"kind": "mask", "cutout": True, "dtype": "uint16"}),
+    "cut-out trimmed": Case(MASK, {"kind": "mask", "cutout": True, "edges": "hard", "trim": 3}),
+    "cut-out on a strong blur": Case(MASK, {"kind": "mask", "background": "blur:9"}),
     "cut-out on a colour": Case(MASK, {"kind": "mask", "background": "blue"}),
     "cut-out on a blur": Case(MASK, {"kind": "mask", "background": "blur"}),
 }

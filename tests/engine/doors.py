@@ -226,6 +226,8 @@ def comfyui(case):
     inputs = {key: image(value) if isinstance(value, np.ndarray) else value for key, value in options.items()}
     inputs |= {"region": ",".join(map(str, options["region"]))} if "region" in options else {}
     inputs = without(inputs, "cutout") | ({} if hole is None else {"black_is_hole": True})
+    if inputs.get("background", "").startswith("blur:"):
+        inputs |= {"background": "blur", "blur": float(inputs["background"][5:])}
     if inputs.get("background", "blur") != "blur":
         inputs |= {"background": "color", "color": inputs["background"]}
     with hosted() as host:

@@ -1,5 +1,6 @@
 """Files and arrays as other tools leave them. In inputs/, photo.jpg shows a disc, which is truth.png."""
 
+import warnings
 from pathlib import Path
 
 import cv2
@@ -22,6 +23,34 @@ def command(*words):
     with pytest.raises(SystemExit) as exit:
         main(list(map(str, words)))
     return exit.value.code
+
+
+@pytest.mark.parametrize("name", ["paletted", "red", "instances", "soft-16-bit", "plotted"])
+def test_any_mask_file_gives_its_subject(name, tmp_path):
+    assert (
+        command("upsample", INPUTS / "photo.jpg", INPUTS / f"{name}.png", "--cutout", "-o", tmp_path / "out.png") == 0
+    )
+    with warnings.catch_warnings(action="ignore"):
+        in_python = glup.cutout(PHOTO, Image.open(INPUTS / f"{name}.png"))
+
+    for alpha in np.asarray(Image.open(tmp_path / "out.png"))[..., 3], in_python[..., 3]:
+        assert iou(alpha, TRUTH) > 0.96 and alpha.max() == 255
+
+
+def test_an_empty_result_from_a_mask_that_is_not_empty_warns():
+    with pytest.warns(UserWarning, match="the result is empty"):
+        glup.cutout(PHOTO, SMALL // 20)
+
+
+def test_depth_is_read_from_a_zipped_file(tmp_path):
+    [small] = np.load(INPUTS / "zipped.npz").values()
+
+    assert (
+        command("upsample", INPUTS / "photo.jpg", INPUTS / "zipped.npz", "--kind", "depth", "-o", tmp_path / "out.npy")
+        == 0
+    )
+
+    assert np.abs(np.load(tmp_path / "out.npy")[::4, ::4] - small).mean() < 0.02 * np.ptp(small)
 
 
 @pytest.mark.parametrize("far", [200, 1e4, 1e10])

@@ -20,6 +20,10 @@ def cutout(
     framing: Framing = "auto",
     region: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
+    edges: str = "auto",
+    logits: bool = False,
+    tidy: bool = False,
+    trim: int | None = None,
 ) -> ImageLike:
     """Cuts a photo's subject out, with edges redrawn from the photo and free of the old background's colours.
 
@@ -30,12 +34,15 @@ def cutout(
     small_mask : array or Pillow image
         Of any size: anything that `upsample` takes with `kind="mask"`, such as probabilities or a small cut-out.
     background : optional
-        What to lay the subject over: "blur" for the photo's own background out of focus; a colour, as "white",
-        "#00b140", three integers in 0..255 or three floats in 0..1; or an image, which is scaled to cover the photo.
-    framing, region
+        What to lay the subject over: "blur" for the photo's own background out of focus, or "blur:20" with a strength
+        in pixels; a colour, as "white", "#00b140", three integers in 0..255 or three floats in 0..1; or an image, which
+        is scaled to cover the photo.
+    framing, region, edges, logits, tidy
         As in `upsample`.
     dtype : optional
         The result's, in place of the photo's.
+    trim : int, optional
+        Crops the result to its subject, with a margin of this many pixels where the photo has them.
 
     Returns
     -------
@@ -49,9 +56,8 @@ def cutout(
     >>> glup.cutout(photo, mask).shape
     (480, 640, 4)
     """
-    request = Request.of(
-        cutout=True, background=as_background(background), framing=framing, region=region, dtype=dtype
-    ).as_mask()
+    options = {name: value for name, value in locals().items() if name not in ("photo", "small_mask")}
+    request = Request.of(**options | {"background": as_background(background)}, cutout=True).as_mask()
     pixels, packaging = as_photo(photo)
     enlarger = Enlarger(request.for_picture(pixels.dtype), pixels, small_mask, name="the mask")
     warn(enlarger.notes)

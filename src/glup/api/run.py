@@ -59,7 +59,7 @@ def run(
         "matte-plate", it is that side image instead.
     **settings
         The operator's parameters, and its side images as arrays or Pillow images of the photo's size.
-        Any other of `upsample`'s options for the result, such as `framing`, `holes` or `dtype`, is glup's.
+        Any other of `upsample`'s options for the result, such as `framing` or `edges`, or `cutout`'s `trim`, is glup's.
 
     Examples
     --------
@@ -71,7 +71,7 @@ def run(
     try:
         pixels, packaging = as_photo(photo)
         matte = cutout or background is not None or Request.of(kind=kind).kind.is_opacity
-        options = {name: settings.pop(name) for name in TargetKeywords.__annotations__ if name in settings}
+        options = {name: settings.pop(name) for name in (*TargetKeywords.__annotations__, "trim") if name in settings}
         loaded, sides = _load(operator, settings, pixels.shape, matte)
         if claimed := {name: options.pop(name) for name in list(options) if loaded.takes(name)}:
             loaded, sides = _load(operator, settings | claimed, pixels.shape, matte)

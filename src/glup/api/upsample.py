@@ -22,6 +22,9 @@ def upsample(
     channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
     holes: float | str | None = None,
+    edges: str = "auto",
+    logits: bool = False,
+    tidy: bool = False,
     enlarged: ImageLike | None = None,
     within: ImageLike | None = None,
     extend: bool = False,
@@ -57,6 +60,12 @@ def upsample(
     holes : number or "none", optional
         The value that means "no reading". It neither spreads nor blends into real values. In integer depth it is 0,
         unless this is "none".
+    edges : {"auto", "hard", "keep"}
+        For a mask: "hard" for an opaque thing with a clean outline, and "keep" for a mask that is right as it is.
+    logits : bool
+        The mask holds logits. The result is an opacity.
+    tidy : bool
+        Fills the mask's pinholes, and drops scraps that are small beside its subject.
     enlarged : array or Pillow image, optional
         For an edit: the same edit as another upscaler enlarged it, which supplies the new content.
     within : array or Pillow image, optional

@@ -9,7 +9,7 @@ from typing import Self
 import typer
 
 from glup.cli.console import progress_bar, say, warn
-from glup.errors import GlupError, InputError
+from glup.errors import Concern, GlupError, InputError
 from glup.files import formats
 from glup.files.atomic import remove_drafts
 from glup.files.video import CONTAINERS, is_video
@@ -70,20 +70,23 @@ class Outputs:
     def run_many(self, jobs: Sequence[Job], failures: Mapping[Path, str]) -> None:
         """`failures` are the inputs for which no job could be made."""
         runner = on_cluster(self.scheduler, say) if self.scheduler else on_threads(self.threads)
-        said: set[str] = set()
+        said, concerns = set[str](), dict[Path, str]()
         with progress_bar(str(self.path)) as advance:
 
             def report(job: Job, outcome: Outcome, done: int, total: int) -> None:
-                warn(line for line in outcome.warnings if line not in said)
+                concerns.update((job.output, line) for line in outcome.warnings if isinstance(line, Concern))
+                warn(line for line in outcome.warnings if line not in said and not isinstance(line, Concern))
                 said.update(outcome.warnings)
                 advance(done, total)
                 if not sys.stderr.isatty():
                     say(f"[{done}/{total}] {f'failed on {job.source}' if outcome.failure else f'wrote {job.output}'}")
 
             advance(0, len(jobs))
-            summary = run_batch(jobs, self.path, runner, report, self.force)
+            summary = run_batch([job.reviewed() for job in jobs], self.path, runner, report, self.force)
         failures = {**failures, **summary.failures}
         say(f"{summary.written} written, {summary.up_to_date} up to date, {len(failures)} failed")
+        for output, concern in sorted(concerns.items()):
+            say(f"look at {output}: its mask is {concern}")
         for source, failure in sorted(failures.items()):
             say(f"error: {failure}" if str(source) in failure else f"error: {source}: {failure}")
         if failures:

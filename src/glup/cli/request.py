@@ -35,8 +35,18 @@ def _flags(
     background: Annotated[
         str | None,
         typer.Option(
-            metavar="COLOUR|FILE|blur", help="Lay the subject over a colour, a picture or its own blurred background."
+            metavar="COLOUR|FILE|blur",
+            help="Lay the subject over a colour, a picture or its own blurred background. blur:20 gives a strength.",
         ),
+    ] = None,
+    edges: Annotated[
+        str,
+        typer.Option(metavar="auto|hard|keep", help="Masks: hard for an opaque thing, keep for a mask that is right."),
+    ] = "auto",
+    logits: Annotated[bool, typer.Option("--logits", help="The mask holds logits, as SAM's does.")] = False,
+    tidy: Annotated[bool, typer.Option("--tidy", help="Fill the mask's pinholes, and drop its scraps.")] = False,
+    trim: Annotated[
+        int | None, typer.Option(metavar="MARGIN", help="Crop a cut-out to its subject and this many pixels around it.")
     ] = None,
     framing: Annotated[
         str | None,

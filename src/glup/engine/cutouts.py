@@ -8,7 +8,9 @@ import numpy as np
 
 from glup.backends.rows import Drawing, Rows
 from glup.errors import InputError
+from glup.kinds.backgrounds import blur_strength
 from glup.kinds.dtypes import in_dtype
+from glup.kinds.pieces import subject_box
 from glup.methods.white import full_scale
 
 from .arrays import ImageLike, as_photo, is_pillow
@@ -27,14 +29,25 @@ def lifted(request: Request, photo: Rows, matte: Rows, white: float | None = Non
 
     if request.dtype and request.dtype != photo.dtype:
         photo, white = in_dtype(photo, request.dtype, white), full_scale(request.dtype)
-    if request.background is None:
-        return cut_out(photo, matte)
-    return composite(photo, matte, request.background, white=white)
+    whole = (
+        cut_out(photo, matte)
+        if request.background is None
+        else composite(photo, matte, request.background, white=white)
+    )
+    box = None if request.trim is None else subject_box(matte, full_scale(matte.dtype), request.trim)
+    if box is None:
+        return whole
+    left, first, right, last = box
+
+    def fill(top: int, out: np.ndarray) -> None:
+        out[...] = whole[first + top : first + top + len(out)][:, left:right]
+
+    return Drawing((last - first, right - left, whole.shape[2]), whole.dtype, fill)
 
 
 def as_background(background: Background | None) -> Any:
     """None, "blur", a colour in 0..1 or an image."""
-    if background is None or (isinstance(background, str) and background == "blur"):
+    if background is None or (isinstance(background, str) and is_blur(background)):
         return background
     if isinstance(background, str):
         if levels := parse_colour(background):
@@ -47,6 +60,13 @@ def as_background(background: Background | None) -> Any:
     if colour.shape != (3,) or colour.dtype.kind not in "iuf" or not ((colour >= 0) & (colour <= white)).all():
         raise InputError(f"the background is {background!r}; a colour is three integers in 0..255 or floats in 0..1")
     return colour / white
+
+
+def is_blur(text: str) -> bool:
+    """Whether it is "blur", with or without a strength. A strength that makes no sense is refused."""
+    if found := text.partition(":")[0] == "blur":
+        blur_strength(text)
+    return found
 
 
 def parse_colour(text: str) -> list[int] | None:

@@ -15,11 +15,12 @@ from glup.kinds.general.bounds import Clip, clip_pair
 from glup.kinds.table import GENERAL, KINDS, MASK, Kind
 
 from .arrays import ImageLike, is_on_gpu
-from .checks import as_flag, as_keyword, check_choice
+from .checks import as_flag, as_keyword, check_choice, check_number
 from .fitting import FitKeywords, FitOptions
 from .framing import FITTED, Finding, Framing, as_framing
 from .regions import Regions, as_regions
 
+EDGES = ("auto", "hard", "keep")
 DEVICES = ("cpu", "cuda")
 DTYPES = ("uint8", "uint16", "float16", "float32", "float64")
 
@@ -34,6 +35,9 @@ class TargetKeywords(TypedDict, total=False):
     holes: float | str | None
     labels: bool
     clip: Clip
+    edges: str
+    logits: bool
+    tidy: bool
     device: str
 
 
@@ -64,6 +68,9 @@ class Request(FitOptions):
     holes: float | str | None = None
     labels: bool = False
     clip: Clip = None
+    edges: str = "auto"
+    logits: bool = False
+    tidy: bool = False
     device: str = "cpu"
     small_guide: ImageLike = None
     enlarged: ImageLike = None
@@ -73,6 +80,9 @@ class Request(FitOptions):
 
     cutout: bool = False
     background: Any = None
+    trim: int | None = None
+    review: bool = False
+    """Whether to say if the mask deserves a look, as a folder's run does."""
 
     seconds: float | None = None
     fps: float | None = None
@@ -94,7 +104,9 @@ class Request(FitOptions):
         values = {**own, **(options or {})}
         if (named := values.pop("kind", None)) is not None:
             check_choice("kind", named, [*filter(None, KINDS)])
-        kind = KINDS[named]
+        kind, lifts = KINDS[named], values.get("cutout") or values.get("background") is not None
+        if lifts and not named and any(values.get(name) not in (None, _DEFAULTS[name]) for name in MASK.takes):
+            kind = MASK
         if "framing" in values:
             values["framing"] = as_framing(values["framing"])
         if values.get("region") is not None:
@@ -110,6 +122,8 @@ class Request(FitOptions):
         self._check_sizing("seconds", "fps", "ratio", "size", "max_pixels")
         if refused := self._refused_by(self.kind):
             raise InputError(self._refusal(refused[0]))
+        if self.trim is not None and not self.lifts:
+            raise InputError(f"{self.spell('trim')} crops a cut-out; ask for one, or leave it out")
         if isinstance(self.region, list) and not self.kind.is_map:
             raise InputError(
                 f"only a stack of masks or depth maps takes a box for each; give one {self.spell('region')}"
@@ -228,8 +242,11 @@ class Request(FitOptions):
 
     def _check_values(self) -> None:
         check_choice("device", self.device, DEVICES)
-        for name in ("labels", "cutout", "extend"):
+        for name in ("labels", "cutout", "extend", "logits", "tidy"):
             check_choice(name, getattr(self, name), (True, False))
+        check_choice("edges", self.edges, EDGES)
+        if self.trim is not None:
+            check_number("trim", self.trim, Integral, 0, "it is the margin in pixels that stays around the subject")
         if not isinstance(self.clip, bool | None):
             clip_pair(self.clip)
         if not (self.holes is None or _is(self.holes, Real) or (isinstance(self.holes, str) and self.holes == "none")):

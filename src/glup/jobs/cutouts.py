@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from glup.backends.rows import Rows
-from glup.engine.cutouts import COLOUR_EXAMPLES, as_background, lifted, parse_colour
+from glup.engine.cutouts import COLOUR_EXAMPLES, as_background, is_blur, lifted, parse_colour
 from glup.engine.request import Request
 from glup.errors import InputError
 from glup.files import formats
@@ -38,7 +38,7 @@ def check_output(request: Request, output: Path) -> None:
 
 def checked_background(text: str | None, flag: str = "--background") -> str | None:
     """`--background` as a job holds it, which means the same in any folder."""
-    if text is None or text == "blur":
+    if text is None or is_blur(text):
         return text
     if Path(text).is_file():
         return str(Path(text).absolute())

@@ -45,6 +45,13 @@ class Job(ABC):
         """All else that the output depends on."""
         return repr((self, list(self.partners)))
 
+    def reviewed(self) -> Self:
+        """The same job, which also says if its mask deserves a look. That is for one of many, which nobody watches."""
+        request = self.options.request
+        if not (request.lifts or request.kind.is_opacity):
+            return self
+        return replace(self, options=replace(self.options, request=replace(request, review=True)))
+
     def absolute(self) -> Self:
         """The same job, for a process that works in another folder."""
         partners = {role: path.absolute() for role, path in self.partners.items()}

@@ -1,27 +1,36 @@
 """Enlarges a small mask in any form, with its edges redrawn from the photo."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from glup.backends.cpu.planes import enlarged_part
 from glup.backends.rows import Drawing, Rows
-from glup.errors import InputError
+from glup.errors import Concern, InputError
 from glup.methods.white import full_scale
 
 from .cascade.steps import LAST, Place, Write, drawing, sizes
 from .edges.blending import snapped
 from .edges.drawing import Edges
 from .edges.matte import coarse_size, within
+from .enlarged import Enlarged
 from .mask_reading import read_mask
 from .network import shipped
-from .pieces import tidied
+from .pieces import concern, tidied
 from .tiles import Tile, by_tiles
 
 EdgeStyle = Literal["auto", "hard", "keep"]
 
 WORKING_PIXELS = 2_000_000
+
+
+def enlarge(guide: Rows, small: np.ndarray, *, logits: bool = False, review: bool = False, **options: Any) -> Enlarged:
+    """As `upsample_mask`, with what was guessed in reading the mask. To `review` it is to add any `Concern`."""
+    plane, opaque, notes = read_mask(small, logits=logits, opaque=options.pop("opaque", None))
+    if review and (why := concern(tidied(plane, opaque) if options.get("tidy") else plane, opaque)):
+        notes += (Concern(why),)
+    return Enlarged(upsample_mask(guide, plane, opaque=opaque, **options), notes)
 
 
 def upsample_mask(

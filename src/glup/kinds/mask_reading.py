@@ -30,7 +30,10 @@ def read_mask(small: np.ndarray, *, logits: bool = False, opaque: float | None =
     """`opaque` is given where it is known, as from a clip's other frames. The values are then opacities."""
     small = np.atleast_3d(small)
     if logits:
-        return Opacity(_probabilities(small), 1)
+        plane = _probabilities(small)
+        return Opacity(
+            plane, 1, () if plane.max() >= 0.5 else ("no logit is above 0, so the result is empty or nearly so",)
+        )
     if small.dtype.kind == "f" and not math.isfinite(float(small.max()) - float(small.min())):
         raise InputError("the mask holds NaN or infinity; replace them, as with numpy.nan_to_num")
     plane, notes = _one_channel(small)

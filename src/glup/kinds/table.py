@@ -53,7 +53,7 @@ class Kind:
         return result if isinstance(result, Enlarged) else Enlarged(result)
 
 
-_LIFTING = "cutout", "background"
+_LIFTING = "cutout", "background", "trim", "review"
 
 GENERAL = Kind(
     None,
@@ -62,7 +62,15 @@ GENERAL = Kind(
     allows=("window", "repair", "every", *_LIFTING),
     uses_samples=True,
 )
-MASK = Kind("mask", "mask:upsample_mask", allows=("every", *_LIFTING), is_data=True, is_map=True, is_opacity=True)
+MASK = Kind(
+    "mask",
+    "mask:enlarge",
+    takes=("edges", "logits", "tidy", "review"),
+    allows=("every", *_LIFTING),
+    is_data=True,
+    is_map=True,
+    is_opacity=True,
+)
 DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), allows=("every",), is_data=True, is_map=True, has_units=True)
 EDIT = Kind("edit", "edit:restore_edit", takes=("enlarged", "within", "extend"), allows=("changes",), is_photo=True)
 CLASSES = Kind("classes", "classes:upsample_classes", is_data=True, has_units=True, has_ids=True)

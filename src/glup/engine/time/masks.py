@@ -41,7 +41,7 @@ class Masks:
 
     def read(self, reading: Enlarger) -> np.ndarray:
         """The (h, w, maps) opacities in 0..1."""
-        target, logits, planes = reading.target, getattr(self._request, "logits", False), []
+        target, logits, planes = reading.target, self._request.logits, []
         for mask in np.split(target, reading.maps, axis=2):
             if self._opaque is None and not logits and (opaque := settled_opaque(mask)):
                 self._opaque = opaque
@@ -71,7 +71,7 @@ class Masks:
             own = step and step.of_subject(mask[..., 0])
             small = self._means[number].steadied(Values(), mask, own).clip(0, 1)
             draw = partial(self._draw, reading, moment, small)
-            if reading.finding.region:
+            if reading.finding.region or self._request.edges == "keep":
                 mattes.append(draw())
                 continue
             carried = self._mattes[number]
@@ -86,7 +86,7 @@ class Masks:
         return self._dtype if is_plain else np.dtype(np.float32)
 
     def _draw(self, reading: Enlarger, moment: Moment, opacities: np.ndarray) -> np.ndarray:
-        return reading.drawn(moment.guide, opacities.clip(0, 1), dtype=self._drawn_as).pixels[:]
+        return reading.drawn(moment.guide, opacities.clip(0, 1), dtype=self._drawn_as, logits=False).pixels[:]
 
     def _finished(self, matte: np.ndarray) -> np.ndarray:
         if matte.dtype == self._dtype and self._white == full_scale(self._dtype):

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, Self
 
 from glup.errors import FileError, GlupError, InputError
 from glup.files.video.codecs import ALPHA_REMEDY, Encoding
@@ -36,6 +36,10 @@ class ClipJob(Job):
 
     @abstractmethod
     def _pipeline(self, clip: Clip, destination: Destination, warn: Callable[[str], object]) -> Results: ...
+
+    def reviewed(self) -> Self:
+        """A subject may well leave a clip."""
+        return self
 
     def __call__(self, advance: Advance = no_progress) -> list[str]:
         warnings: list[str] = []
@@ -68,6 +72,8 @@ class ClipJob(Job):
         encoding = Encoding(self.video.codec, self.options.quality, self.video.codec_options)
         destination = Destination(self.output, encoding)
         destination.check_writable(self.inputs)
+        if self.options.request.trim is not None:
+            raise InputError("--trim would give each frame a size of its own; leave it out for a clip")
         if self.options.request.cutout and not destination.keeps_alpha:
             raise InputError(f"{self.output} can't hold the alpha of --cutout; {ALPHA_REMEDY}, or give --background")
         return destination

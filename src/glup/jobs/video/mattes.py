@@ -12,7 +12,7 @@ import pyvips
 
 from glup.backends.cpu.compiler import kernel
 from glup.backends.cpu.threads import run_bands
-from glup.engine.cutouts import lifted, parse_colour
+from glup.engine.cutouts import is_blur, lifted, parse_colour
 from glup.engine.request import Request
 from glup.files.conversion import change_depth, white
 from glup.files.video.pixels import HLG, PQ
@@ -22,7 +22,6 @@ from glup.operators.pixels import as_rgb, unit_colours
 
 # The colour fields of a matte that has no small copy have a sample for each square of this side.
 _CELL = 8
-_BLUR = Request.of(background="blur")
 BT709_TO_BT2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]], np.float32)
 
 
@@ -30,7 +29,8 @@ class Lifter:
     """Makes a clip's frames into cut-outs, or lays their subjects over a background."""
 
     def __init__(self, clip: Clip, background: str | None) -> None:
-        self._blurs, self._backdrop = background == "blur", None
+        self._blurs, self._backdrop = background is not None and is_blur(background), None
+        self._request = Request.of(background=background)
         if background is not None and not self._blurs:
             upright = read_backdrop(background, clip.orientation.upright(clip.first_pixels), clip.colour.transfer)
             self._backdrop = np.ascontiguousarray(clip.orientation.stored(upright))
@@ -39,7 +39,7 @@ class Lifter:
         matte = np.ascontiguousarray(change_depth(matte, source.pixels.dtype))
         alpha = matte if source.alpha is None else np.minimum(matte, source.alpha)
         if self._blurs:
-            return replace(source, pixels=lifted(_BLUR, source.pixels, alpha[..., None])[:], alpha=None)
+            return replace(source, pixels=lifted(self._request, source.pixels, alpha[..., None])[:], alpha=None)
         if fields is None:
             step = max(1, min(_CELL, min(matte.shape) // 64))
             cells = (slice(step // 2, None, step),) * 2

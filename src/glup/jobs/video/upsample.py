@@ -91,7 +91,7 @@ class _Pipeline:
         with closing(self._small.pictures()) as pictures:
             if not self._request.kind.is_opacity:
                 self._levels.learn(picture.pixels for picture in pictures)
-            elif not self._request.chosen("channel_axis"):
+            elif not self._request.chosen("channel_axis", "logits"):
                 return next(filter(None, (settled_opaque(picture.stacked()) for picture in pictures)), None)
         return None
 
