@@ -24,7 +24,9 @@ def make_inputs(folder: Path, megapixels: float) -> None:
     height = round((megapixels * 1e6 / 1.5) ** 0.5)
     photo = pyvips.Image.new_from_file(SAMPLE).copy_memory().embed(0, 0, height * 3 // 2, height, extend="mirror")
     photo.jpegsave(folder / "in.jpg", Q=85)
-    pyvips.Image.thumbnail(str(folder / "in.jpg"), 1024)[1].pngsave(folder / "mask.png")
+    small = pyvips.Image.thumbnail(str(folder / "in.jpg"), 1024)[1].copy_memory()
+    small.pngsave(folder / "mask.png")
+    (small.gaussblur(12) > small.avg()).pngsave(folder / "subject.png")
 
 
 def copy(folder: Path) -> None:
@@ -61,6 +63,7 @@ def main() -> None:
     commands = {
         f"`run smooth --ratio {RATIO}`": f"run smooth in.jpg -o out.tif --ratio {RATIO} --strips",
         "`upsample`, a mask 1,024 wide": "upsample in.jpg mask.png -o out.tif --strips",
+        "`upsample --cutout`": "upsample in.jpg subject.png -o out.tif --cutout --strips",
     }
     print("| Command | Megapixels | Seconds | CPU ms a megapixel | Against a plain copy | Peak MB |")
     print("| --- | --- | --- | --- | --- | --- |")
