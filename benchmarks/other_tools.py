@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 from PIL import Image
-from timing import data_folder, photo_paths, print_table
+from timing import AS_PUBLISHED, data_folder, photo_paths, print_table
 
 import glup
 from glup.operators import load_operator
@@ -53,7 +53,7 @@ def cases() -> Iterator[tuple[str, np.ndarray, np.ndarray, Callable[[Step], np.n
     for path in photo_paths("photos"):
         photo = cv2.imread(str(path), cv2.IMREAD_COLOR_RGB)
         for name in ("detail", "unsharp", "dehaze"):
-            operator = load_operator(name, {})
+            operator = load_operator(name, AS_PUBLISHED.get(name))
             yield f"`{name}`", photo, operator(photo), lambda shrink, f=operator, g=photo: f(shrink(g), RATIO)
         yield "Grade", photo, saturated(photo), lambda shrink, g=photo: saturated(shrink(g))
         yield "Colour", cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY), photo, lambda shrink, truth=photo: shrink(truth)

@@ -9,6 +9,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from timing import AS_PUBLISHED
 
 import glup
 from glup.files.atomic import replacing
@@ -69,7 +70,7 @@ class Tasks:
         return (Case(photo, photo) for photo in map(read, self.paths("photos")))
 
     def filtered(self, name: str) -> Iterator[Case]:
-        return (self._case(load_operator(name), read(path)) for path in self.paths("photos"))
+        return (self._case(load_operator(name, AS_PUBLISHED.get(name)), read(path)) for path in self.paths("photos"))
 
     def matting(self) -> Iterator[Case]:
         for path in self.paths("matting/input"):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import cv2
 import numpy as np
-from timing import photo_paths, print_table
+from timing import AS_PUBLISHED, photo_paths, print_table
 
 import glup
 from glup.operators import load_operator
@@ -35,7 +35,7 @@ def errors(operator: Operator, photo: np.ndarray) -> np.ndarray:
 
 
 def built_in(name: str) -> Operator:
-    operator = load_operator(name)
+    operator = load_operator(name, AS_PUBLISHED.get(name))
     return lambda image, ratio: operator(image, ratio)
 
 

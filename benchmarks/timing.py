@@ -12,6 +12,8 @@ import numpy as np
 from glup.sample import SAMPLE
 
 UHD = (2160, 3840)
+# The settings that make a built-in the algorithm of its paper.
+AS_PUBLISHED = {"unsharp": {"limit": "0"}}
 # What holds a child process, glup and OpenCV both, to AVX2.
 AVX2 = {
     "NUMBA_CPU_NAME": "haswell",

@@ -13,7 +13,7 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
-from timing import data_folder, guided_filter_peer, large_photos, least_times, print_table
+from timing import AS_PUBLISHED, data_folder, guided_filter_peer, large_photos, least_times, print_table
 
 import glup
 from glup.jobs.options import Options, VideoOptions
@@ -30,6 +30,10 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+
+
+def recipe_for(spec: str) -> OperatorRecipe:
+    return OperatorRecipe(spec, tuple(AS_PUBLISHED.get(spec, {}).items()))
 
 
 def identity(image: np.ndarray) -> np.ndarray:
@@ -145,7 +149,7 @@ def flicker() -> Iterator[Row]:
     cases += [(name, name, photo, {}) for name in ("smooth", "detail", "unsharp", "dehaze")]
     cases += [("matte-plate", "matte-plate", subject, {"background": filmed(photo)})]
     for label, spec, scene, sides in cases:
-        operator = OperatorRecipe(spec).load()
+        operator = recipe_for(spec).load()
         frames = [filmed(scene) for _ in range(5)]
         full = variation([operator(frame, 1, operator.read_sides(frame, sides)) for frame in frames])
         runs = {label: None}
@@ -170,7 +174,7 @@ def through_glup(
         for side, path in paths.items():
             cv2.imwrite(str(path), sides[side][..., ::-1])
         video = VideoOptions(steady=steady)
-        VideoJob(folder / "in.mkv", folder / "%d.npy", paths, Options(), OperatorRecipe(spec), video=video)()
+        VideoJob(folder / "in.mkv", folder / "%d.npy", paths, Options(), recipe_for(spec), video=video)()
         return [np.load(path) for path in sorted(folder.glob("*.npy"))]
 
 

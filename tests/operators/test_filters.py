@@ -148,6 +148,14 @@ def test_enhancing_strengthens_texture_without_a_halo_at_the_step(name):
     assert np.abs(operator(noisy).mean(axis=0) - clean[0])[44:52].max() < 0.04
 
 
+def test_unsharp_leaves_no_dark_blotches_on_a_skyline():
+    image = np.full((80, 200), 245, np.uint8)
+    image[50:] = image[40:, 20:32] = image[34:, 100:108] = 150
+
+    assert load_operator("unsharp")(image).min() > 140
+    assert load_operator("unsharp", {"limit": 0})(image).min() < 60
+
+
 def test_unsharp_gives_less_gain_where_the_variance_is_high():
     wave = np.random.default_rng(0).uniform(-1, 1, (40, 120))
     image = (np.tanh(wave * np.where(np.arange(120) < 60, 0.02, 0.5)) + 1) / 2

@@ -14,7 +14,7 @@ MARGIN = 1 / 255
 
 
 @on_unit_colours
-def unsharp(colours: np.ndarray, ratio: float, *, gain: float, radius: float, passes: int) -> np.ndarray:
+def unsharp(colours: np.ndarray, ratio: float, *, gain: float, radius: float, passes: int, limit: float) -> np.ndarray:
     """Amplifies what a median filter removes from HSV's value. The sums are the tangent system's, so nothing clips."""
     reach = max(1, radius_at(radius, ratio))
     brightest = colours.max(axis=2)
@@ -25,7 +25,10 @@ def unsharp(colours: np.ndarray, ratio: float, *, gain: float, radius: float, pa
     # The gain falls from `gain` where the detail's local deviation is 0, to 1 where it is as large as can be.
     deviation = np.sqrt(np.maximum(scipy.ndimage.uniform_filter(np.tanh(detail) ** 2, 2 * reach + 1), 0))
     gains = 1 + (gain - 1) * (np.exp(1 - np.sqrt(deviation)) - 1) / (np.e - 1)
-    sharpened = (np.tanh(root + gains * detail) + 1) / 2
+    added = (gains - 1) * detail
+    if limit:  # The median takes a skyline's bumps for detail, and against white the tangent system makes them huge.
+        added /= 1 + np.square(detail / (2 * limit))
+    sharpened = (np.tanh(root + detail + added) + 1) / 2
     return colours * (sharpened / value)[..., None]
 
 
@@ -50,5 +53,8 @@ OPERATOR = Operator(
         Parameter("gain", 3.0, "the factor on the faintest detail; 1 changes nothing", 0, 10),
         Parameter("radius", 20.0, "the median filter's reach, in pixels", 1, 200),
         Parameter("passes", 3, "the most times that the median filter is repeated", 1, 20),
+        Parameter(
+            "limit", 0.1, "detail of this contrast gets half the gain, and more gets little; 0 sets no limit", 0, 1
+        ),
     ),
 )
