@@ -18,7 +18,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from timing import data_folder, least_times, print_table
+from timing import AS_PUBLISHED, data_folder, least_times, print_table
 
 import glup
 from glup.operators import Operator, built_ins, load_operator
@@ -38,7 +38,7 @@ def read(path: Path, megapixels: float | None = None, how: int = cv2.INTER_CUBIC
 
 
 def settings_of(name: str) -> dict[str, str]:
-    return {"weights": str(data_folder() / "haze/aod-net.npz")} if name == "dehaze-aod" else {}
+    return {"weights": str(data_folder() / "haze/aod-net.npz")} if name == "dehaze-aod" else AS_PUBLISHED.get(name, {})
 
 
 def colorization(photo: np.ndarray) -> Case:
@@ -140,7 +140,8 @@ def main() -> None:
     parser.add_argument("--megapixels", type=float, default=12)
     arguments = parser.parse_args()
     # matte-plate's speed and quality are those of video, which has a benchmark of its own.
-    names = arguments.operators or [n for n in built_ins() if n != "matte-plate" or arguments.table == "memory"]
+    left_out = ["select"] if arguments.table == "memory" else ["select", "matte-plate"]
+    names = arguments.operators or [n for n in built_ins() if n not in left_out]
     rows = {f"`{name}`": tables[arguments.table](name, arguments.megapixels) for name in names}
     print_table(["Operator", *next(iter(rows.values()))], [[name, *row.values()] for name, row in rows.items()])
 

@@ -13,6 +13,7 @@ import pytest
 import glup
 from glup.engine.request import Request
 from glup.operators import load_operator
+from glup.operators.adapters.hub import Repository
 from glup.operators.adapters.preprocessing import settings_from
 
 constants = pytest.importorskip("huggingface_hub.constants", reason="needs the onnx extra")
@@ -97,6 +98,14 @@ def test_a_fetched_model_runs_offline(hub, monkeypatch):
     assert np.abs(online.astype(int) - IMAGE).mean() < 2
     with pytest.raises(glup.GlupError, match="isn't in the cache"):
         load_operator("hf:a/other")
+
+
+def test_a_download_tells_of_its_progress(hub):
+    pytest.importorskip("huggingface_hub", minversion="1.1")
+    hub["weights"], shares = bytes(1000), []
+
+    assert Repository("a/b", "select").needed("weights", shares.append).read_bytes() == bytes(1000)
+    assert shares[-1] == 1
 
 
 def test_weights_beside_a_model_come_too(hub, tmp_path):

@@ -132,7 +132,10 @@ def _load(
     sides = {name: _side(value, name) for name, value in settings.items() if is_side(shape_of(value))}
     values = {name: value for name, value in settings.items() if name not in sides}
     if named:
-        return load_operator(os.fspath(operator), values, matte), sides
+        loaded = load_operator(os.fspath(operator), values, matte)
+        # An array of points is a setting, though it has two axes.
+        own = {parameter.name for parameter in loaded.parameters} - {side.name for side in loaded.sides}
+        return loaded.configured({name: sides.pop(name).tolist() for name in own & sides.keys()}), sides
     check_operator(operator)
     loaded = function_operator(operator, getattr(operator, "__name__", "the operator"), None)
     # That checks the names. The values are Python's already, and need no reading.

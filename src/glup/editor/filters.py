@@ -19,7 +19,7 @@ def available() -> dict[str, Operator]:
     return {
         name: operator
         for name, operator in built_ins().items()
-        if not operator.sides and not any(parameter.required for parameter in operator.parameters)
+        if not (operator.sides or operator.matte) and not any(parameter.required for parameter in operator.parameters)
     }
 
 

@@ -159,9 +159,9 @@ class Request(FitOptions):
         """With these values for the options that the user left open."""
         return replace(self, **{name: value for name, value in values.items() if name not in self.given})
 
-    def as_mask(self, *, if_it_can: bool = False) -> Self:
+    def as_mask(self, *, if_it_can: bool = False, always: bool = False) -> Self:
         """A cut-out takes a target of no stated kind for a mask."""
-        if self.kind.name or not self.lifts or (if_it_can and self._refused_by(MASK)):
+        if self.kind.name or not (self.lifts or always) or (if_it_can and self._refused_by(MASK)):
             return self
         return replace(self, kind=MASK).defaulting(**_defaults(MASK, self.device))
 

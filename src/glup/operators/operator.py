@@ -9,6 +9,7 @@ import numpy as np
 from glup.engine.arrays import as_image
 from glup.engine.request import Request
 from glup.errors import GlupError, InputError, OperatorError, describe
+from glup.operators.adapters.resizing import resized
 from glup.operators.parameters import Parameter, nearest
 
 Sides = Mapping[str, np.ndarray]
@@ -58,6 +59,8 @@ class Operator:
     """Whether its masks are a network's, whose edges a cut-out redraws."""
     stateful: bool = False
     """Whether it needs every frame of a clip."""
+    coarse_mask: bool = False
+    """Whether it gives a mask of a size of its own, whose edges are redrawn even without a cut-out."""
     advise: Callable[[np.ndarray, np.ndarray], list[str]] = lambda result, image: []
     """Warnings about settings that a result suggests. The two may be any same part of the result and the image."""
     restore: Callable[..., np.ndarray] | None = None
@@ -88,6 +91,8 @@ class Operator:
             raise
         except (Exception, SystemExit) as error:
             raise OperatorError(f"{self.name} failed with {one_line(error)}") from error
+        if self.coarse_mask and not any_size:
+            result = resized(result[..., None], image.shape)[..., 0]
         return self._checked(result, image, any_size)
 
     def for_clip(self) -> "Operator":
@@ -98,7 +103,7 @@ class Operator:
         """The request, with whatever suits this operator on an image of this shape for all that the user left open."""
         request = replace(request, labels=True) if self.labels and request.kind.accepts("labels") else request
         if self.network:  # A cut-out redraws a network's mask, unless an option rules that out.
-            request = request.as_mask(if_it_can=True)
+            request = request.as_mask(if_it_can=True, always=self.coarse_mask)
         drawn_on = any(side.required for side in self.sides)  # Its marks are shrunk to suit its own sampling.
         if drawn_on or request.kind.uses_samples:
             request = request.defaulting(sampling=self.sampling)

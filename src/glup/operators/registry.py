@@ -23,6 +23,7 @@ BUILT_IN_NAMES = (
     "matte-knn",
     "matte",
     "matte-plate",
+    "select",
 )
 
 

@@ -1,14 +1,18 @@
 """`hf:OWNER/NAME[/FILE]`: an ONNX model from the Hugging Face Hub, with the settings that were published for it."""
 
+import math
 import mmap
 import re
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from glup.errors import FileError, InputError, require
 from glup.operators.adapters.preprocessing import CONFIG, read_config
 
 USUAL_FILES = ("onnx/model.onnx", "model.onnx")
-_SPEC = re.compile(r"hf:([\w.-]+/[\w.-]+)(?:/(.+))?")
+_NAME = r"[\w.-]+/[\w.-]+"
+_SPEC = re.compile(rf"hf:({_NAME})(?:/(.+))?")
 _MOST_LISTED = 6
 
 
@@ -33,6 +37,25 @@ def fetch_model(spec: str) -> tuple[Path, dict[str, str]]:
     return path, read_config(config, f"the {CONFIG} of {match[1]}") if config else {}
 
 
+def is_repository(name: str) -> bool:
+    return bool(re.fullmatch(_NAME, name)) and not name.startswith(".")
+
+
+def _bar_for(progress: Callable[[float], object]) -> type:
+    """A class to stand in for the hub's progress bar."""
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        def __init__(self, **options: Any) -> None:
+            super().__init__(total=options.get("total"), initial=options.get("initial", 0), disable=True)
+
+        def update(self, n: float = 1) -> None:
+            self.n += n
+            progress(self.n / (self.total or math.inf))
+
+    return Bar
+
+
 def _mentions(path: Path, text: str) -> bool:
     if not path.stat().st_size:
         return False
@@ -46,10 +69,12 @@ class Repository:
         self._errors = require("huggingface_hub.errors", extra, "a model from Hugging Face")
         self._unreachable: Exception | None = None
 
-    def file(self, name: str) -> Path | None:
+    def file(self, name: str, **options: Any) -> Path | None:
         """None if it has no such file, or if the hub doesn't answer and the cache has none."""
         try:
-            return Path(self._hub.hf_hub_download(self._name, name, local_files_only=bool(self._unreachable)))
+            return Path(
+                self._hub.hf_hub_download(self._name, name, local_files_only=bool(self._unreachable), **options)
+            )
         except self._errors.LocalEntryNotFoundError as error:
             self._unreachable = self._unreachable or error
         except self._errors.EntryNotFoundError:
@@ -57,6 +82,14 @@ class Repository:
         except Exception as error:  # Its HTTP library's errors come through too.
             raise self._failure(error) from error
         return None
+
+    def needed(self, name: str, progress: Callable[[float], object] | None = None) -> Path:
+        """`progress` is told the share that has been downloaded."""
+        if path := self.file(name, **{"tqdm_class": _bar_for(progress)} if progress else {}):
+            return path
+        if self._unreachable:
+            raise self._failure(self._unreachable) from self._unreachable
+        raise FileError(f"{self._name} has no {name}; name a model in Transformers' format")
 
     def only_model(self, wanted: str | None) -> str:
         """For when the usual names, or the `wanted` one, aren't there."""
