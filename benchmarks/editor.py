@@ -1,6 +1,6 @@
 """The editor's speed in Chromium, its mattes' error, and the choice of its solver.
 
-python benchmarks/editor.py [browser] [strokes] [quality] [solvers]
+python benchmarks/editor.py [browser] [strokes] [clicks] [quality] [solvers]
 """
 
 import os
@@ -48,8 +48,8 @@ for (const type of ["pointermove", "pointerdown"]) {
 }
 const send = WebSocket.prototype.send;
 WebSocket.prototype.send = function (text) {
-  const { number, done } = JSON.parse(text);
-  if (done === false) waiting.push([number, lastInput]);
+  const { number, done, click } = JSON.parse(text);
+  if (done === false || click) waiting.push([number, lastInput]);
   send.call(this, text);
 };
 addEventListener("frame", ({ detail }) => {
@@ -152,6 +152,33 @@ def timed_drag(page: Page, places: list[tuple[float, float]], button: str = "lef
     return f"median {np.median(delays):.0f} ms, 95th percentile {np.percentile(delays, 95):.0f} ms"
 
 
+def clicks() -> None:
+    """The server's CPU time is that from the click to its first frame."""
+
+    def spent() -> float:
+        return sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
+
+    with sync_playwright() as playwright, running_editor(data_folder() / PHOTO) as (address, pid):
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page(
+            viewport=WINDOW
+        )
+        page.set_default_timeout(300_000)
+        page.add_init_script(STOPWATCH)
+        page.goto(address)
+        settle(page)
+        page.keyboard.press("c")
+        rows = []
+        for place in ON_SUBJECT[4:] + ON_SUBJECT[:3]:
+            page.evaluate("delays.length = 0")
+            start = spent()
+            page.mouse.click(*place)
+            delay = page.wait_for_function("() => delays[0]", polling=10).json_value()
+            shown = spent()
+            settle(page)
+            rows.append([str(len(rows) + 1), f"{delay:.0f} ms", f"{shown - start:.2f} s", f"{spent() - shown:.2f} s"])
+    print_table(["Click", "To its mask", "Server's CPU time", "CPU time of the redrawing"], rows)
+
+
 def quality() -> None:
     folder, errors = data_folder() / "matting", {}
     for path in sorted((folder / "input").glob("*.png")):
@@ -200,6 +227,12 @@ def solvers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"browser": browser, "strokes": lambda: browser(only_strokes=True), "quality": quality, "solvers": solvers}
+    parts = {
+        "browser": browser,
+        "strokes": lambda: browser(only_strokes=True),
+        "clicks": clicks,
+        "quality": quality,
+        "solvers": solvers,
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,3 +1,5 @@
+import errno
+import os
 import threading
 
 import pytest
@@ -18,6 +20,18 @@ def scene():
 @pytest.fixture
 def editor(scene):
     return Editor(Photo(Picture(scene.photo), "scene.png"))
+
+
+@pytest.fixture
+def full_disk():
+    """No file can be saved until its `undo`."""
+
+    def fail(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", fail)
+        yield patch
 
 
 @pytest.fixture

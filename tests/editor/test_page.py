@@ -2,6 +2,7 @@
 
 import base64
 import shutil
+import threading
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from PIL import Image, ImageCms
 from playwright.sync_api import expect, sync_playwright
 
 from glup.editor.photo import Photo
+from glup.editor.workspace import Document
 from glup.files.images import Picture, decode_image, encode_image, read_image
 from glup.files.metadata import Metadata
+from glup.operators import sam
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -298,6 +301,131 @@ def test_a_second_tab_takes_over_and_can_be_taken_back_from(page, server):
 
     expect(second.get_by_role("alert")).to_contain_text("open in another tab")
     settle(page)
+
+
+def test_a_tab_whose_photo_was_replaced_from_another_neither_exports_nor_imports(page, server, scene):
+    second = page.context.new_page()
+    second.goto(server.address)
+    settle(second)
+    drop(second, "other.png", encode_image(scene.photo[::-1]))
+    expect(second.locator("#name")).to_have_text("other.png")
+
+    mask = encode_image(np.uint8(255 * scene.alpha[2::5, 2::5]))
+    for route in "mask", "trimap", None:
+        if route:
+            page.locator(f"#{route}-file").set_input_files({"name": "a.png", "mimeType": "image/png", "buffer": mask})
+        else:
+            drop(page, "a.png", mask)
+        page.locator("#notices p", has_text="Another tab has opened other.png").get_by_role("button").click()
+    page.get_by_role("button", name="Export").click()
+    page.locator('[data-export="edited.png"]').click()
+    expect(page.locator("#export-status")).to_contain_text("Another tab has opened other.png")
+    expect(second.get_by_role("button", name="Undo")).to_be_disabled()
+
+
+def test_on_a_full_disk_the_browser_holds_the_strokes_until_they_are_saved(page, full_disk, photo, tmp_path):
+    cut_out(page)
+    page.keyboard.press("Control+z")
+    expect(page.get_by_role("button", name="Redo")).to_be_enabled()
+    expect(page.get_by_role("alert")).to_contain_text("the disk is full")
+    assert page.evaluate("JSON.parse(Object.values(localStorage)[0]).map(({ tool }) => tool)") == ["inside"]
+
+    full_disk.undo()
+    expect(page.get_by_role("alert")).to_be_empty()
+    assert page.evaluate("localStorage.length") == 0
+    assert [stroke.tool for stroke in Document(photo, tmp_path / "edits").editor.history.current.strokes] == ["inside"]
+
+
+def test_the_keyboard_pans_works_a_switch_and_holds_the_original(page, scene):
+    drag(page, ON_STAR)
+    drag(page, ON_WALL, button="right")
+    page.locator("#show-strokes").focus()
+    page.keyboard.press("Space")
+    expect(page.locator("#show-strokes")).not_to_be_checked()
+
+    page.locator("#original").focus()
+    for press, is_dimmed in (page.keyboard.down, False), (page.keyboard.up, True):
+        press("Space")
+        settle(page)
+        assert (abs(shown_at(page, (400, 560)) - scene.photo[560, 400]).max() > 20) == is_dimmed
+
+    page.keyboard.press("+")
+    for key in "ArrowRight", "ArrowDown", "ArrowDown", "ArrowUp", "x":
+        page.keyboard.press(key)
+    page.get_by_role("button", name="Clear").click()
+    drag(page, [(400, 300)])
+    # Each step is a tenth of the stage, which is 900×716, at a zoom of 150%.
+    place = np.argwhere(read_image(export(page, "trimap.png")).pixels == 0).mean(axis=0)
+    np.testing.assert_allclose(place, (300 + 71.6 / 1.5, 400 + 90 / 1.5), atol=1.5)
+
+
+def test_a_reset_undoes_to_the_chosen_value_and_a_filter_that_is_off_keeps_its_own(page):
+    page.keyboard.press("3")
+    slider, value, switch = (
+        page.locator(f'[data-filter="dehaze"] {part}').first for part in ("[type=range]", "output", ".switch")
+    )
+    default = value.text_content()
+    slider.fill("0.25")
+    slider.dblclick()
+    expect(value).to_have_text(default)
+    page.keyboard.press("Control+z")
+    expect(value).to_have_text("0.25")
+
+    switch.uncheck()
+    expect(page.locator("#hint")).to_contain_text("Switch a filter on")
+    page.reload()
+    expect(value).to_have_text("0.25")
+    expect(switch).not_to_be_checked()
+
+
+class Discs:
+    """Stands in for the model: each point that is taken is a disc, less those around the points that are left out."""
+
+    def __init__(self, folder, image, progress):
+        progress(0.5)
+        assert self.may_finish.wait(60)
+
+    def logits(self, prompt, earlier):
+        y, x = (np.indices((256, 256)) + 0.5) / 256
+        logits = np.full(x.shape, -9.0)
+        if prompt.corners:
+            (left, top), (right, bottom) = prompt.corners
+            logits[(left < x) & (x < right) & (top < y) & (y < bottom)] = 9
+        for places, value in (prompt.points, 9), (prompt.excluded, -9):
+            for place in places:
+                logits[np.hypot(x - place[0], y - place[1]) < 0.1] = value
+        return logits
+
+
+def test_clicks_select_undo_and_reopen_without_the_model(tab, serve, photo, monkeypatch):
+    def opaque_at(*places):
+        settle(tab)
+        return [bool(shown_at(tab, place).min() > 200) for place in places]
+
+    monkeypatch.setattr(Discs, "may_finish", threading.Event(), raising=False)
+    for name, value in {"is_installed": lambda: True, "fetch": lambda *_: None, "Encoded": Discs}.items():
+        monkeypatch.setattr(sam, name, value)
+    tab.goto(serve(photo).address)
+    tab.get_by_text("Matte", exact=True).first.click()
+    tab.locator("#click-tool").click()
+    expect(tab.locator("#status")).to_have_text("Studying the photo, 50%")
+    drag(tab, [(380, 300), (700, 40)])
+    drag(tab, [(100, 500)])
+    Discs.may_finish.set()
+    places = (500, 120), (100, 500), (100, 100)
+    assert opaque_at(*places) == [True, True, False]
+    drag(tab, [places[0]], button="right")
+    assert opaque_at(*places) == [False, True, False]
+
+    monkeypatch.setattr(sam, "is_installed", lambda: False)
+    monkeypatch.setattr(sam, "Encoded", None)
+    tab.goto(serve(photo).address)
+    tab.get_by_text("Matte", exact=True).first.click()
+    expect(tab.locator("#click-tool")).to_be_hidden()
+    assert opaque_at(*places) == [False, True, False]
+    tab.keyboard.press("Control+z")
+    drag(tab, [places[2]])
+    assert opaque_at(*places) == [True, True, True]
 
 
 def test_without_a_photo_it_offers_the_sample_and_takes_a_dropped_file(tab, serve, scene):

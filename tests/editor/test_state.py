@@ -217,12 +217,60 @@ def test_a_mask_is_the_cutout_until_strokes_correct_it_where_they_are(editor, sc
 
 def test_a_correction_that_went_too_far_is_pushed_back(editor, faulty_mask):
     editor.start_from(faulty_mask)
-    editor.paint(stroke("far", "inside", (60, 120), radius=25))
-    beyond = np.s_[60:180, 150:170]
+    editor.paint(stroke("far", "inside", (60, 40), (60, 200), radius=25))
+    beyond = np.s_[100:140, 108:114]
     assert editor.view(WHOLE).matte[beyond].mean() > 200
 
-    editor.paint(stroke("back", "outside", (130, 120), radius=25))
+    editor.paint(stroke("back", "outside", (124, 70), (124, 170), radius=8))
     assert editor.view(WHOLE).matte[beyond].mean() < 50
+
+
+def test_a_correction_stops_at_an_edge_between_things_of_like_colours():
+    """The subject is the lower half, and the mask has a spur on the wall above it. Both are grey, and shaded."""
+    y, x = np.indices((400, 400))
+    photo = np.uint8(np.where(y < 200, 150 + x / 4, 110 + x / 4))
+    editor = Editor(Photo(Picture(photo), "grey.png"))
+    editor.start_from(np.uint8(255) * ((y >= 200) | ((abs(x - 200) < 30) & (y > 60))))
+    editor.paint(stroke("spur", "outside", (200, 90), (200, 170)))
+    alpha = exports.matte(editor).pixels / 65535
+
+    assert alpha[:196].max() < 0.1 and alpha[204:].min() > 0.9
+
+
+def test_corrections_of_a_real_mask_mend_far_more_than_they_break_and_only_nearby(data):
+    folder = data / "masks/p3m-p_00a7a27c"
+    editor = Editor(Photo(read_image(folder / "photo.png"), "photo.png"))
+    editor.start_from(read_image(folder / "small-isnet320.png").stacked())
+    truth, mattes = read_image(folder / "truth.png").pixels > 127, [exports.matte(editor).pixels]
+    for id, places in enumerate([[(511, 591), (569, 718)], [(1579, 651), (1579, 892)]]):
+        editor.paint(stroke(str(id), "outside", *places, radius=21))
+        mattes.append(exports.matte(editor).pixels)
+        before, after = ((matte > 32767) == truth for matte in mattes[-2:])
+        assert (after & ~before).sum() > max(2000, 5 * (before & ~after).sum())
+
+    np.testing.assert_array_equal(mattes[1][:, :1300], mattes[2][:, :1300])
+
+
+def test_a_correction_does_not_depend_on_the_steps_that_led_to_it_and_can_be_erased(editor, faulty_mask):
+    editor.start_from(faulty_mask)
+    uncorrected = exports.matte(editor).pixels
+    long = stroke("long", "outside", (630, 410), (730, 410), (730, 510), (630, 510))
+    for length in range(1, 5):
+        editor.paint(long.part(0, length))
+        stepwise = exports.matte(editor).pixels
+
+    np.testing.assert_array_equal(stepwise, exports.matte(Editor(editor.photo, editor.history.current)).pixels)
+    assert not stepwise[400:520, 620:740].any()
+    editor.paint(stroke("rub", "erase", (680, 460), radius=120))
+    np.testing.assert_array_equal(exports.matte(editor).pixels, uncorrected)
+
+
+def test_a_colour_stroke_knows_nothing_of_the_colours_under_a_distant_one(editor):
+    editor.paint(stroke("wall", "inside", (150, 300), layer="recolour", colour="#50a050"))
+    before = editor.view(WHOLE, "edited").colours
+    editor.paint(stroke("star", "inside", (510, 300), radius=3, layer="recolour", colour="#50a050"))
+
+    assert abs(editor.view(WHOLE, "edited").colours.astype(int) - before)[:, :380].max() <= 3
 
 
 def test_a_mask_replaces_the_last_one_and_can_be_undone(editor, faulty_mask):

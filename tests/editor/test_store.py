@@ -11,7 +11,7 @@ from editor.scene import BACKGROUND, SUBJECT
 from glup.editor import store
 from glup.editor.marks import Marks
 from glup.editor.photo import Photo, read_picture
-from glup.editor.workspace import Document
+from glup.editor.workspace import Document, Workspace
 from glup.errors import FileError
 from glup.files.images import Picture, write_image
 
@@ -56,6 +56,41 @@ def test_an_edit_follows_the_pixels_and_can_be_undone_after_a_restart(tmp_path, 
     history.undo()
     assert history.current.strokes == (SUBJECT,)
     assert not Document(Photo(Picture(scene.photo[::-1]), "a.png"), tmp_path).editor.history.current.strokes
+
+
+def test_clearing_and_replacing_a_mask_can_be_undone_after_a_restart(tmp_path, editor, scene):
+    steps = [()]
+    for change in (
+        lambda editor: editor.start_from(scene.alpha[::20, ::20]),
+        lambda editor: editor.paint(SUBJECT),
+        lambda editor: editor.start_from(1 - scene.alpha[::20, ::20]),
+        lambda editor: editor.paint(BACKGROUND),
+        lambda editor: editor.clear("cutout"),
+        lambda editor: editor.paint(SUBJECT),
+    ):
+        document = Document(editor.photo, tmp_path)
+        change(document.editor)
+        document.save()
+        steps.append(document.editor.history.current.strokes)
+
+    history = Document(editor.photo, tmp_path).editor.history
+    for strokes in reversed(steps):
+        assert history.current.strokes == strokes
+        history.undo()
+    assert not history.can_undo
+
+
+def test_an_edit_that_could_not_be_saved_outlasts_the_opening_of_another_photo(tmp_path, editor, scene, full_disk):
+    workspace = Workspace(tmp_path, editor.photo)
+    workspace.document.editor.paint(SUBJECT)
+    with pytest.raises(FileError, match="the disk is full"):
+        workspace.document.save()
+    workspace.replace(workspace.document_for(Photo(Picture(scene.photo[::-1]), "other.png")))
+    assert workspace.document_for(editor.photo).editor.history.current.strokes == (SUBJECT,)
+
+    full_disk.undo()
+    workspace.save_closed()
+    assert Document(editor.photo, tmp_path).editor.history.current.strokes == (SUBJECT,)
 
 
 def strokes_of(picture, folder):

@@ -1,65 +1,101 @@
-"""A cut-out that starts from a model's mask, which strokes then correct."""
+"""A cut-out that starts from a model's mask or from clicks, which strokes then correct one after another."""
 
 import numpy as np
-from scipy import ndimage
+from scipy.special import expit
 
-from glup.editor.kernels import blend
-from glup.editor.marks import Marks, pixels_of, png_of
-from glup.editor.matte import Interrupted, Matte
+from glup.editor.marks import INSIDE, OUTSIDE, Marks, pixels_of, png_of
+from glup.editor.matte import Interrupted
+from glup.editor.patches import Patch, pieces_of, solve_patch, window_of
 from glup.editor.photo import Photo
-from glup.editor.pyramid import Pyramid
+from glup.editor.selection import LEVELS_PER_LOGIT, ZERO, levels_of, logits_of
 from glup.editor.stills import Still
-from glup.editor.strokes import Mask
-from glup.editor.viewport import Viewport, shrink
+from glup.editor.strokes import Click, Mark, Mask, Stroke
+from glup.editor.viewport import Viewport, enlarge
 from glup.engine.enlarger import Enlarger
 from glup.engine.request import Request
 from glup.files.conversion import change_depth
+from glup.operators.pixels import quantized
 
-CORRECTED = 0.2
-"""The change in the coarse matte from which the mask gives way to what the strokes solve for."""
+# Until a click's edges are redrawn, steeper logits keep them from looking blurred.
+_OPACITIES = quantized(expit(3 * (np.arange(256) - ZERO) / LEVELS_PER_LOGIT), np.uint8)
 
 
 def redrawn(photo: Photo, small: np.ndarray, id: str) -> Mask:
     """It is kept at full size, so that it is the same whenever the edit is opened."""
-    enlarger = Enlarger(Request.of(kind="mask", framing="auto", dtype=np.uint8), photo.pixels, small)
-    return Mask(id=id, png=png_of(enlarger.pixels[:][..., 0]))
+    return Mask(id=id, png=png_of(_redrawn(photo, small, "auto")))
+
+
+def _redrawn(photo: Photo, small: np.ndarray, framing: str) -> np.ndarray:
+    return Enlarger(Request.of(kind="mask", framing=framing, dtype=np.uint8), photo.pixels, small).pixels[:][..., 0]
 
 
 class Base:
-    """A mask as the solvers need it."""
+    """A mask at the photo's size, in 8 bits. It keeps the patches of the last strokes, as most of them stay."""
 
-    def __init__(self, mask: Mask, pyramid: Pyramid) -> None:
-        self.mask = mask
-        self.still = Still(pixels_of(mask.png, pyramid.photo.shape, "mask"), pyramid.photo.shape)
-        self.coarse = change_depth(shrink(self.still.whole(), pyramid.shapes[0]), np.float32)
+    def __init__(self, mark: Mask | Click, photo: Photo) -> None:
+        self.mark, self.photo = mark, photo
+        self.fine: np.ndarray | None = None
+        if isinstance(mark, Click):
+            self.rough = _OPACITIES[enlarge(levels_of(mark), photo.shape)]
+        else:
+            self.rough = self.fine = pixels_of(mark.png, photo.shape, "mask")
+        self._solved: list[tuple[object, Patch | None]] = []
+
+    def redraw(self) -> None:
+        if self.fine is None and isinstance(self.mark, Click):
+            self.fine = _redrawn(self.photo, expit(logits_of(self.mark)), "stretch")
+
+    def patches_for(self, marks: tuple[Mark, ...]) -> list[Patch]:
+        """They are solved on the rough matte alone, so they don't depend on how far it had been refined."""
+        strokes = [mark for mark in marks if isinstance(mark, Stroke)]
+        solved, patches, count = self._solved, list[Patch](), 0
+        for index, stroke in enumerate(strokes):
+            erasers = [later for later in strokes[index:] if later.tool == "erase"]
+            for piece in pieces_of(stroke) if stroke.tool != "erase" else ():
+                if count == len(solved) or solved[count][0] != (piece, erasers):
+                    solved[count:] = [
+                        ((piece, erasers), self._solve(piece, [*strokes[:index], piece, *erasers], patches))
+                    ]
+                patches += filter(None, [solved[count][1]])
+                count += 1
+        return patches
+
+    def _solve(self, piece: Stroke, strokes: list[Stroke], earlier: list[Patch]) -> Patch | None:
+        window = window_of(piece, self.photo.shape)
+        matte = self.rough[window].copy()
+        for patch in earlier:
+            patch.apply(matte, window, rough=True)
+        return solve_patch(self.photo, matte, window, piece, strokes) if matte.size else None
 
 
-class Correction(Matte):
-    """Away from where the strokes changed the coarse matte, it is exactly the mask, with the strokes painted on."""
+class Correction:
+    """It serves as a `Matte` does. Away from the strokes' patches, it is exactly the mask."""
 
-    def __init__(self, pyramid: Pyramid, marks: Marks, coarse: np.ndarray, earlier: Matte | None, base: Base) -> None:
-        super().__init__(pyramid, marks, coarse, earlier)
-        self._base = base.still
-        changed = abs(coarse - base.coarse) > CORRECTED
-        # A fault's faint fringe goes with it.
-        fringe = ndimage.maximum_filter(changed, 7) & (abs(coarse - 0.5) > 0.49)
-        changed = ndimage.maximum_filter(changed, 3) | fringe
-        self._zone = Still(changed * np.uint8(255), pyramid.photo.shape)
-        if not marks.shares.any():
-            self.alpha, self._preview = change_depth(base.still.whole(), np.float32), base.still
-            self.level, self._earlier = len(pyramid.shapes) - 1, None
+    def __init__(self, base: Base, marks: Marks) -> None:
+        self._base, self._marks, self._patches = base, marks, base.patches_for(marks.strokes)
+        self._still = Still(self._composed(), base.photo.shape)
+        self.steps_left = int(base.fine is None or marks.shares.any())
 
-    def _own_view(self, viewport: Viewport) -> np.ndarray:
-        view = super()._own_view(viewport)
-        if not self.steps_left:
-            return view
-        return blend.mix(self._base.show(viewport), view, self._zone.show(viewport))
+    @property
+    def alpha(self) -> np.ndarray:
+        return change_depth(self._still.whole(), np.float32)
 
-    def _solve(
-        self, level: int, cover: np.ndarray, unknown: np.ndarray, alpha: np.ndarray, interrupted: Interrupted
-    ) -> None:
-        # It is not for the screen, so the limits of a view don't apply.
-        whole = Viewport.model_construct(box=(0, 0, *self._pyramid.photo.shape), size=alpha.shape)
-        zone = whole.show(self._zone.whole(), self._pyramid.photo.shape)
-        super()._solve(level, cover, unknown & (zone > 0), alpha, interrupted)
-        blend.correct(shrink(self._base.whole(), alpha.shape), zone, cover, alpha)
+    def show(self, viewport: Viewport) -> np.ndarray:
+        return self._still.show(viewport)
+
+    def refine(self, interrupted: Interrupted) -> None:
+        """Redraws the new edges from the photo, and paints the strokes on."""
+        self._base.redraw()
+        for patch in self._patches:
+            if patch.fine is None and not interrupted():
+                patch.redraw(self._base.photo)
+        matte, labels = self._composed(), self._marks.labels
+        matte[labels == OUTSIDE], matte[labels >= INSIDE] = 0, 255
+        if not interrupted():
+            self._still, self.steps_left = Still(matte, matte.shape), 0
+
+    def _composed(self) -> np.ndarray:
+        matte = (self._base.rough if self._base.fine is None else self._base.fine).copy()
+        for patch in self._patches:
+            patch.apply(matte, np.s_[0 : matte.shape[0], 0 : matte.shape[1]])
+        return matte

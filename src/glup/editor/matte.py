@@ -60,7 +60,7 @@ class Matte:
             return
         cover = self._marks.cover(pyramid.shapes[level])
         unknown = estimate_trimap(alpha, cover, float(np.interp(self._cover.sum(axis=2).mean(), (0, 1), HAZE)))
-        self._solve(level, cover, unknown, alpha, interrupted)
+        solve_tiles(pyramid.image(level), pyramid.photo.white, cover, unknown, alpha, interrupted)
         del cover, unknown
         if interrupted():
             return
@@ -74,19 +74,11 @@ class Matte:
 
     def show(self, viewport: Viewport) -> np.ndarray:
         """In 8 bits. Where the strokes changed little, the earlier matte's detail stays until this one has its own."""
-        earlier, view = self._earlier, self._own_view(viewport)
+        earlier, view = self._earlier, self._preview.show(viewport)
         if earlier is None:
             return view
         finished, change = earlier
         return blend.mix(finished.show(viewport), view, change.show(viewport))
-
-    def _own_view(self, viewport: Viewport) -> np.ndarray:
-        return self._preview.show(viewport)
-
-    def _solve(
-        self, level: int, cover: np.ndarray, unknown: np.ndarray, alpha: np.ndarray, interrupted: Interrupted
-    ) -> None:
-        solve_tiles(self._pyramid.image(level), self._pyramid.photo.white, cover, unknown, alpha, interrupted)
 
     def _change_from(self, earlier: "Matte") -> Still:
         change = abs(self._coarse - earlier._coarse) / NOTICEABLE + (self._cover != earlier._cover).any(axis=2)

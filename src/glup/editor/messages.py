@@ -1,7 +1,7 @@
 """What travels on the WebSocket. It is private to the page and the server, which ship together.
 
-The page sends JSON, as the classes here define. The server sends JSON (`photo`, `edit`, `status` and `problem`), and
-the binary frames of frames.py.
+The page sends JSON, as the classes here define. The server sends JSON (`photo`, `edit`, `status`, `selecting`
+and `problem`), and the binary frames of frames.py.
 """
 
 from typing import Annotated, Any, Literal
@@ -10,9 +10,10 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from glup.editor import filters
 from glup.editor.photo import Photo
-from glup.editor.strokes import Filters, Layer, Name, Record, Share, Stroke
+from glup.editor.strokes import Filters, Layer, Name, Pointing, Record, Share, Stroke
 from glup.editor.viewport import Subject, Viewport
 from glup.errors import InputError
+from glup.operators import sam
 
 PHOTO_CHANGED, TAKEN_OVER = 4000, 4001
 """The codes with which the server closes a socket."""
@@ -28,6 +29,13 @@ class Paint(Numbered):
     type: Literal["paint"]
     stroke: Stroke
     done: bool
+
+
+class Select(Numbered):
+    """Without a click, it only has the model get ready for one."""
+
+    type: Literal["select"]
+    click: Pointing | None = None
 
 
 class SetFilters(Numbered):
@@ -70,7 +78,7 @@ class Shown(Record):
     type: Literal["shown"]
 
 
-Message = Paint | SetFilters | SetHardness | SetSpread | Clear | Step | Look | Shown
+Message = Paint | Select | SetFilters | SetHardness | SetSpread | Clear | Step | Look | Shown
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 
@@ -100,4 +108,11 @@ def describe(photo: Photo) -> dict[str, Any]:
         for name, operator in filters.available().items()
     ]
     height, width = photo.shape
-    return {"id": photo.id, "name": photo.name, "width": width, "height": height, "filters": listed}
+    return {
+        "id": photo.id,
+        "name": photo.name,
+        "width": width,
+        "height": height,
+        "filters": listed,
+        "canSelect": sam.is_installed(),
+    }

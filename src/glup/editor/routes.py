@@ -15,7 +15,7 @@ from glup.editor.line import Line
 from glup.editor.messages import PHOTO_CHANGED, TAKEN_OVER
 from glup.editor.photo import Photo, read_picture
 from glup.editor.session import Session
-from glup.editor.workspace import Document, Workspace
+from glup.editor.workspace import Document, Workspace, in_plain_words
 from glup.errors import FileError, GlupError, InputError
 from glup.files.images import Picture
 from glup.kinds.mask_reading import looks_like_mask
@@ -73,28 +73,28 @@ class Routes:
     async def open_sample(self) -> None:
         await self._open(await asyncio.to_thread(read_picture, SAMPLE), SAMPLE.name)
 
-    async def import_trimap(self, request: Request, name: str = "the trimap") -> None:
-        document = self._document()
+    async def import_trimap(self, request: Request, name: str = "the trimap", photo: str = "") -> None:
+        document = self._document(photo)
         picture = await _uploaded_picture(request, name)
         document.editor.paint(await asyncio.to_thread(document.editor.read_trimap, picture.stacked(), name))
         await self._commit(document)
 
-    async def import_mask(self, request: Request, name: str = "the mask") -> None:
-        document = self._document()
+    async def import_mask(self, request: Request, name: str = "the mask", photo: str = "") -> None:
+        document = self._document(photo)
         await self._start_from(document, await _uploaded_picture(request, name), name)
 
-    async def open_dropped(self, request: Request, name: str = "photo") -> None:
+    async def open_dropped(self, request: Request, name: str = "photo", photo: str = "") -> None:
         """A grey file that is mostly black and white is a mask for the open photo, and any other is a new photo."""
         picture, document = await _uploaded_picture(request, name), self._workspace.document
         if document and picture.alpha is None and looks_like_mask(picture.pixels):
-            await self._start_from(document, picture, name)
+            await self._start_from(self._document(photo), picture, name)
         else:
             await self._open(picture, name)
 
-    async def download(self, name: str) -> Response:
+    async def download(self, name: str, photo: str = "") -> Response:
         if name not in EXPORTS:
             return PlainTextResponse(f"there is no such export; choose from {', '.join(EXPORTS)}", 404)
-        contents = await self._workspace.in_background(partial(export, self._document().editor, name))
+        contents = await self._workspace.in_background(partial(export, self._document(photo).editor, name))
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         if self._session:
             self._session.redraw()  # The export may have refined the edit.
@@ -105,19 +105,23 @@ class Routes:
         await self._commit(document)
 
     async def _commit(self, document: Document) -> None:
-        await (self._session.commit() if self._session else asyncio.to_thread(document.save))
+        session = self._session if document is self._workspace.document else None
+        await (session.commit() if session else asyncio.to_thread(document.save))
 
     async def _open(self, picture: Picture, name: str) -> None:
         photo = await asyncio.to_thread(Photo, picture, name)
-        self._workspace.replace(await asyncio.to_thread(Document, photo, self._workspace.folder))
+        self._workspace.replace(await asyncio.to_thread(self._workspace.document_for, photo))
         line, self._line, self._session = self._line, None, None
         if line:
             await line.close(PHOTO_CHANGED)
 
-    def _document(self) -> Document:
-        if self._workspace.document is None:
+    def _document(self, photo: str) -> Document:
+        """`photo` is the id of the one that the page shows."""
+        if (document := self._workspace.document) is None:
             raise InputError(NO_PHOTO)
-        return self._workspace.document
+        if photo not in ("", document.editor.photo.id):
+            raise InputError(f"another tab has opened {document.editor.photo.name}; open this tab's photo again first")
+        return document
 
 
 def page_file(name: str) -> Response:
@@ -147,4 +151,8 @@ async def _uploaded_picture(request: Request, name: str) -> Picture:
 
 def _explain(request: Request, error: Exception) -> Response:
     text = "there is not enough memory" if isinstance(error, MemoryError) else str(error)
+    if isinstance(error, OSError):
+        text = (
+            f"a temporary file can't be kept: {in_plain_words(error)}; try again, or name the file on the command line"
+        )
     return PlainTextResponse(text, 413 if isinstance(error, UploadTooLargeError) else 400)

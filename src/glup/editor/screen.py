@@ -38,9 +38,9 @@ class Screen:
         self._editor.check_viewport(look.viewport)
         self._look = look
 
-    def changed(self, number: int | None = None) -> None:
+    def changed(self, number: int = 0) -> None:
         """`number` is that of the page's message, which the frame that shows it will carry."""
-        self._number = self._number if number is None else number
+        self._number = max(self._number, number)
         self._changed.set()
 
     def shown(self) -> None:
@@ -62,7 +62,7 @@ class Screen:
             self._changed.clear()
             if self._look is None:
                 continue
-            async with self._reporting():
+            async with self.reporting():
                 await self._send(self._look)
             settling = asyncio.create_task(self._settle(self._look))
             try:
@@ -72,7 +72,7 @@ class Screen:
 
     async def _settle(self, look: Look) -> None:
         editor, workspace = self._editor, self._workspace
-        async with self._reporting():
+        async with self.reporting():
             if not editor.is_prepared:
                 await self._line.send("status", text="Preparing")
                 await workspace.at_once(partial(editor.prepare, look.viewport))
@@ -116,14 +116,14 @@ class Screen:
         return encode_frame(header, view, None if clean_edges else held, profile)
 
     @asynccontextmanager
-    async def _reporting(self) -> AsyncIterator[None]:
-        """No failure to draw ends the session: the user can still undo what caused it, and export the strokes."""
+    async def reporting(self) -> AsyncIterator[None]:
+        """No failure ends the session: the user can still undo what caused it, and export the strokes."""
         try:
             yield
         except (GlupError, MemoryError) as error:
             await self._line.send("problem", text=str(error) or "there is not enough memory", number=self._number)
         except Exception as error:
-            logging.getLogger(__name__).exception("can't draw the edit")
+            logging.getLogger(__name__).exception("can't carry out the edit")
             await self._line.send(
                 "problem", text=f"glup failed with {error!r}; undo the last step", number=self._number
             )

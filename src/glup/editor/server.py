@@ -41,6 +41,7 @@ class Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._workspace.replace(None)
+        self._workspace.save_closed()
         await super().shutdown(sockets)
 
 

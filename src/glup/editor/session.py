@@ -2,15 +2,18 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from glup.editor import messages
 from glup.editor.line import Line
-from glup.editor.messages import Clear, Look, Message, Paint, SetFilters, SetHardness, SetSpread, Shown, Step
+from glup.editor.messages import Clear, Look, Message, Paint, Select, SetFilters, SetHardness, SetSpread, Shown, Step
 from glup.editor.screen import Screen
-from glup.editor.strokes import Mark
+from glup.editor.strokes import Click, Mark, Mask
 from glup.editor.workspace import Document, Workspace
 from glup.errors import FileError, GlupError
+
+RETRY_SECONDS, PROGRESS_SECONDS = 2, 0.2
 
 
 class Session:
@@ -19,6 +22,7 @@ class Session:
         self._screen = Screen(line, workspace, document.editor)
         self._sent: dict[str, Mark] = {}
         self._number = 0
+        self._workspace, self._selections = workspace, asyncio.Queue[Select]()
 
     async def run(self) -> None:
         await self._line.send("photo", photo=messages.describe(self._editor.photo))
@@ -26,7 +30,7 @@ class Session:
         if warning := self._document.warning:
             self._document.warning = None
             await self._line.send("problem", text=warning)
-        drawing = asyncio.create_task(self._screen.run())
+        tasks = [asyncio.create_task(work) for work in (self._screen.run(), self._select(), self._retry_saving())]
         try:
             while (text := await self._line.receive()) is not None:
                 try:
@@ -34,7 +38,8 @@ class Session:
                 except GlupError as error:
                     await self._line.send("problem", text=str(error))
         finally:
-            drawing.cancel()
+            for task in tasks:
+                task.cancel()
             # This keeps a stroke that the page was still painting.
             with suppress(FileError):
                 self._document.save()
@@ -45,16 +50,46 @@ class Session:
     async def commit(self, stroke_id: str | None = None) -> None:
         """Shows and saves a finished change, and then tells the page, which may let go of that stroke."""
         self.redraw()
-        try:
+        with suppress(FileError):  # The edit that is sent tells of it.
             await asyncio.to_thread(self._document.save)
-        finally:
-            await self._send_edit(stroke_id)
+        await self._send_edit(None if self._document.save_problem else stroke_id)
+
+    async def _retry_saving(self) -> None:
+        while True:
+            await asyncio.sleep(RETRY_SECONDS)
+            await asyncio.to_thread(self._workspace.save_closed)
+            if self._document.save_problem:
+                with suppress(FileError):
+                    await asyncio.to_thread(self._document.save)
+                    await self._send_edit()
+
+    async def _select(self) -> None:
+        """Takes the clicks in turn, beside the other messages, as the first may wait long for the model."""
+        selector = self._document.selector
+        while True:
+            click = (message := await self._selections.get()).click
+            work = partial(selector.click, click, self._editor.history.current) if click else selector.prepare
+            running = asyncio.create_task(self._workspace.with_model(work))
+            try:
+                while not (await asyncio.wait([running], timeout=PROGRESS_SECONDS))[0]:
+                    await self._line.send("selecting", text=selector.status)
+            finally:
+                running.cancel()
+            async with self._screen.reporting():
+                if isinstance(result := running.result(), Click):
+                    self._editor.paint(result)
+            self._screen.changed(message.number)
+            await self.commit()
+            await self._line.send("selecting", text="", answered=click and click.id)
 
     async def _handle(self, message: Message) -> None:
         if isinstance(message, Shown):
             self._screen.shown()
             return
         self._number = message.number
+        if isinstance(message, Select):
+            self._selections.put_nowait(message)
+            return
         self._screen.changed(message.number)
         match message:
             case Look():
@@ -86,15 +121,18 @@ class Session:
             "edit",
             strokes=[stroke.id if sent.get(stroke.id) is stroke else _for_page(stroke) for stroke in edit.strokes],
             filters=edit.filters,
+            off=edit.off,
             hardness=edit.hardness,
             spread=edit.spread,
             canUndo=history.can_undo,
             canRedo=history.can_redo,
             saved=saved,
+            unsaved=self._document.unsaved,
+            saveProblem=self._document.save_problem,
             number=self._number,
         )
 
 
 def _for_page(stroke: Mark) -> dict[str, Any]:
-    """The page draws no ink for a mask."""
-    return stroke.model_dump(exclude={"png"} if stroke.tool == "mask" else None)
+    """The page draws no ink from a mask."""
+    return stroke.model_dump(exclude={"png"} if isinstance(stroke, Mask | Click) else None)

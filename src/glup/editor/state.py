@@ -2,12 +2,13 @@
 
 import hashlib
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from glup.editor import filters
-from glup.editor.correction import redrawn
+from glup.editor.correction import Correction, redrawn
 from glup.editor.history import History
 from glup.editor.kernels import blend
 from glup.editor.layer import Solution, StrokeLayer
@@ -35,7 +36,7 @@ class Result:
     cutout: Solution
     hardness: float = 0
 
-    def unfinished(self, cutout: bool = True) -> list[Matte | Tint]:
+    def unfinished(self, cutout: bool = True) -> list[Matte | Correction | Tint]:
         parts = (self.recolour.tint, self.recolour.matte, self.cutout.matte if cutout else None)
         return [part for part in parts if part and part.steps_left]
 
@@ -57,9 +58,9 @@ class Editor:
     One thread may make changes while a second calls `view`, and a third `refine` and `finish`.
     """
 
-    def __init__(self, photo: Photo, edit: Edit | None = None) -> None:
+    def __init__(self, photo: Photo, edit: Edit | None = None, earlier: Sequence[tuple[Mark, ...]] = ()) -> None:
         self.photo = photo
-        self.history = History(edit or Edit())
+        self.history = History(edit or Edit(), earlier)
         self.is_prepared = False
         self._pyramid = Pyramid(photo)
         self._filters = filters.FilterStack(photo)
@@ -98,7 +99,7 @@ class Editor:
 
     def set_filters(self, settings: Filters, gesture: str | None = None) -> None:
         filters.chain_of(settings)
-        self.history.record(self.history.current.model_copy(update={"filters": settings}), gesture)
+        self.history.record(self.history.current.with_filters(settings), gesture)
 
     def set_hardness(self, hardness: float, gesture: str | None = None) -> None:
         self.history.record(self.history.current.model_copy(update={"hardness": hardness}), gesture)

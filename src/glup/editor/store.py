@@ -5,14 +5,15 @@ import os
 import re
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from glup.editor.filters import chain_of
 from glup.editor.photo import Photo
-from glup.editor.strokes import Edit
+from glup.editor.strokes import Edit, Mark
 from glup.errors import FileError, InputError
 from glup.files.atomic import replacing
 
@@ -39,9 +40,14 @@ def find(folder: Path, photo: Photo) -> Path:
     return own.with_stem(latest)
 
 
-def save(folder: Path, photo: Photo, edit: Edit) -> None:
+def save(folder: Path, photo: Photo, edit: Edit, earlier: Sequence[tuple[Mark, ...]] = ()) -> None:
     """The photo's name is only for someone who looks through the folder."""
     document = {"version": FORMAT_VERSION, "photo": photo.name, **edit.model_dump()}
+    if earlier:
+        kept = {mark.id for mark in edit.strokes}
+        removed = {mark.id: mark for marks in earlier for mark in marks if mark.id not in kept}
+        document["removed"] = [mark.model_dump() for mark in removed.values()]
+        document["earlier"] = [[mark.id for mark in marks] for marks in earlier]
     with replacing(folder / f"{photo.id}.json") as draft:
         draft.write_text(json.dumps(document, separators=(",", ":")), encoding="ascii")
     _note_id(folder, photo, photo.id)
@@ -56,6 +62,17 @@ def load(path: Path) -> Edit:
     except InputError as error:
         aside = path.rename(path.with_suffix(f".{time.strftime('%Y%m%d-%H%M%S')}.unread"))
         raise FileError(f"this photo's saved strokes can't be read: {error}. They are kept as {aside}") from error
+
+
+def load_earlier(path: Path) -> list[tuple[Mark, ...]]:
+    """What `History.earlier` gave when the edit was saved. The edit itself doesn't depend on it."""
+    try:
+        document = json.loads(path.read_bytes())
+        marks = TypeAdapter(list[Mark]).validate_python(document["removed"] + document["strokes"])
+        by_id = {mark.id: mark for mark in marks}
+        return [tuple(by_id[id] for id in ids) for ids in document["earlier"]]
+    except (OSError, ValueError, TypeError, KeyError):
+        return []
 
 
 def _noted_id(folder: Path, photo: Photo) -> str | None:

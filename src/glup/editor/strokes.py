@@ -54,12 +54,34 @@ class Mask(Record):
     png: str
 
 
-Mark = Annotated[Stroke | Stencil | Mask, Field(discriminator="tool")]
+class Pointing(Record):
+    """A click on what to take or to leave out, as its x and y, or a box around the subject, as two opposite corners."""
+
+    id: Name
+    layer: Literal["cutout"] = "cutout"
+    tool: Literal["click"] = "click"
+    side: Side
+    points: Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=1, max_length=2)]
+
+    @property
+    def is_box(self) -> bool:
+        return len(self.points) == 2
+
+
+class Click(Pointing):
+    """It holds the logits that the model made of the clicks so far, as a PNG in base64, and counts as one stroke."""
+
+    png: str
+
+
+Mark = Annotated[Stroke | Stencil | Mask | Click, Field(discriminator="tool")]
 
 
 class Edit(Record):
     strokes: tuple[Mark, ...] = ()
     filters: Filters = {}
+    off: Filters = {}
+    """The settings that filters had when they were switched off."""
     hardness: Share = 0
     """Of the cut-out's edge: 0 leaves the matte as it was solved."""
     spread: bool = False
@@ -67,6 +89,21 @@ class Edit(Record):
 
     def on(self, layer: Layer) -> tuple[Mark, ...]:
         return tuple(stroke for stroke in self.strokes if stroke.layer == layer)
+
+    @property
+    def clicks(self) -> list[Click]:
+        """Those of the present selection. A mask or a box starts a new one."""
+        clicks: list[Click] = []
+        for mark in self.strokes:
+            if isinstance(mark, Click):
+                clicks = [mark] if mark.is_box else [*clicks, mark]
+            elif isinstance(mark, Mask):
+                clicks = []
+        return clicks
+
+    def with_filters(self, filters: Filters) -> "Edit":
+        off = {name: settings for name, settings in (self.off | self.filters).items() if name not in filters}
+        return self.model_copy(update={"filters": filters, "off": off})
 
     def with_stroke(self, stroke: Mark) -> "Edit":
         """Adds a stroke, or replaces the one of its id: one that is still growing, or is sent again, counts once.

@@ -61,3 +61,8 @@ def shrink(image: np.ndarray, shape: Shape) -> np.ndarray:
     if image.shape[:2] == shape:
         return np.ascontiguousarray(image)
     return average(np.atleast_3d(image), Grid.between(image.shape, shape)).reshape(*shape, *image.shape[2:])
+
+
+def enlarge(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Bilinear, in 8 bits. The limits of a view don't apply."""
+    return Viewport.model_construct(box=(0, 0, *shape), size=shape).show(image, (shape[0], shape[1]))

@@ -32,13 +32,3 @@ def mix(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:
         for x in range(first.shape[1]):
             out[y, x] = (first[y, x] * (255 - share[y, x]) + second[y, x] * np.int64(share[y, x]) + 127) // 255
     return out
-
-
-@kernel
-def correct(mask: np.ndarray, zone: np.ndarray, cover: np.ndarray, alpha: np.ndarray) -> None:
-    """Gives the float `alpha` the values of `mask` outside `zone`, both of 8 bits, and paints the strokes on."""
-    for y in range(alpha.shape[0]):
-        for x in range(alpha.shape[1]):
-            own = mask[y, x] / 255
-            value = own + zone[y, x] / 255 * (alpha[y, x] - own)
-            alpha[y, x] = min(max(value, cover[y, x, 1]), 1 - cover[y, x, 0])

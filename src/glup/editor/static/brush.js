@@ -52,7 +52,7 @@ export class Brush {
   show() {
     const brush = this.read();
     const colour = $("#colour").value;
-    $("#stage").dataset.pointer = brush ? "brush" : "pan";
+    $("#stage").dataset.pointer = !brush ? "pan" : brush.tool === "click" ? "click" : "brush";
     $("#size-value").textContent = `${$("#size").value} px`;
     for (const tool of ["inside", "outside"]) {
       $(".tools").style.setProperty(`--${tool}`, inkColour({ layer: chosen("mode"), tool, colour }));

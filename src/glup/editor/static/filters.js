@@ -59,11 +59,11 @@ export class FilterPanel {
     });
   }
 
-  /** A filter that is off keeps its sliders where they are. */
-  show(settings) {
+  /** `off` holds the settings of filters that were switched off. */
+  show(filters, off) {
     for (const { name, toggle, sliders } of this.#filters) {
-      toggle.checked = name in settings;
-      if (toggle.checked) sliders.forEach((slider) => slider.set(settings[name][slider.name] ?? slider.default));
+      toggle.checked = name in filters;
+      for (const slider of sliders) slider.set((filters[name] ?? off[name])?.[slider.name] ?? slider.default);
     }
   }
 

@@ -10,6 +10,8 @@ export function inkColour({ layer, tool, colour }) {
   return theme.getPropertyValue(tool === "inside" ? "--subject" : "--background");
 }
 
+export const isLine = ({ tool }) => ["inside", "outside", "erase"].includes(tool);
+
 export class Ink {
   #canvas;
   #camera;
@@ -39,9 +41,10 @@ export class Ink {
     context.beginPath();
     context.rect(0, 0, photo.width, photo.height);
     context.clip();
-    if (done && strokes[done - 1].points) drawLine(context, strokes[done - 1], before.lastPoints);
+    if (done && isLine(strokes[done - 1])) drawLine(context, strokes[done - 1], before.lastPoints);
     for (const stroke of strokes.slice(done)) {
       if (stroke.tool === "stencil") this.#drawStencil(context, stroke);
+      else if (stroke.tool === "click") drawClick(context, stroke);
       else drawLine(context, stroke, 0);
     }
     context.restore();
@@ -75,6 +78,20 @@ function drawLine(context, stroke, start) {
     context.lineTo(x + 0.01, y); // A line of no length would not be drawn.
     context.stroke();
   }
+}
+
+/** A dot or a box, at one size on the screen. */
+function drawClick(context, { layer, side, points: [[x, y], corner] }) {
+  const unit = devicePixelRatio / context.getTransform().a;
+  context.globalCompositeOperation = "source-over";
+  context.fillStyle = inkColour({ layer, tool: side });
+  context.strokeStyle = corner ? context.fillStyle : "#ffffff";
+  context.lineWidth = 2 * unit;
+  context.beginPath();
+  if (corner) context.rect(x, y, corner[0] - x, corner[1] - y);
+  else context.arc(x, y, 7 * unit, 0, 2 * Math.PI);
+  if (!corner) context.fill();
+  context.stroke();
 }
 
 /** Light and dark in turn, at one size on the screen, so that a stroke that keeps a colour shows on any. */

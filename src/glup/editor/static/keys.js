@@ -16,6 +16,8 @@ const SHORTCUTS = [
   ["Actual pixels", "9", { 9: "actualSize" }],
   ["Eraser", "E", { e: "erase" }],
   ["Move the view", "Space H", { h: "pan" }],
+  ["Click to select", "C", { c: "click" }],
+  ["Step left, up, down, right", "← ↑ ↓ →", { arrowleft: "left", arrowup: "up", arrowdown: "down", arrowright: "right" }],
   ["Smaller, larger brush", "[ ]", { "[": "smaller", "]": "larger" }],
   ["Next view", "V", { v: "nextView" }],
   ["Show strokes", "S", { s: "toggleStrokes" }],
@@ -29,17 +31,22 @@ const HELD = { " ": "pan", o: "original" };
 /** `run(command)` is called for a shortcut, and `hold(what, isDown)` for a key that acts while it is held. */
 export function listenToKeys(run, hold) {
   listShortcuts();
+  // A control that has the focus only because the mouse was on it.
+  let clicked = null;
+  addEventListener("pointerup", () => setTimeout(() => (clicked = document.activeElement)));
+  addEventListener("focusout", () => (clicked = null));
   addEventListener("keydown", (event) => {
     if ($("dialog[open]") || !event.key) return;
     // Some layouts type brackets with AltGr, which Windows reports as Ctrl and Alt.
     const modified = (event.ctrlKey && !event.altKey) || event.metaKey;
     const key = (modified ? `mod+${event.shiftKey ? "shift+" : ""}` : "") + event.key.toLowerCase();
-    // Space presses a focused control, unless the pointer is on the picture.
-    if (key === " " && event.target !== document.body && !$("#ink:hover")) return;
+    // A focused control gets its own keys, unless the mouse has since moved on from it to the picture.
+    const controls = key === " " ? "button, .switch, [type=color]" : key.startsWith("arrow") && "[type=range], [type=radio]";
+    if (controls && event.target.matches(controls) && !(event.target === clicked && $("#ink:hover"))) return;
     if (key in HELD) hold(HELD[key], true);
     else if (key in COMMANDS) run(COMMANDS[key]);
     else return;
-    if (key === " ") document.activeElement.blur();
+    if (key === " " && event.target === clicked) clicked.blur();
     event.preventDefault();
   });
   addEventListener("keyup", (event) => {

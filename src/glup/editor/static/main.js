@@ -5,9 +5,9 @@ import { Camera } from "./camera.js";
 import { Connection } from "./connection.js";
 import { $, $$, capitalised, choose, chosen, oncePerPaint, uniqueId } from "./dom.js";
 import { FilterPanel } from "./filters.js";
-import { Ink } from "./ink.js";
+import { Ink, isLine } from "./ink.js";
 import { listenToKeys } from "./keys.js";
-import { notify } from "./notices.js";
+import { notify, withdraw } from "./notices.js";
 import { Outbox } from "./outbox.js";
 import { Picture } from "./picture.js";
 import { Pointer } from "./pointer.js";
@@ -23,6 +23,10 @@ let showsOriginal = false;
 let lastLook = "";
 let lastAdjustment = 0;
 let gesture = uniqueId();
+let firstClicksGesture = gesture;
+/** The clicks that wait for the model. */
+let waiting = [];
+let modelAsked = false;
 
 const drawPicture = oncePerPaint(() => picture.draw(chosen("view"), $("#backdrop").value));
 const drawInk = oncePerPaint(() => ink.draw(visibleStrokes()));
@@ -46,11 +50,17 @@ const connection = new Connection({
     $("#picture").dispatchEvent(new CustomEvent("frame", { detail: frame }));
   },
   status: ({ text }) => status.set({ preparing: text }),
+  selecting({ text, answered }) {
+    waiting = waiting.filter(({ id }) => id !== answered);
+    status.set({ selecting: text || (waiting.length ? "Selecting" : "") });
+    drawInk();
+  },
   problem({ text, number }) {
     notify("problem", capitalised(text));
     if (number) status.set({ shown: number, stepsLeft: 0, preparing: "" });
   },
   lost() {
+    waiting = [];
     status.set({ lost: true });
     refresh();
   },
@@ -69,11 +79,14 @@ function opened({ photo: described }) {
   photo = described;
   lastLook = "";
   lastAdjustment = 0;
+  waiting = [];
+  modelAsked = false;
+  $("#click-tool").hidden = !photo?.canSelect;
   document.body.dataset.screen = photo ? "editing" : "welcome";
   document.title = photo ? `${photo.name} – glup` : "glup edit";
   $("#name").textContent = photo?.name ?? "glup edit";
   $("#dimensions").textContent = photo ? `${photo.width} × ${photo.height}` : "";
-  status.set({ connected: true, lost: false, stepsLeft: 0, shown: connection.number });
+  status.set({ connected: true, lost: false, selecting: "", stepsLeft: 0, shown: connection.number });
   if (!isSame) {
     picture.reset();
     edit = { ...edit, strokes: [] };
@@ -86,7 +99,7 @@ function opened({ photo: described }) {
       camera.photo = photo;
       camera.fit();
     }
-    for (const stroke of outbox.strokes) send({ type: "paint", stroke, done: true });
+    for (const stroke of outbox.takeUp()) send({ type: "paint", stroke, done: true });
   }
   refresh();
 }
@@ -95,10 +108,12 @@ function edited(message) {
   const known = new Map(edit.strokes.map((stroke) => [stroke.id, stroke]));
   const hasNewMask = message.strokes.some((stroke) => stroke.tool === "mask" && !known.has(stroke.id));
   edit = { ...message, strokes: message.strokes.map((stroke) => known.get(stroke) ?? stroke) };
-  if (message.saved) outbox.remove(message.saved);
+  outbox.answered(message.saved, edit.strokes.filter((stroke) => isLine(stroke) && message.unsaved.includes(stroke.id)));
+  if (message.saveProblem) notify("saving", `${capitalised(message.saveProblem)}.`);
+  else withdraw("saving");
   // An answer to an earlier change must not pull a slider back from under the pointer.
   if (message.number >= lastAdjustment) {
-    filterPanel.show(edit.filters);
+    filterPanel.show(edit.filters, edit.off);
     $("#hardness").value = edit.hardness;
     $("#spread").checked = edit.spread;
   }
@@ -107,9 +122,20 @@ function edited(message) {
 }
 
 function painted(stroke, done) {
-  if (done) outbox.add(stroke);
-  send({ type: "paint", stroke, done });
+  if (isLine(stroke)) {
+    if (done) outbox.add(stroke);
+    send({ type: "paint", stroke, done });
+  } else if (done) pointed(stroke);
   drawInk();
+}
+
+function pointed(click) {
+  const [[x, y], corner] = click.points;
+  if (!connection.isOpen || !(corner || (x >= 0 && x < photo.width && y >= 0 && y < photo.height))) return;
+  withdraw("problem");
+  waiting.push(click);
+  send({ type: "select", click });
+  status.set({ selecting: status.state.selecting || "Selecting" });
 }
 
 /** All that a slider sends until it is let go is one gesture, and so one step to undo. */
@@ -123,10 +149,11 @@ function adjust(message, done) {
 function visibleStrokes() {
   if (!photo || showsOriginal) return [];
   const settled = $("#show-strokes").checked ? [...edit.strokes, ...outbox.strokes] : [];
-  const strokes = pointer.stroke ? [...settled, pointer.stroke] : settled;
-  return [...new Map(strokes.map((stroke) => [stroke.id, stroke])).values()].filter(
-    ({ layer, tool }) => layer === chosen("mode") && tool !== "mask",
-  );
+  const strokes = [...settled, ...waiting, ...(pointer.stroke ? [pointer.stroke] : [])];
+  // A mask or a box starts a new selection.
+  const start = strokes.findLastIndex(({ tool, points }) => tool === "mask" || (tool === "click" && points.length === 2));
+  const current = strokes.filter(({ layer, tool }, i) => layer === chosen("mode") && tool !== "mask" && (tool !== "click" || i >= start));
+  return [...new Map(current.map((stroke) => [stroke.id, stroke])).values()];
 }
 
 /** Brings the page in line with its controls, and tells the server if it now looks at something else. */
@@ -144,6 +171,10 @@ function refresh() {
   drawPicture();
   drawInk();
   if (!photo) return;
+  if (online && chosen("tool") === "click" && !modelAsked) {
+    modelAsked = true;
+    connection.send({ type: "select" });
+  }
   const subject = showsOriginal ? "original" : mode === "cutout" ? "cutout" : "edited";
   const look = { type: "look", viewport: camera.viewport(), subject };
   if (JSON.stringify(look) !== lastLook) send(look);
@@ -152,7 +183,7 @@ function refresh() {
 
 async function sendFile(route, file) {
   status.set({ task: "Opening" });
-  await upload(route, file);
+  await upload(route, file, photo);
   status.set({ task: "" });
 }
 
@@ -169,6 +200,11 @@ function change(message) {
 
 const commands = {
   ...Object.fromEntries($$('[name="mode"], [name="tool"]').map(({ name, value }) => [value, () => choose(name, value)])),
+  click() {
+    if (!photo.canSelect) return notify("problem", 'Selecting by a click needs an extra: run pip install ".[select]" in glup’s folder.');
+    choose("mode", "cutout");
+    choose("tool", "click");
+  },
   undo: () => change({ type: "undo" }),
   redo: () => change({ type: "redo" }),
   clear: () => change({ type: "clear", layer: chosen("mode") }),
@@ -180,6 +216,10 @@ const commands = {
     const views = $$('[name="view"]');
     views[(views.findIndex(({ checked }) => checked) + 1) % views.length].click();
   },
+  left: () => camera.pan(camera.width / 10, 0),
+  right: () => camera.pan(-camera.width / 10, 0),
+  up: () => camera.pan(0, camera.height / 10),
+  down: () => camera.pan(0, -camera.height / 10),
   zoomIn: () => camera.zoom(1.5),
   zoomOut: () => camera.zoom(1 / 1.5),
   actualSize: () => camera.zoom(1 / camera.scale),
@@ -195,7 +235,7 @@ const commands = {
 for (const button of $$("[data-command]")) button.onclick = commands[button.dataset.command];
 listenToKeys((command) => (photo || command === "open") && commands[command](), hold);
 listenToFiles(sendFile);
-listenToExports(() => photo.name);
+listenToExports(() => photo);
 addEventListener("input", refresh);
 $("#hardness").oninput = $("#hardness").onchange = ({ type, target }) =>
   adjust({ type: "hardness", hardness: +target.value }, type === "change");
@@ -207,4 +247,14 @@ $("#spread").onchange = ({ target }) => {
 for (const mode of $$('[name="mode"]')) mode.onchange = () => choose("tool", "inside");
 $("#backdrop").oninput = () => choose("view", "colour");
 $("#original").onpointerdown = () => hold("original", true);
-$("#original").onpointerup = $("#original").onpointerleave = () => hold("original", false);
+$("#original").onpointerup = $("#original").onpointerleave = $("#original").onblur = () => hold("original", false);
+$("#original").onkeydown = $("#original").onkeyup = ({ type, key }) => {
+  if (key === " " || key === "Enter") hold("original", type === "keydown");
+};
+// The first click of a double click moves a slider. The reset joins that gesture, so that both undo as one.
+function joinClicks({ detail }) {
+  if (detail > 1) gesture = firstClicksGesture;
+  else firstClicksGesture = gesture;
+}
+$("#filters").addEventListener("mousedown", (event) => event.target.type === "range" && joinClicks(event));
+$("#filters").addEventListener("dblclick", (event) => event.target.type === "range" && joinClicks(event), { capture: true });

@@ -3,6 +3,10 @@
 import { notify } from "./notices.js";
 
 export class Outbox {
+  /** Those that the server has not answered for. */
+  strokes;
+  /** Those that it has, but couldn't save. */
+  #unsaved = [];
   #key;
 
   constructor(photoId) {
@@ -15,15 +19,25 @@ export class Outbox {
   }
 
   add(stroke) {
-    this.#store([...this.strokes, stroke]);
+    this.strokes.push(stroke);
+    this.#store();
   }
 
-  remove(id) {
-    this.#store(this.strokes.filter((stroke) => stroke.id !== id));
+  /** Takes the server's word on the id of a stroke that it has saved, and on all the strokes that it couldn't. */
+  answered(saved, unsaved) {
+    this.strokes = this.strokes.filter(({ id }) => id !== saved && !unsaved.some((stroke) => stroke.id === id));
+    this.#unsaved = unsaved;
+    this.#store();
   }
 
-  #store(strokes) {
-    this.strokes = strokes;
+  /** All that a new connection must send, as the server may have been restarted. */
+  takeUp() {
+    this.strokes.unshift(...this.#unsaved.splice(0));
+    return this.strokes;
+  }
+
+  #store() {
+    const strokes = [...this.#unsaved, ...this.strokes];
     try {
       if (strokes.length) localStorage.setItem(this.#key, JSON.stringify(strokes));
       else localStorage.removeItem(this.#key);

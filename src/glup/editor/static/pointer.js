@@ -54,8 +54,10 @@ export class Pointer {
       this.#draggers.set(event.pointerId, this.#camera.locate(event));
       return;
     }
+    const other = event.button === RIGHT_BUTTON || event.altKey;
     if (event.button === PEN_ERASER) brush.tool = "erase";
-    else if (event.button === RIGHT_BUTTON || event.altKey) brush.tool = brush.tool === "outside" ? "inside" : "outside";
+    else if (brush.tool === "click") brush.side = other ? "outside" : "inside";
+    else if (other) brush.tool = brush.tool === "outside" ? "inside" : "outside";
     this.#painter = { first: event, brush, place: this.#camera.locate(event) };
     if (!touch) this.#paint([event]);
   }
@@ -79,6 +81,7 @@ export class Pointer {
 
   #paint(events) {
     const { size, ...brush } = this.#painter.brush;
+    if (brush.tool === "click") return this.#point(brush, events.at(-1));
     this.stroke ??= { id: uniqueId(), ...brush, points: [] };
     const count = this.stroke.points.length;
     for (const event of events) {
@@ -94,6 +97,15 @@ export class Pointer {
       this.stroke.points.push(point);
     }
     if (this.stroke.points.length !== count) this.#painted(this.stroke, false);
+  }
+
+  /** A click, which becomes a box once it is dragged. */
+  #point(brush, event) {
+    const { first } = this.#painter;
+    const dragged = brush.side === "inside" && Math.hypot(event.clientX - first.clientX, event.clientY - first.clientY) > TOUCH_SLACK;
+    const points = (dragged ? [first, event] : [first]).map((each) => this.#camera.toPhoto(this.#camera.locate(each)));
+    this.stroke = { id: uniqueId(), ...brush, points };
+    this.#painted(this.stroke, false);
   }
 
   #drag(event) {

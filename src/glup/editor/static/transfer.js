@@ -13,12 +13,12 @@ async function request(address, options) {
   return answer;
 }
 
-/** Sends a file, or nothing for the sample. The result comes back on the WebSocket. */
-export async function upload(route, file) {
+/** Sends a file, or nothing for the sample, from a page that shows `photo`. The result comes back on the WebSocket. */
+export async function upload(route, file, photo) {
   withdraw("upload");
   try {
     if (file?.size > MAX_UPLOAD_MB * 2 ** 20) throw new Error(`${file.name} is over the limit of ${MAX_UPLOAD_MB} MiB for an upload; name it on the command line.`);
-    await request(file ? `${route}?${new URLSearchParams({ name: file.name })}` : route, { method: "POST", body: file });
+    await request(file ? `${route}?${new URLSearchParams({ name: file.name, photo: photo?.id ?? "none" })}` : route, { method: "POST", body: file });
   } catch (error) {
     notify("upload", error.message);
   }
@@ -44,7 +44,7 @@ export function listenToFiles(send) {
   }
 }
 
-export function listenToExports(photoName) {
+export function listenToExports(photo) {
   const buttons = $$("[data-export]");
   const report = (text, { busy = false, problem = false } = {}) => {
     Object.assign($("#export-status").dataset, { busy, problem });
@@ -58,11 +58,11 @@ export function listenToExports(photoName) {
   };
   for (const button of buttons) {
     button.onclick = async () => {
-      const name = `${photoName().replace(/\.[^.]*$/, "")}-${button.dataset.export}`;
+      const name = `${photo().name.replace(/\.[^.]*$/, "")}-${button.dataset.export}`;
       download = new AbortController();
       report("Finishing at full resolution…", { busy: true });
       try {
-        const answer = await request(`export/${button.dataset.export}`, { signal: download.signal });
+        const answer = await request(`export/${button.dataset.export}?photo=${photo().id}`, { signal: download.signal });
         save(await answer.blob(), name);
         report(`Exported ${name}`);
       } catch (error) {
