@@ -1,4 +1,4 @@
-"""The PyTorch twin of `glup.kinds.network`."""
+"""The kinds' networks as modules to train, and their way to and from the weights that are shipped."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,7 @@ from torch import nn
 from torch.nn import functional
 
 from glup.kinds.cascade.features import ANSWERS
+from glup.torch.kinds import network
 from training.muon import Muon
 
 
@@ -30,17 +31,8 @@ class UNet(nn.Module):
         self.to(memory_format=torch.channels_last)
 
     def forward(self, state: torch.Tensor) -> torch.Tensor:
-        held = []
-        for layer in self.layers[:-1]:
-            if isinstance(layer, nn.ConvTranspose2d):
-                state = layer(state) + held.pop()
-            elif layer.stride == (2, 2):
-                held.append(state)
-                state = layer(state)
-            else:
-                state = functional.conv2d(state, _weights(layer), layer.bias, padding=1)
-            state = state.relu_()
-        return self.layers[-1](state)
+        layers = [(_weights(layer), layer.bias, isinstance(layer, nn.ConvTranspose2d)) for layer in self.layers]
+        return network.forward(layers, state)
 
     def optimizers(self, rate: float) -> list[torch.optim.Optimizer]:
         hidden = [layer.weight for layer in self.layers[:-1]]
@@ -63,14 +55,10 @@ class UNet(nn.Module):
     @torch.no_grad()
     def load(self, arrays: Mapping[str, np.ndarray], stage: str) -> None:
         """Takes the weights that `arrays` made."""
-        for number, layer in enumerate(self.layers):
-            weights, bias = (torch.from_numpy(arrays[f"{stage}.{number}.{part}"]) for part in ("weights", "bias"))
-            layer.bias.copy_(bias[: layer.out_channels])
-            if isinstance(layer, nn.ConvTranspose2d):
-                layer.weight.copy_(weights.unflatten(2, (2, -1)).permute(1, 3, 0, 2))
-            else:
-                layer.weight.zero_()
-                layer.weight.copy_(weights.permute(3, 2, 0, 1) - _weights(layer))
+        for layer, (weights, bias, _) in zip(self.layers, network.layers_in(arrays, stage), strict=True):
+            layer.bias.copy_(bias)
+            layer.weight.zero_()
+            layer.weight.copy_(weights - _weights(layer))
 
 
 def _weights(layer: nn.Conv2d) -> torch.Tensor:

@@ -23,14 +23,15 @@ SMALL = torch.rand(2, 3, 4, 6)
 
 
 class Watch(TorchDispatchMode):
-    """Notes the most bytes that the tensors made inside it hold at once, and every dtype."""
+    """Notes the most bytes that tensors made inside it hold at once, every dtype, and all operations but views."""
 
     def __init__(self):
         super().__init__()
-        self.live, self.peak, self.dtypes = {}, 0, set()
+        self.live, self.peak, self.dtypes, self.launches = {}, 0, set(), 0
 
     def __torch_dispatch__(self, function, types, arguments=(), keywords=None):
         result = function(*arguments, **keywords or {})
+        self.launches += not function.is_view
         given = {id(each.untyped_storage()) for each in tree_leaves((arguments, keywords)) if torch.is_tensor(each)}
         for tensor in filter(torch.is_tensor, tree_leaves(result)):
             storage = tensor.untyped_storage()
@@ -53,6 +54,13 @@ def test_nothing_moves_to_the_host(method):
     assert torch.float64 not in watch.dtypes
     assert rendering.pull_back(task, small, out).is_meta
     assert glup.torch.upsample(guide, small, method=method).is_meta
+
+
+def test_a_gpu_gets_a_4k_image_in_few_operations():
+    guide, small = torch.empty(1, 3, 2160, 3840, device="meta"), torch.empty(1, 3, 270, 480, device="meta")
+    with Watch() as watch, torch.no_grad():
+        rendering.render(Task(guide, None, False, "refined"), small, torch.empty_like(guide))
+    assert watch.launches < 1500
 
 
 @pytest.mark.parametrize(("images", "channels", "side", "ratio"), [(1, 1, 768, 8), (6, 3, 192, 4), (1, 64, 112, 14)])
@@ -136,7 +144,7 @@ def test_clip_takes_any_kind_of_number(number):
         (lambda: glup.torch.upsample(GUIDE.numpy(), SMALL), "ndarray, not a tensor"),
         (lambda: glup.torch.upsample(GUIDE.long(), SMALL), "int64, but must be uint8"),
         (lambda: glup.torch.upsample(GUIDE, SMALL.cfloat()), "complex64"),
-        (lambda: glup.torch.upsample(GUIDE, SMALL[:, :0]), "is empty"),
+        (lambda: glup.torch.upsample(GUIDE, SMALL[:, :, :0]), "is empty"),
         (lambda: glup.torch.upsample(GUIDE / 0, SMALL), "NaN or infinity"),
         (lambda: glup.torch.upsample(GUIDE, SMALL, method="bgu"), "only 'refined', 'glu' and 'gnu'"),
         (lambda: glup.torch.upsample(GUIDE, SMALL, clip=(1, 0)), "low no greater than high"),

@@ -82,7 +82,7 @@ def manner_for(xp: Any, colours: Any, scores: Any, floor: Any) -> Manner:
 
     Scores of which many are exactly the highest are shares of their cells, which are right as they are.
     """
-    best = xp.asarray(xp.amax(scores, -3), dtype=colours.dtype).clip(min=floor)[..., None, :, :]
+    best = xp.asarray(xp.amax(scores, -3)[..., None, :, :], dtype=colours.dtype).clip(min=floor)
     top = xp.amax(best, (-2, -1))[..., None, None]
     are_shares = ramp(xp.asarray(best >= top - 1e-5 * (top - floor), dtype=top.dtype).mean((-2, -1)), 0.1, 0.3)
     are_shares = are_shares[..., None, None]

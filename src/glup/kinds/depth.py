@@ -25,7 +25,7 @@ WORKING_PIXELS = 2_000_000
 # The coarse stage holds whole planes, so this bounds the memory.
 MOST_COARSE_PIXELS = 3_200_000
 # A surface that bends by less than this share of the scene's depth is flat.
-_FLAT = 4e-4
+FLAT = 4e-4
 _SKY = (
     "the depth map's zeros are taken for holes, which things grow into, but they look like sky; "
     'if 0 is a reading, say so with holes="none", or --holes none'
@@ -179,20 +179,20 @@ def _inside(region: np.ndarray) -> np.ndarray:
     return rows[:, :-2] & rows[:, 1:-1] & rows[:, 2:]
 
 
-def _probed_rows(small: Shape) -> np.ndarray:
+def probed_rows(small: Shape) -> np.ndarray:
     """Of a large map, some pairs of rows are enough."""
     step = 2 * max(1, math.prod(small) >> 16)
     return np.unique((np.arange(0, small[0], step)[:, None] + [0, 1]).clip(max=small[0] - 1))
 
 
-def _corners(axis: Axis) -> np.ndarray:
+def corners(axis: Axis) -> np.ndarray:
     return np.arange(axis.cells) * axis.pixels // axis.cells
 
 
 def _probes(full: Shape, small: Shape) -> list[Sampling]:
     """The guide's pixels that `_shift` needs: some from all over it, the cells' first, and those at their centres."""
-    axes, rows, step = list(map(Axis, full, small)), _probed_rows(small), sparse_step(full)
-    within_cells = [(ys[rows], xs) for ys, xs in (map(_corners, axes), [axis.centre for axis in axes])]
+    axes, rows, step = list(map(Axis, full, small)), probed_rows(small), sparse_step(full)
+    within_cells = [(ys[rows], xs) for ys, xs in (map(corners, axes), [axis.centre for axis in axes])]
     everywhere = tuple(np.arange(0, side, step) for side in full)
     return [(single_taps(ys), single_taps(xs)) for ys, xs in (everywhere, *within_cells)]
 
@@ -203,7 +203,7 @@ def _shift(full: Shape, depth: np.ndarray, overview: np.ndarray, *probes: np.nda
     Steps between samples then fall where the colours of those pixels change, more than where those at the centres do.
     """
     axes, factor = list(map(Axis, full, depth.shape)), exposure(overview)
-    depth, colours, leads = depth[_probed_rows(depth.shape)], [as_planes(pixels, factor) for pixels in probes], []
+    depth, colours, leads = depth[probed_rows(depth.shape)], [as_planes(pixels, factor) for pixels in probes], []
     for axis in 0, 1:
         jumps = np.abs(np.diff(depth, axis=axis))
         early, centred = (np.abs(np.diff(planes, axis=axis + 1)).sum(0) for planes in colours)
@@ -212,7 +212,7 @@ def _shift(full: Shape, depth: np.ndarray, overview: np.ndarray, *probes: np.nda
     lead = np.concatenate(leads)
     # The lead in standard errors. Between the two verdicts the shift grows evenly, so that a clip doesn't jump.
     share = float(np.clip(lead.sum() / (np.linalg.norm(lead) + 1e-9) - 1.5, 0, 1))
-    down, across = (share * (0.5 - (_corners(axis).mean() + 0.5) / axis.pixels) for axis in axes)
+    down, across = (share * (0.5 - (corners(axis).mean() + 0.5) / axis.pixels) for axis in axes)
     return down, across
 
 
@@ -226,7 +226,7 @@ def _amplitude(estimate: np.ndarray, stage: str) -> np.ndarray:
     amplitude = blur(bend, [1, 2, 1] if stage == LAST else [1, 6, 17, 30, 36, 30, 17, 6, 1])
     np.sqrt(np.maximum(amplitude, 0, out=amplitude), out=amplitude)
     amplitude *= 1.5
-    amplitude -= _FLAT
+    amplitude -= FLAT
     return np.maximum(amplitude, 0, out=amplitude)
 
 
@@ -237,6 +237,6 @@ DEPTH = Cascade(
         LAST: (Window(1, 2),),
     },
     amplitude=_amplitude,
-    unit=3 * _FLAT,
+    unit=3 * FLAT,
     bounded=False,
 )

@@ -11,9 +11,9 @@ import numpy as np
 from glup.backends.grid import Grid
 
 # A map is wide if its greatest reading is this many times its near ones.
-_WIDE = 20
+WIDE = 20
 # Neighbouring samples that differ by this factor lie across a step.
-_STEP = 3
+STEP = 3
 
 
 class WideDepth:
@@ -27,7 +27,7 @@ class WideDepth:
         # A sample on a step is a linear mean of both sides. Its logarithm would overstate the far one's share.
         with np.errstate(invalid="ignore"):
             mixed = np.log(low) + (values - low) / (high - low) * np.log(high / low)
-        self.logarithms = np.where(high > _STEP * low, mixed, np.log(values))
+        self.logarithms = np.where(high > STEP * low, mixed, np.log(values))
         self._sides = np.log(low), np.log(high)
 
     @classmethod
@@ -36,7 +36,7 @@ class WideDepth:
         readings = depth[~unknown].astype(np.float64)
         least, nearest, near, middle, most = np.quantile(readings, [0, 1e-3, 0.05, 0.5, 1], method="lower").tolist()
         near = nearest if middle > 0.8 * most else near  # What stands against a large sky may be small.
-        is_wide = depth.itemsize > 1 and near > 0 and least > -near / 2 and most > _WIDE * near
+        is_wide = depth.itemsize > 1 and near > 0 and least > -near / 2 and most > WIDE * near
         return cls(depth, unknown, near, cells) if is_wide else None
 
     def restored(self, place: tuple[slice, slice], logarithms: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class WideDepth:
         low, high = (side[cells] for side in self._sides)
         side = np.where(logarithms - low < high - logarithms, low, high)
         # What is left of the distance to that side shrinks as the step grows.
-        kept = (math.log(_STEP) / np.fmax(high - low, math.log(_STEP))) ** 2
+        kept = (math.log(STEP) / np.fmax(high - low, math.log(STEP))) ** 2
         values = np.where(kept < 1, side + kept * (logarithms - side), logarithms)
         return np.expm1(np.fmin(np.fmax(values, low), high)) * self._near
 

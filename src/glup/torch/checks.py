@@ -1,6 +1,7 @@
 """Checks the tensors and options that callers pass, in ways that `torch.compile` can trace."""
 
 import math
+from numbers import Integral
 from typing import Any
 
 import torch
@@ -45,7 +46,7 @@ def check_image(image: Any, name: str, guide: Tensor | None = None) -> None:
             f"{name} is {image.dtype} ({image.layout}), but must be a dense tensor of bools, integers or floats; "
             "convert it first"
         )
-    if 0 in image.shape[1:]:
+    if 0 in image.shape[2:]:
         raise InputError(f"{name} is empty, with shape {tuple(image.shape)}; pass images of at least one pixel")
     if guide is not None and image.device != guide.device:
         raise InputError(
@@ -68,7 +69,7 @@ def check_guide(guide: Any) -> None:
     check_image(guide, "the guide")
     if guide.dtype not in _GUIDES:
         raise InputTypeError(f"the guide is {guide.dtype}, but must be uint8, uint16 or floats; convert it with .to()")
-    if guide.shape[1] > 4:
+    if not 1 <= guide.shape[1] <= 4:
         remedy = "put them second with permute(0, 3, 1, 2)" if guide.shape[3] <= 4 else "pass at most four of them"
         raise InputError(
             f"the guide has shape {tuple(guide.shape)}, so {guide.shape[1]} channels, but may have 1 to 4; {remedy}"
@@ -78,6 +79,19 @@ def check_guide(guide: Any) -> None:
 def check_method(method: str) -> None:
     if method not in DEVICE_METHODS:
         _check_options(None, None, None, method, "point", False)
+
+
+def as_size(size: Any, guide: Tensor) -> tuple[int, int]:
+    """A result's (height, width). One number serves for both, as it does in `interpolate`."""
+    sides = tuple(size) if isinstance(size, tuple | list) else (size, size)
+    if len(sides) != 2 or not all(isinstance(side, Integral | torch.SymInt) and int(side) > 0 for side in sides):
+        raise InputError(f"size is {size!r}; give the result's (height, width), as whole numbers from 1 up")
+    if sides[0] > guide.shape[2] or sides[1] > guide.shape[3]:
+        raise InputError(
+            f"size is {sides} but the guide is only {tuple(guide.shape[2:])}; "
+            "a result has no more detail than its guide, so pass a larger guide, or resize the result"
+        )
+    return sides[0], sides[1]
 
 
 def as_labels(labels: Any) -> bool:

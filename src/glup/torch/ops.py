@@ -8,10 +8,9 @@ import torch
 from torch import Tensor
 from torch.library import custom_op
 
-from glup.backends.tensors.bands import budget_for
-
 from . import gpu, host
 from .plain import rendering, shrink
+from .plain.budget import budget_on
 from .plain.precision import input_gradients
 from .task import Task
 
@@ -34,7 +33,7 @@ def upsample(
     differentiable: bool,
 ) -> Tensor:
     task, out = Task(guide, small, point, method, labels, bounds), _empty_result(target, guide)
-    if not len(out):
+    if not out.numel():
         return out
     if out.is_cpu:
         out = host.in_large_pages(out)
@@ -58,9 +57,9 @@ def upsample_backward(
     labels: bool,
     bounds: list[float] | None,
 ) -> Tensor:
-    if not len(target):
+    if not target.numel():
         return torch.empty_like(target)
-    with _autograd():
+    with autograd_on():
         found = rendering.pull_back(Task(guide, small, point, method, labels, bounds), target, gradient.detach())
     return torch.empty_like(target).copy_(found)
 
@@ -68,20 +67,20 @@ def upsample_backward(
 @custom_op("glup::downsample", mutates_args=())
 def downsample(image: Tensor, height: int, width: int, point: bool) -> Tensor:
     out = _empty_small(image, height, width)
-    if not len(out):
+    if not out.numel():
         return out
     if image.is_cpu:
         return host.downsample(image, point, out)
-    return out.copy_(shrink.downsample(image, (height, width), point, budget_for(image.nbytes)))
+    return out.copy_(shrink.downsample(image, (height, width), point, budget_on(image.device, image.nbytes)))
 
 
 @custom_op("glup::downsample_backward", mutates_args=())
 def downsample_backward(gradient: Tensor, image: Tensor, point: bool) -> Tensor:
-    if not len(image):
+    if not image.numel():
         return torch.empty_like(image)
-    with _autograd():
+    with autograd_on():
         leaf = image.detach().requires_grad_()
-        small = shrink.downsample(leaf, gradient.shape[2:], point, budget_for(image.nbytes))
+        small = shrink.downsample(leaf, gradient.shape[2:], point, budget_on(image.device, image.nbytes))
         (found,) = torch.autograd.grad(small, leaf, gradient.detach().to(small.dtype))
     return torch.empty_like(image).copy_(found)
 
@@ -93,7 +92,7 @@ def pairs(guide: Tensor, small: Tensor, point: bool, method: str) -> Tensor:
 
 
 @contextmanager
-def _autograd() -> Iterator[None]:
+def autograd_on() -> Iterator[None]:
     """Inside an operator autograd is shut off, and leaving inference mode is what turns it on again."""
     with torch.inference_mode(False), torch.enable_grad():
         yield

@@ -12,15 +12,15 @@ from glup.kinds.values import sparse
 Shape = tuple[int, ...]
 
 # Smaller copies than this are kept as floats, so that rounding doesn't add up in a dark photo.
-_FLOAT_PIXELS = 1 << 20
-_LAMP_VALUES = 64
+FLOAT_PIXELS = 1 << 20
+LAMP_VALUES = 64
 
 
 def shrunk(image: np.ndarray, shape: Shape, shift: Sequence[float] = (0, 0)) -> np.ndarray:
     """An (H, W, C) image's means over cells, which lie early by `shift` of the image's sides."""
     if image.shape[:2] == shape and not any(shift):
         return image
-    if image.shape[0] * image.shape[1] <= _FLOAT_PIXELS:
+    if image.shape[0] * image.shape[1] <= FLOAT_PIXELS:
         image = image.astype(np.float32, copy=False)
     return shrink.resample(image, *map(_cell_taps, image.shape, shape, shift))
 
@@ -29,7 +29,7 @@ def exposure(guide: np.ndarray) -> float:
     """The factor that takes a guide's highlights to about 1, whatever its dtype and however dark it is."""
     values = np.abs(_without_alpha(sparse(guide)), dtype=np.float32)
     # A small subject on black sets the exposure too, but a lamp of a few pixels doesn't.
-    high, highest = np.quantile(values, [0.99, max(0.99, 1 - _LAMP_VALUES / values.size)]).tolist()
+    high, highest = np.quantile(values, [0.99, max(0.99, 1 - LAMP_VALUES / values.size)]).tolist()
     return 0.85 / (max(high, 0.02 * highest) or float(values.max()) or 1)
 
 

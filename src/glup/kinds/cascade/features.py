@@ -69,7 +69,7 @@ def gather(
     planes = np.empty(shape, np.float32) if out is None else out
     for number, (radius, spacing) in enumerate(windows):
         own = planes[number : -_COMMON : len(windows)]
-        _compare(patch[None], margin, _bell(radius), spacing, unit, own[None])
+        _compare(patch[None], margin, bell(radius), spacing, unit, own[None])
     _describe(patch[None], margin, unit, float(bounded), planes[None, -_COMMON:])
     planes[-3], planes[-2], planes[-1] = facts
     return planes
@@ -83,7 +83,7 @@ def follow(answers: np.ndarray, planes: np.ndarray, patch: np.ndarray, low: floa
 
 
 @cache
-def _bell(radius: int) -> np.ndarray:
+def bell(radius: int) -> np.ndarray:
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (0.5 * radius + 0.4)) ** 2)
     return (weights / weights.sum()).astype(np.float32)
 

@@ -40,6 +40,17 @@ class Cascade(NamedTuple):
     bounded: bool
     clean: Callable[[np.ndarray], None] = lambda _: None  # Done to a network's estimate before the next sees it.
 
+    def facts(self, stage: str, before: Shape, plain: Shape, shape: Shape, full: Shape) -> tuple[float, float, float]:
+        """The length of a step, how far the photo's size still is, and how coarse the input is beside the new size."""
+        # The coarse network for masks is trained on scenes of its own size.
+        remaining = 0 if stage == COARSE and self.bounded else _octaves(shape, full)
+        coarseness = 0 if stage == LAST else min(4, _octaves(plain, shape)) - 1
+        return _octaves(before, shape) - 1, min(2, remaining) - 1, coarseness
+
+    def windows_for(self, stage: str, before: Shape, shape: Shape) -> tuple[Window, ...]:
+        spacing = round(2 ** _octaves(before, shape))
+        return tuple(each._replace(spacing=spacing) if stage == LAST else each for each in self.windows[stage])
+
 
 class Start(NamedTuple):
     """The small input."""
@@ -59,7 +70,7 @@ class Step:
     before: np.ndarray  # The guide at the estimate's size.
     guide: Rows  # And at the new size.
     exposure: float
-    remaining: float  # How many times larger the photo still is.
+    full: Shape  # The photo's.
     shifts: tuple[Sequence[float], Sequence[float]]  # Of the estimate and of the plain input, against the new size.
 
     @property
@@ -68,18 +79,11 @@ class Step:
 
     @cached_property
     def facts(self) -> tuple[float, float, float]:
-        """The length of this step, how far the photo's size still is, and how coarse the input is beside this size."""
-        # The coarse network for masks is trained on scenes of its own size.
-        remaining = 0 if self.stage == COARSE and self.cascade.bounded else math.log2(self.remaining)
-        coarseness = 0 if self.stage == LAST else min(4, _octaves(self._plain.shape[1:], self.shape)) - 1
-        return _octaves(self.before.shape, self.shape) - 1, min(2, remaining) - 1, coarseness
+        return self.cascade.facts(self.stage, self.before.shape, self._plain.shape[1:], self.shape, self.full)
 
     @cached_property
     def windows(self) -> tuple[Window, ...]:
-        windows = self.cascade.windows[self.stage]
-        if self.stage != LAST:
-            return windows
-        return tuple(window._replace(spacing=round(2 ** _octaves(self.before.shape, self.shape))) for window in windows)
+        return self.cascade.windows_for(self.stage, self.before.shape, self.shape)
 
     def __post_init__(self) -> None:
         if self.stage != COARSE:
@@ -219,11 +223,12 @@ class Steps:
 
     def step(self, number: int, estimate: np.ndarray) -> Step:
         """The step of this number, from the result of the one before."""
-        (stage, shape), shift = self.stages[number], self._start.shift
+        stage, shift = self.stages[number][0], self._start.shift
         before, guide = self._copies[number], self._guide if stage == LAST else self._copies[number + 1]
         shifts = (shift if number == 1 else (0, 0)), (shift if number else (0, 0))
-        remaining = 2 ** _octaves(shape, self._guide.shape)
-        return Step(self._cascade, stage, self._start, estimate, before, guide, self._exposure, remaining, shifts)
+        return Step(
+            self._cascade, stage, self._start, estimate, before, guide, self._exposure, self._guide.shape, shifts
+        )
 
     def each(self, networks: Mapping[str, Network]) -> Iterator[Step]:
         """Each step in turn. Asking for the next one runs it, so the caller runs the last."""

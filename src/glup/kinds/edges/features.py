@@ -26,10 +26,10 @@ from glup.kinds.tiles import Tile
 
 from .matte import Matting, within
 
-_MASK_WINDOWS, _MATTE_WINDOWS = (Window(2, 1),), (Window(2, 2),)
+MASK_WINDOWS, MATTE_WINDOWS = (Window(2, 1),), (Window(2, 2),)
 BINOMIAL = 1, 4, 6, 4, 1
 _DETAILS = 11
-_MODEL_PLANES = plane_count(_MASK_WINDOWS)
+_MODEL_PLANES = plane_count(MASK_WINDOWS)
 PLANES = 2 * _MODEL_PLANES + _DETAILS + 3
 
 
@@ -78,12 +78,14 @@ def survey(matting: Matting, alpha: np.ndarray, full: Shape) -> Survey:
         3 * np.sqrt(mean(np.abs(misfit)).clip(0)),
         np.tanh(8 * mean(misfit)),
     ]
-    cells = sorted(
-        float(np.clip(math.log2(new / old), -1, 4)) - 1 for new, old in zip(middle, alpha.shape, strict=True)
-    )
-    remaining = min(1.0, math.log2(math.prod(full) / math.prod(middle)) / 2)
-    facts = cells[0], cells[1], 2 * remaining - 1
+    facts = facts_for(alpha.shape, middle, full)
     return Survey(np.concatenate([colours, soft]), masks, np.stack(details), sharp - 0.5, smooth - 0.5, facts)
+
+
+def facts_for(small: Shape, middle: Shape, full: Shape) -> tuple[float, float, float]:
+    cells = sorted(float(np.clip(math.log2(new / old), -1, 4)) - 1 for new, old in zip(middle, small, strict=True))
+    remaining = min(1.0, math.log2(math.prod(full) / math.prod(middle)) / 2)
+    return cells[0], cells[1], 2 * remaining - 1
 
 
 def features(found: Survey, tile: Tile) -> np.ndarray:
@@ -92,7 +94,7 @@ def features(found: Survey, tile: Tile) -> np.ndarray:
     Two local models of opacity on colour show how well the photo bears out the mask, and the matte.
     """
     planes = np.empty((PLANES, *map(len, tile)), np.float32)
-    for number, windows in enumerate([_MASK_WINDOWS, _MATTE_WINDOWS]):
+    for number, windows in enumerate([MASK_WINDOWS, MATTE_WINDOWS]):
         wide = tile.grown(margin_for(windows))
         colours, masks = _cut(found.colours, wide), _cut(found.masks, wide)
         patch = np.zeros((PATCH_PLANES, *masks.shape[1:]), np.float32)

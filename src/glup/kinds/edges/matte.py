@@ -16,7 +16,9 @@ from glup.kinds.tiles import Tile
 
 # A network's faults grow with the picture, not with its mask's pixels, so they are mended at one size.
 COARSE_PIXELS = 360 * 360
-_SPECK = 0.012
+SPECK = 0.012
+# The side of the square in which a stage may move an edge.
+REACHES = {COARSE: 25, FINE: 7, LAST: 3}
 
 # For some rows of the photo, a function that gives the matte in any tile of them.
 Matte = Callable[[range], Callable[[Tile], np.ndarray]]
@@ -83,13 +85,13 @@ def back_project(matte: np.ndarray, alpha: np.ndarray, trust: float) -> None:
 def _clear_specks(estimate: np.ndarray) -> None:
     """Clears faint specks that stand alone, before a later network can draw them sharp."""
     around = blur(matte := estimate[0], [1] * 7)
-    matte[around < _SPECK] = 0
-    matte[around > 1 - _SPECK] = 1
+    matte[around < SPECK] = 0
+    matte[around > 1 - SPECK] = 1
 
 
 def _amplitude(estimate: np.ndarray, stage: str) -> np.ndarray:
     """It is 0 where all is clear, or all is opaque, for as far as the stage may move an edge."""
-    near = blur(estimate[:1], [1] * {COARSE: 25, FINE: 7, LAST: 3}[stage])
+    near = blur(estimate[:1], [1] * REACHES[stage])
     near *= 1 - near
     near *= 40
     return np.clip(near, 0, 0.25, out=near)

@@ -1,17 +1,18 @@
 """Keeps a target's holes (NaN) from spreading, and its infinities from blending."""
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from glup.backends.tensors.bands import fill_tiles
+from glup.backends.tensors.bands import beside, fill_tiles
 from glup.kinds.general.devices import LARGEST_FLOAT32, WINDOW
 from glup.methods.refined.features import RADIUS
 
 from .samples import Samples
 
 # Nearer samples first, so that they win ties; among equals, row by row.
-_STEPS = sorted(WINDOW[1:], key=lambda step: (abs(step[0]) + abs(step[1]), step))
+_ORDER = np.array(sorted(WINDOW, key=lambda step: (abs(step[0]) + abs(step[1]), step))) @ (3, 1) + 4
 
 
 def gaps_in(values: Tensor) -> Tensor:
@@ -35,17 +36,17 @@ def fill_rings(target: Tensor, samples: Samples, rows: slice, rings: int, budget
         top, bottom = rows.start + band.start, rows.start + band.stop
         reach = slice(max(top - rings, 0), bottom + rings)
         values, colours = target[:, channels, reach], samples.small[:, :, reach].float()
-        distances = [(other - colours).square().sum(1, keepdim=True) for other in _neighbours(colours, 0)]
+        distances = (_window(colours, 0, order) - colours[..., None]).square().sum(1, keepdim=True)
+        distances = distances.nan_to_num(torch.inf, torch.inf)
         for _ in range(rings):
-            least = torch.where(values.isnan(), torch.inf, -1.0)
-            for other, distance in zip(_neighbours(values, torch.nan), distances, strict=True):
-                better = (distance < least) & ~other.isnan()
-                values, least = other.where(better, values), distance.where(better, least)
+            offers = _window(values, torch.nan, order)
+            best = distances.where(~offers.isnan(), torch.inf).argmin(-1, keepdim=True)
+            values = offers.gather(-1, best)[..., 0]
         return values[:, :, top - reach.start : bottom - reach.start]
 
-    return fill_tiles(torch.empty_like(target[:, :, rows]), tile, 160 * target[:, 0, 0].numel(), budget)
+    order = beside(target, _ORDER)
+    return fill_tiles(torch.empty_like(target[:, :, rows]), tile, 400 * target[:, 0, 0].numel(), budget)
 
 
-def _neighbours(planes: Tensor, outside: float) -> list[Tensor]:
-    padded, (height, width) = pad(planes, (1, 1, 1, 1), value=outside), planes.shape[2:]
-    return [padded.narrow(2, 1 + dy, height).narrow(3, 1 + dx, width) for dy, dx in _STEPS]
+def _window(planes: Tensor, outside: float, order: Tensor) -> Tensor:
+    return pad(planes, (1, 1, 1, 1), value=outside).unfold(2, 3, 1).unfold(3, 3, 1).flatten(-2)[..., order]

@@ -7,13 +7,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from glup.backends.tensors.bands import budget_for, possibly, spans, working_dtype
+from glup.backends.tensors.bands import possibly, spans, working_dtype
 from glup.kinds.general.devices import AREA, POINT
 from glup.methods.refined import on_tensors as refined
 from glup.methods.refined.pixels import Between
 from glup.torch.task import Task, value_range
 
 from . import holes
+from .budget import budget_on
 from .pairs import Choice, Stretch, Window, blend
 from .precision import full_precision
 from .resizers import small_behind
@@ -59,7 +60,7 @@ class _Renderer:
     def __init__(self, task: Task, target: Tensor, dtype: torch.dtype | None = None) -> None:
         self._task, self._dtype, self._working = task, dtype or target.dtype, working_dtype(target.dtype)
         height, width = task.guide.shape[2:]
-        self._budget = budget_for(target[:, :, 0, 0].numel() * height * width * self._dtype.itemsize)
+        self._budget = budget_on(target.device, target[:, :, 0, 0].numel() * height * width * self._dtype.itemsize)
         self._range = value_range(self._dtype, task.clip)
         labels = task.labels or target.dtype == torch.bool
         self._picks = labels or task.method == "gnu"

@@ -10,19 +10,16 @@ from glup.kinds.general.devices import AREA
 from glup.methods.refined.features import eliminate
 from glup.methods.resizers import LEAST_ODDS, LIKELIER, PROBED_CHANNELS, RESIZERS, probed_rows
 
-from .shrink import resample
+from .shrink import resample_each
 
 
 def small_behind(target: Tensor, guide: Tensor, budget: int) -> tuple[Tensor, Tensor]:
     """The small guides that the targets were most likely made from, and each one's number among the resizers."""
     grid = Grid.between(guide.shape[2:], target.shape[2:])
     chosen = _likeliest(target, guide, grid, budget)
-    small = resample(guide, RESIZERS[0](grid.rows), RESIZERS[0](grid.columns), budget)
-    for number, resizer in enumerate(RESIZERS[1:], 1):
-        taps, wanted = (resizer(grid.rows), resizer(grid.columns)), (chosen == number)[:, None, None, None]
-        if possibly(wanted):
-            torch.where(wanted, resample(guide, *taps, budget), small, out=small)
-    return small, chosen
+    last = max(number for number in range(len(RESIZERS)) if not number or possibly(chosen == number))
+    samplings = [(each(grid.rows), each(grid.columns)) for each in RESIZERS[: last + 1]]
+    return resample_each(guide, torch.arange(len(guide), device=guide.device), samplings, chosen, budget), chosen
 
 
 def _likeliest(target: Tensor, guide: Tensor, grid: Grid, budget: int) -> Tensor:
@@ -30,8 +27,10 @@ def _likeliest(target: Tensor, guide: Tensor, grid: Grid, budget: int) -> Tensor
     if not len(rows):
         return guide.new_full((len(guide),), AREA, dtype=torch.int64)
     detail = _detail(target[:, :PROBED_CHANNELS, beside(target, rows)])
-    probes = (resample(guide, each(grid.rows).select(rows), each(grid.columns), budget) for each in RESIZERS)
-    odds = torch.stack([_odds(_detail(probe), detail) for probe in probes])
+    samplings = [(each(grid.rows).select(rows), each(grid.columns)) for each in RESIZERS]
+    trials = torch.arange(len(RESIZERS) * len(guide), device=guide.device)
+    probes = resample_each(guide, trials % len(guide), samplings, trials // len(guide), budget)
+    odds = _odds(_detail(probes), detail.repeat(1, len(RESIZERS), 1)).view(len(RESIZERS), -1)
     best, number = odds.where(odds > odds.new_tensor(LEAST_ODDS)[:, None], 0).max(0)
     return torch.where(best > LIKELIER * odds[AREA], number, AREA)
 
