@@ -41,7 +41,10 @@ def test_a_door_gives_the_same_picture(name, door, tmp_path, monkeypatch):
     result = DOORS[door].enter(CASES[name])
 
     # ComfyUI's photos are floats, which may round a level of 8 bits another way.
-    assert distance(result, expected(name)).max() <= (np.iinfo(result.dtype).max / 255 if door == "comfyui" else 0)
+    # Features are interpolated first along whichever axis lies together in the result.
+    rounding = 1e-5 if CASES[name].kind == "features" else 0
+    allowed = np.iinfo(result.dtype).max / 255 if door == "comfyui" else rounding
+    assert distance(result, expected(name)).max() <= allowed
     if (name, door) in released():
         apart = distance(result, released()[name, door])
         assert apart.mean() < 0.01 * np.ptp(result) if name in REDRAWN else apart.max() <= 1

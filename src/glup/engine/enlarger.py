@@ -84,7 +84,8 @@ class Enlarger:
         if axis is None and shape[2] != self.target.shape[2]:
             packaging = replace(packaging, flat=shape[2] == 1)
         if out is None:
-            if axis is not None and self._request.kind.is_map:  # Each map of a stack is in one piece.
+            kind = self._request.kind
+            if axis is not None and (kind.is_map or (kind.is_data and axis % 3 == 0)):  # Each plane is in one piece.
                 pixels = np.empty((shape[2], *shape[:2]), self.pixels.dtype).transpose(1, 2, 0)
                 self.pixels.fill(0, pixels)
             else:
