@@ -139,6 +139,7 @@ def test_repair_and_a_budget_reach_the_operator(cli):
         np.square(pixels(f"{name}.png") - truth).mean() for name in ("plain", "repaired", "unhurried")
     )
     assert unhurried == 0 <= repaired < plain / 3
+    assert "note: thing.png ran at a ratio of 1" in cli("run band.py:band thing.png -o again.png --seconds 1000").lines
 
 
 @pytest.mark.parametrize(

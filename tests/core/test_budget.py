@@ -50,6 +50,7 @@ def test_from_the_third_call_on_the_budget_is_kept_and_used(clock, cost):
     times = clock.times(lambda: negative(PHOTO), 5)
 
     assert clock.ratios[0] > 9
+    assert negative.ratio == clock.ratios[-1]
     assert 0.5 < times[2:].min() <= times[2:].max() < 1.2
 
 
@@ -59,7 +60,7 @@ def test_an_operator_that_fits_runs_at_full_size(clock, cost):
     clock.times(lambda: negative(PHOTO), 2)
 
     np.testing.assert_array_equal(negative(PHOTO), ~PHOTO)
-    assert clock.ratios[-1] == 1
+    assert negative.ratio == clock.ratios[-1] == 1
 
 
 def test_the_budget_follows_an_operator_that_slows(clock):

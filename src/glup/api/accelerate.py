@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial, wraps
 from inspect import signature
-from typing import Any, Unpack, overload
+from typing import Any, Protocol, Unpack, overload
 
 from glup.engine.arrays import as_guide
 from glup.engine.calls import Call, check_operator, ratio_asker
@@ -14,14 +14,20 @@ from glup.errors import InputTypeError, warn
 Operator = Callable[..., Any]
 
 
+class Accelerated(Protocol):
+    ratio: float | None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any: ...
+
+
 @overload
 def accelerate(
     operator: Operator, *, seconds: float | None = None, repair: float = 0, **options: Unpack[OperatorKeywords]
-) -> Operator: ...
+) -> Accelerated: ...
 @overload
 def accelerate(
     *, seconds: float | None = None, repair: float = 0, **options: Unpack[OperatorKeywords]
-) -> Callable[[Operator], Operator]: ...
+) -> Callable[[Operator], Accelerated]: ...
 def accelerate(
     operator: Operator | None = None,
     *,
@@ -49,6 +55,11 @@ def accelerate(
         Those of `fit`, and `upsample`'s for the results, such as `kind`, `framing`, `holes` and `dtype`. With a kind
         the small copy holds the cells' means. With a kind or a framing, the results may have any size.
 
+    Returns
+    -------
+    callable
+        Its attribute `ratio` is the ratio of its last call, and None before the first.
+
     Examples
     --------
     >>> import glup, numpy as np
@@ -57,6 +68,8 @@ def accelerate(
     ...     return 255 - image
     >>> negative(np.zeros((480, 640, 3), np.uint8)).shape
     (480, 640, 3)
+    >>> negative.ratio
+    8.0
     """
     runner = Runner(Request.of(options, OperatorKeywords, seconds=seconds, repair=repair))
     if operator is None:
@@ -71,9 +84,11 @@ def accelerate(
         function = operator if name is None else partial(_by_name, operator, name)
         others = {key: value for key, value in keywords.items() if key != name}
         result, notes = runner(guide, packaging, Call(function, arguments[1:], others, asks(len(arguments), keywords)))
+        vars(accelerated)["ratio"] = runner.ratio
         warn(notes)
         return result
 
+    vars(accelerated)["ratio"] = None
     return accelerated
 
 

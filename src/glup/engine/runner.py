@@ -78,6 +78,8 @@ class Runner:
         self._steadier, self._steadied_for = Steadier() if request.steadies_guide else None, 0
         self.operator_seconds = 0.0
         """Of its last call."""
+        self.ratio: float | None = None
+        """Of the last image that it took."""
 
     def __call__(self, guide: Rows, packaging: Packaging, runs: Runs) -> tuple[Any, list[str]]:
         """The results and any notes. For a guide that isn't in memory, each result is an `Enlarger`, not yet drawn."""
@@ -121,6 +123,7 @@ class Runner:
                 started.guide = self._steadier.steadied(guide[:])
             if bill.samples != bill.pixels or not self.request.skips_upsampling:
                 started.sampler = self._sampler(started.request, started.guide, packaging)
+        self.ratio = started.sampler.ratio if started.sampler else 1.0
         return started
 
     def operate(self, started: Started) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from glup.backends.rows import Rows
 from glup.engine.placement import looks_turned
 from glup.engine.request import Request
-from glup.errors import InputError
+from glup.errors import InputError, Note
 from glup.files.atomic import check_writable
 from glup.files.images import ImageFile, check_size
 from glup.jobs.cutouts import prepared, write_lifted
@@ -44,6 +44,8 @@ class RunJob(OperatorJob):
         read = _read_sides(operator, guide, sides)
         with self.operator.turn() if request.seconds else nullcontext():  # A wait for its turn would count as its time.
             result, sample, advice = carry_out(operator, runner, colours, colours.shape[2] == 1, read)
+            if request.seconds:
+                advice = [Note(f"{file.name} ran at a ratio of {runner.ratio:.3g}"), *advice]
         if not guide.streams:
             result, axis = result[:], -1 if request.channel_axis is None else request.channel_axis
             result = result[..., None] if result.ndim == 2 else np.moveaxis(result, axis, -1)
