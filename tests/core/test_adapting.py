@@ -145,3 +145,46 @@ def test_colours_saved_as_jpeg_beat_the_guided_filter_on_a_grey_guide(data, name
     ours, theirs = (psnr(glup.upsample(guide, target, method=method), photo) for method in ("refined", "guided-filter"))
 
     assert ours > theirs
+
+
+@pytest.mark.parametrize("share", [0.3, 0.44, 0.47, 0.6])
+def test_black_lines_get_no_coloured_rims_when_one_channel_has_more_zeros(share):
+    guide = cv2.resize(cv2.imread(str(SAMPLE), cv2.IMREAD_GRAYSCALE), (640, 360), interpolation=cv2.INTER_AREA)
+    plan = glup.fit(np.dstack([guide // 2 + 120] * 3))
+    field = cv2.GaussianBlur(np.random.default_rng(0).random((45, 80)), (0, 0), 1)
+    target = plan.small * (field > np.quantile(field, share))[..., None]
+    target[:4, :, 0] = 0
+
+    result = plan.apply(target)[64:]
+
+    assert (np.ptp(result, axis=2) > 30).mean() < 0.005  # The photo and the target are grey there.
+
+
+def displayed(light):
+    return np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+@pytest.mark.parametrize(("dtype", "white"), [(np.float32, 1), (np.float32, 6), (np.uint16, 16383)])
+def test_linear_light_does_as_well_as_an_encoded_guide(dtype, white):
+    def operator(image):
+        image = np.float32(image)
+        return (image * 1.5 - 0.5 * image.mean(axis=2, keepdims=True)) * np.linspace(0.4, 1, len(image))[:, None, None]
+
+    light = (cv2.resize(cv2.imread(str(SAMPLE)), (640, 360), interpolation=cv2.INTER_AREA) / 255) ** 2.2
+    linear, encoded = glup.fit((light * white).astype(dtype)), glup.fit(np.float32(displayed(light)))
+    truth = operator(displayed(light))
+
+    ours, usual = linear.apply(operator(displayed(linear.small / white))), encoded.apply(operator(encoded.small))
+
+    assert (ours - truth).std() < 1.19 * (usual - truth).std()
+
+
+def test_each_channel_sees_the_guide_in_its_own_way():
+    light = np.float32(unit(scene(120, 160)) ** 2.2)
+    plan = glup.fit(light)
+    target = np.dstack([plan.small[..., 0] * 3, displayed(plan.small[..., 1])])
+
+    result = plan.apply(target)
+
+    assert np.abs(result[..., 0] - 3 * light[..., 0]).max() < 2e-3
+    assert np.array_equal(result[..., 1], plan.apply(target[..., 1], clip=False))

@@ -13,7 +13,7 @@ from llvmlite import binding, ir
 from numba.core.registry import cpu_target
 
 import glup
-from glup.backends.cpu.lanes import machine, traced
+from glup.backends.cpu.lanes import fractions, machine, traced
 
 TARGETS = {"AVX512": ("skylake-avx512", "avx512bw"), "AVX2": ("haswell", "avx2"), "PORTABLE": ("generic", "sse2")}
 if platform.machine() == "aarch64":
@@ -67,6 +67,7 @@ def assembly_for(monkeypatch, kind, triple, cpu):
     guide[:, 9] = 255
     with monkeypatch.context() as patch:
         patch.setattr(traced, "__call__", record)
+        patch.setattr(fractions, "available", lambda: False)
         plan = glup.fit(guide)
         plan.apply(glup.fit(guide, sampling="area").small)
         plan.apply(plan.small, labels=True)

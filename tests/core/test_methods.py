@@ -59,6 +59,7 @@ TARGETS = {
 )
 def test_refined_without_its_network_agrees_with_its_transcription(kind, dtype, channels, ratio, monkeypatch):
     monkeypatch.setattr("glup.methods.refined.network._LINEAR", 1e30)
+    monkeypatch.setattr("glup.methods.refined.survey.EVENNESS", 1e-3)  # No guide passes for linear light.
     guide = scene(70, 103, channels, dtype)
     plan = glup.fit(guide, ratio, optimize=False)
     target = TARGETS[kind](unit(plan.small), np.random.default_rng(0))[..., 0].astype(np.float32)

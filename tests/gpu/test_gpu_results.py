@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from back_end_scenes import OVERSHOOTING, STEP, STEP_RESAMPLED, assert_agree, photo, target
+from back_end_scenes import OVERSHOOTING, STEP, STEP_RESAMPLED, assert_agree, means, photo, target
 from PIL import Image
 
 import glup
@@ -30,6 +30,12 @@ def test_the_least_sizes_and_ratios_with_a_grey_guide(device, shape, size):
     random = np.random.default_rng(0)
     guide, small = random.random(shape, np.float32), random.random(size)
     assert_agree(device("upsample", guide, small, method="glu"), glup.upsample(guide, small, method="glu"), 2e-4)
+
+
+def test_a_guide_in_linear_light(device):
+    guide = (TINY / np.float32(255)) ** 4
+    small = means(guide, (4, 9))[..., :2] ** np.float32([0.3, 1])
+    assert_agree(device("upsample", guide, small), glup.upsample(guide, small), 2e-5)
 
 
 def test_a_float_guide_beyond_0_to_1(device):

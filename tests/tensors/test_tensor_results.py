@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from back_end_scenes import OVERSHOOTING, STEP, STEP_RESAMPLED, TARGETS, assert_agree, photo, target
+from back_end_scenes import OVERSHOOTING, STEP, STEP_RESAMPLED, TARGETS, assert_agree, means, photo, target
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -28,6 +28,12 @@ def test_plain_operations_agree_with_arrays(plain, kind, method):
     small = target(kind, GUIDE, SIZE)
     found = glup.torch.upsample(batch(GUIDE), batch(small), method=method)
     assert_agree(array(found), glup.upsample(GUIDE, small, method=method), 3e-4)
+
+
+def test_plain_operations_agree_with_arrays_in_linear_light(plain):
+    guide = (GUIDE / np.float32(255)) ** 2.2
+    small = means(guide, SIZE) ** np.float32([0.45, 1, 0.45])
+    assert_agree(array(glup.torch.upsample(batch(guide), batch(small))), glup.upsample(guide, small), 2e-5)
 
 
 @pytest.mark.parametrize("layout", [torch.contiguous_format, torch.channels_last])

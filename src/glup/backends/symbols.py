@@ -53,5 +53,7 @@ class Symbols:
     def dense(self, weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         return sum((weights[:, k] * value for k, value in enumerate(inputs)), bias)
 
-    def look_up(self, table: np.ndarray, place: np.ndarray) -> np.ndarray:
-        return held(self._look_up(table[..., 0], place[0]))
+    def follow(self, curve: np.ndarray, place: np.ndarray) -> np.ndarray:
+        place = self.minimum(self.maximum(place, 0.0), curve.shape[1] - 1.0)
+        intercept, slope = held(self._look_up(curve[..., 0], place[0]))
+        return intercept + slope * place

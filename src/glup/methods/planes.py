@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glup.backends.cpu.lanes import Buffer, Value, clip, nearest_integer, rint, where
+from glup.backends.cpu.lanes import Buffer, Index, Value, clip, nearest_integer, rint, where
 
 from .guides import BRIGHTEST
 
@@ -55,7 +55,7 @@ def colour_planes(small: np.ndarray, scale: float, count: int) -> tuple[np.ndarr
 
 
 def finisher(
-    limits: Limits, anchors: Anchors | None, channel: int, dtype: Any, row: Value, columns: Value
+    limits: Limits, anchors: Anchors | None, channel: Index, dtype: Any, row: Value, columns: Value
 ) -> Callable[[Value], Value]:
     """The step from a blended value to a pixel of the result. Each lane has a sample at `row` and its column."""
     low, high = limits.low[channel], limits.high[channel]

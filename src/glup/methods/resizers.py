@@ -108,7 +108,7 @@ def _detail(images: np.ndarray) -> np.ndarray:
 
 def _odds(guides: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The share of the target that a linear map of each guide explains, over the share that it doesn't."""
-    covariance, cross = (np.einsum("...in,...jn->...ij", guides, other) for other in (guides, target))
+    covariance, cross = (guides @ other.mT for other in (guides, target))
     ridge = (1e-6 * np.einsum("kii->k", covariance) + 1e-30)[:, None, None] * np.eye(guides.shape[1])
     explained = (np.linalg.solve(covariance + ridge, cross) * cross).sum(axis=1)
     share = (explained / (np.einsum("in,in->i", target, target) + 1e-300)).mean(axis=1)

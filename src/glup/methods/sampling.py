@@ -15,7 +15,7 @@ from .baselines import BASELINES
 from .guides import colour_scale
 from .paper.samples import Samples
 from .planes import colour_planes
-from .refined.cpu_kernels import Small
+from .refined.cpu_samples import Small
 from .resizers import RESIZERS, SHARP, Resizer, centre_taps, likeliest, probed_rows, sample_places, sources_of
 
 
@@ -80,7 +80,13 @@ class Sampled:
         axes = self.grid.rows, self.grid.columns
         resizer = self.resizer or (RESIZERS[0] if self.sources is None else centre_taps)
         colours, _ = colour_planes(self.small, self.scale, self.small.shape[2])
-        return Small.of(self.grid, colours, self.scale, [sample_places(resizer, axis) for axis in axes])
+        return Small.of(
+            self.grid,
+            colours,
+            self.scale,
+            [sample_places(resizer, axis) for axis in axes],
+            self.small.dtype != np.uint8,
+        )
 
     def downsample(self, image: np.ndarray) -> np.ndarray:
         return mean_of_cells(image, self.grid) if self.sources is None else pick(image, self.sources)

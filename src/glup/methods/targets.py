@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from glup.backends.cpu.lanes import fractions
+
 from .paper.blend import blend_band, pick_band
 from .planes import Anchors, Limits, empty_planes, repeat_edges
 from .refined import on_cpu
+from .refined.cpu_bytes import Units
 from .sampling import Sampled
 
 # The channels that one pass makes: their tables about fill the registers.
@@ -70,9 +73,11 @@ class Refined(Blended):
     def __init__(self, sampled: Sampled, target: np.ndarray, bounds: Bounds) -> None:
         super().__init__(sampled, target, bounds)
         self.table = on_cpu.judge(sampled.laid_out, self.planes, sampled.grid, sampled.sharp)
+        surveys = on_cpu.surveys_in(self.table, sampled.small.shape[2])
+        in_bytes = sampled.small.dtype == self.dtype == np.uint8 and fractions.available()
+        self._units = Units.of(sampled.laid_out, surveys) if in_bytes else None
         # What the operator clipped, the result is clipped to as well.
-        clipped = on_cpu.limits_of(self.table, sampled.small.shape[2])
-        for limits, found, extreme in zip(self.limits, clipped, (np.min, np.max), strict=True):
+        for limits, found, extreme in zip(self.limits, (surveys.floor, surveys.ceiling), (np.min, np.max), strict=True):
             for channel in np.flatnonzero(np.isfinite(found)):
                 limit = extreme(target[..., channel]) if self.anchors else found[channel]
                 limits[channel] = min(max(limit.item(), bounds[0]), bounds[1])
@@ -80,7 +85,8 @@ class Refined(Blended):
     def fill(self, guide: Any, top: int, pairs: np.ndarray | None, out: np.ndarray) -> None:
         for group, options in _groups(len(self.planes)):
             source = self._sampled.laid_out, self.planes[group], self.table[group]
-            on_cpu.fill(*source, guide, top, out[..., group], *self._ends(group), packed=options["packed"])
+            units = self._units and self._units.select(group)
+            on_cpu.fill(*source, guide, top, out[..., group], *self._ends(group), packed=options["packed"], units=units)
 
 
 def normalise(target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy import amax, amin, floor, log2, moveaxis, tanh, where
+from numpy import amax, amin, floor, log2, maximum, minimum, moveaxis, sign, sqrt, tanh, where
 from numpy.linalg import solve
 
 from .lanes import Buffer, loop, traced
 
-__all__ = ["amax", "amin", "floor", "log2", "moveaxis", "solve", "tanh", "where"]
+__all__ = ["amax", "amin", "floor", "log2", "maximum", "minimum", "moveaxis", "sign", "solve", "sqrt", "tanh", "where"]
 
 _SIDES = slice(None, -1), slice(1, None)  # Where the lower factors count, and the upper.
 

@@ -1,5 +1,6 @@
 """Makes small images: one pixel from each cell, or each cell's mean."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ from glup.backends.grid import Grid
 from glup.backends.rows import Rows, strips
 from glup.backends.taps import Sampling, Taps, area_taps
 
-from .lanes import Buffer, Value, Variable, clip, constant, is_planar, lane_count, loop, rint, traced, zeros
+from .lanes import Buffer, Value, Variable, clip, constant, is_planar, lane_count, loop, minimum, rint, traced, zeros
+from .lanes.memory import CACHE_LINE
 from .threads import run_bands
 
-# The channels that one step of the pass along a row averages.
-_GROUP = 4
-# The registers that one step of the pass down the columns averages: a cache line of bytes.
-_REGISTERS = 4
+# The channels, and the rows, that one step of the pass along the rows averages.
+_GROUP, _ROWS = 4, 4
+# The registers that one step of the pass down the columns averages: enough to hide the latency of their sums.
+_REGISTERS = 8
 _BAND_BYTES = 1 << 21
 
 
@@ -67,7 +69,7 @@ def resample(image: np.ndarray, rows: Taps, columns: Taps) -> np.ndarray:
             source = np.ascontiguousarray(image[read.ravel()], dtype)
             own = own._replace(first=np.arange(0, read.size, read.shape[1]))
         strip = source.reshape(len(source), -1)
-        wide, narrow = (np.zeros(row.shape[1] + _REGISTERS * lane_count() + _GROUP, exact) for row in (strip, small))
+        wide, narrow = (np.zeros((_ROWS, row.shape[1] + lane_count() + _GROUP), exact) for row in (strip, small))
         _resample_band(strip, own, columns, channels, wide, narrow, small[start:stop])
 
     cell_row_bytes = image[0].nbytes * rows.share.shape[1]
@@ -87,35 +89,51 @@ def _resample_band(
     strip: Buffer, rows: Taps, columns: Taps, channels: Value, wide: Buffer, narrow: Buffer, small: Buffer
 ) -> None:
     """Both passes add up differences from the cell's first value, so that a constant stays exact."""
-    lanes, exact = lane_count(), wide.dtype
+    for top in loop(0, small.shape[0], _ROWS):
+        count = minimum(small.shape[0] - top, _ROWS)
+        for step in loop(0, count):
+            _down_the_columns(strip, rows, top + step, wide.packed().at(step))
+        _along_the_rows(wide.packed(), columns, channels, narrow.packed())
+        for step in loop(0, count):
+            for x in loop(0, small.shape[1], lane_count()):
+                mean = narrow.load((step, x))
+                if small.dtype.kind != "f":
+                    limits = np.iinfo(small.dtype.name)
+                    mean = clip(rint(mean), float(limits.min), np.nextafter(float(limits.max + 1), 0) // 1)
+                small.store_pixels(top + step, x, [mean])
 
-    def read(y: Value, x: Value) -> Value:
-        return strip.load_pixels(y, x)[0].astype(exact)
 
-    for row in loop(0, small.shape[0]):
-        first = rows.first[row]
-        for x in loop(0, strip.shape[1], _REGISTERS * lanes):
-            places = [x + register * lanes for register in range(_REGISTERS)]
-            # Sums of small integers need no such care, since they are rounded.
-            bases = [0 if strip.dtype.itemsize <= 2 else read(first, place) for place in places]
-            changes = [Variable(zeros(exact)) for _ in places]
-            for tap in loop(0, rows.length[row]):
-                for place, base, change in zip(places, bases, changes, strict=True):
-                    change.value += rows.share[row, tap] * (read(first + tap, place) - base)
+def _down_the_columns(strip: Buffer, rows: Taps, row: Value, out: Buffer) -> None:
+    first, lanes = rows.first[row], lane_count()
+
+    def average(x: Value, registers: int, read: Callable[[Value, Value], Value]) -> None:
+        places = [x + register * lanes for register in range(registers)]
+        # Sums of small integers need no such care, since they are rounded.
+        bases = [0 if strip.dtype.itemsize <= 2 else read(first, place).astype(out.dtype) for place in places]
+        changes = [Variable(zeros(out.dtype)) for _ in places]
+        for tap in loop(0, rows.length[row]):
+            for place in places[:: max(1, CACHE_LINE // (lanes * strip.dtype.itemsize))]:
+                strip.prefetch_pixels(first + tap, place, 1)
             for place, base, change in zip(places, bases, changes, strict=True):
-                wide[place] = base + change.value
+                change.value += rows.share[row, tap] * (read(first + tap, place).astype(out.dtype) - base)
+        for place, base, change in zip(places, bases, changes, strict=True):
+            out[0, place] = base + change.value
 
-        for column in loop(0, columns.first.shape[0]):
-            for channel in loop(0, channels, _GROUP):
-                at = columns.first[column] * channels + channel
-                base, change = wide.load(at, _GROUP), Variable(constant(0, exact, _GROUP))
-                for tap in loop(1, columns.length[column]):
-                    change.value += columns.share[column, tap] * (wide.load(at + tap * channels, _GROUP) - base)
-                narrow[column * channels + channel] = base + change.value
+    whole = strip.shape[1] - strip.shape[1] % (_REGISTERS * lanes)
+    for x in loop(0, whole, _REGISTERS * lanes):
+        average(x, _REGISTERS, lambda y, x: strip.packed().load((y, x)))
+    for x in loop(whole, strip.shape[1], lanes):
+        average(x, 1, lambda y, x: strip.load_pixels(y, x)[0])
 
-        for x in loop(0, small.shape[1], lanes):
-            mean = narrow.load(x)
-            if small.dtype.kind != "f":
-                limits = np.iinfo(small.dtype.name)
-                mean = clip(rint(mean), float(limits.min), np.nextafter(float(limits.max + 1), 0) // 1)
-            small.store_pixels(row, x, [mean])
+
+def _along_the_rows(wide: Buffer, columns: Taps, channels: Value, narrow: Buffer) -> None:
+    for column in loop(0, columns.first.shape[0]):
+        for channel in loop(0, channels, _GROUP):
+            at = columns.first[column] * channels + channel
+            bases = [wide.load((row, at), _GROUP) for row in range(_ROWS)]
+            changes = [Variable(constant(0, wide.dtype, _GROUP)) for _ in bases]
+            for tap in loop(1, columns.length[column]):
+                for row, (base, change) in enumerate(zip(bases, changes, strict=True)):
+                    change.value += columns.share[column, tap] * (wide.load((row, at + tap * channels), _GROUP) - base)
+            for row, (base, change) in enumerate(zip(bases, changes, strict=True)):
+                narrow[row, column * channels + channel] = base + change.value

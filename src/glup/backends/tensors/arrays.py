@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, amax, amin, floor, log2, moveaxis, sqrt, tanh, where
+from torch import Tensor, amax, amin, floor, log2, moveaxis, sign, sqrt, tanh, where
 
-__all__ = ["amax", "amin", "floor", "log2", "moveaxis", "sqrt", "tanh", "where"]
+__all__ = ["amax", "amin", "floor", "log2", "moveaxis", "sign", "sqrt", "tanh", "where"]
 
 
 def like(array: Any, other: Tensor) -> Tensor:
@@ -57,9 +57,11 @@ def dense(weights: Tensor, bias: Tensor, inputs: Tensor) -> Tensor:
     return (weights[..., 0].movedim((0, 1), (-2, -1)) @ inputs.movedim(0, -2)).movedim(-2, 0) + bias
 
 
-def look_up(table: Tensor, place: Tensor) -> Tensor:
-    """Each row of a (row, column, ..., 1) table at these places, rounded down."""
-    return table[..., 0].movedim(1, -1).gather(-1, place.long().expand(len(table), *place.shape))
+def follow(curve: Tensor, place: Tensor) -> Tensor:
+    """A (2, knot, ..., 1) curve has the intercept and the slope from each knot on. Past its ends it is level."""
+    place = place.clamp(0, curve.shape[1] - 1)
+    intercept, slope = curve[..., 0].movedim(1, -1).gather(-1, place.long().expand(2, *place.shape))
+    return intercept + slope * place
 
 
 def solve(matrix: Tensor, wanted: Tensor) -> Tensor:

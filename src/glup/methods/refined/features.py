@@ -34,27 +34,26 @@ class Findings(NamedTuple):
     predicted: Any  # and what the gain and the curve expect.
 
 
-def compare(xp: Any, own: Any, others: Any, steps: Any, nearness: Any, survey: Survey) -> Any:
+def compare(xp: Any, own: Any, others: Any, steps: Any, weights: Any, survey: Survey) -> Any:
     """For each neighbour: its steps, its terms and its weight.
 
     `own` is (term,) and `others` is (term, neighbour), with the target in its own units. `steps` are in cells.
+    `weights` are the `NEARNESS` times the `trust`.
     """
     offsets = others - own[:, None]
     distances = (offsets[:-2] * offsets[:-2]).sum(0) * (3 / (len(own) - 2) / _ALIKE**2)
-    weights = _trust(xp, others[-1], survey)[0] * nearness / (1 + distances)
-    return xp.join([steps, offsets[:-1], [offsets[-1] * (1 / survey.span), weights]])
+    return xp.join([steps, offsets[:-1], [offsets[-1] * (1 / survey.span), weights / (1 + distances)]])
 
 
 def examine_all(xp: Any, around: Any, steps: Any, survey: Survey) -> Findings:
     """For back ends that hold all the `TAPS` at once: `around` is (term, tap), and `steps` is (2, tap)."""
-    own, nearness = around[:, 0], xp.column(NEARNESS, around[0])
-    return examine(xp, own, compare(xp, own, around[:, 1:], steps[:, 1:], nearness, survey), survey)
+    own, weights = around[:, 0], xp.column(NEARNESS, around[0]) * trust(xp, around[-1, 1:], survey)
+    return examine(xp, own, compare(xp, own, around[:, 1:], steps[:, 1:], weights, survey), survey)
 
 
 def examine(xp: Any, own: Any, compared: Any, survey: Survey) -> Findings:
     terms, weights, per_rgb = compared[:-1], compared[-1], 3 / (len(own) - 2)
-    trust, clipped = _trust(xp, own[-1], survey)
-    total = weights.sum(0) + trust
+    clipped, total = _clipped(xp, own[-1], survey), weights.sum(0) + trust(xp, own[-1], survey)
     mean, products = (sums * (1 / total) for sums in xp.moments(terms, weights))
     covariance = products - mean[:, None] * mean
 
@@ -96,10 +95,14 @@ def eliminate(xp: Any, covariance: Any, count: int, ridge: Any) -> tuple[Any, li
     return covariance, slopes
 
 
-def _trust(xp: Any, values: Any, survey: Survey) -> tuple[Any, Any]:
-    """How far these values count, and whether they are at the floor and at the ceiling."""
-    at_floor, at_ceiling = xp.step(survey.floor, values), xp.step(values, survey.ceiling)
-    return xp.maximum(1 - at_floor - at_ceiling, _CLIPPED_WEIGHT), xp.stack([at_floor, at_ceiling])
+def trust(xp: Any, values: Any, survey: Survey) -> Any:
+    """How far these values count."""
+    at_floor, at_ceiling = _clipped(xp, values, survey)
+    return xp.maximum(1 - at_floor * survey.ignored[0] - at_ceiling * survey.ignored[1], _CLIPPED_WEIGHT)
+
+
+def _clipped(xp: Any, values: Any, survey: Survey) -> Any:
+    return xp.stack([xp.step(survey.floor, values), xp.step(values, survey.ceiling)])
 
 
 def _probes(xp: Any, terms: Any, slopes: Any, mean: Any) -> Any:

@@ -40,11 +40,14 @@ def fit_model(xp: Any, found: Findings, survey: Survey, layers: Layers) -> Any:
     misfit = left[4] - (left[:2] * found.centre).sum(0)
     shift = misfit * choices.misfit + left[5] * choices.bend + found.probes[4, -1] * choices.plain_mean
     # A clipped sample gets back what was cut off.
-    shift = shift + found.clipped[0] * xp.minimum(misfit, 0.0) + found.clipped[1] * xp.maximum(misfit, 0.0)
+    cut = found.clipped * survey.ignored
+    shift = shift + cut[0] * xp.minimum(misfit, 0.0) + cut[1] * xp.maximum(misfit, 0.0)
 
     # A ramp is as flat as a constant, so what position explains of the target counts for little.
     texture = xp.maximum(found.level[-1, -1], 0.0) + found.variance * _FLATTENED
     size = survey.span * xp.minimum(texture / (xp.maximum(found.predicted, 0.0) * _FLATTENED + _FLAT), 1.0)
+    # One that was drawn is flat. The network would move it by another amount in each channel.
+    size = size * (1 - (found.clipped * survey.drawn).sum(0))
     value = found.own[-1] + size * (shift - (slopes * found.own[:-1]).sum(0))
     return xp.join([slopes * size, sloping * size, [value]])
 

@@ -10,13 +10,16 @@ from glup.backends.cpu.threads import run_bands
 from glup.backends.grid import Grid
 from glup.methods.planes import MARGIN, empty_planes
 
-from .cpu_kernels import RING, Small, fit_rows, paint, pool
+from .cpu_bytes import Units, paint_bytes
+from .cpu_pixels import paint
+from .cpu_samples import RING, Small, fit_rows, pool
 from .features import POOLED
 from .network import describe, layers_for, shipped_weights, table_shapes
 from .survey import Survey, survey, surveyed_rows, surveyed_triples
 
 _MOST_ROWS = 20  # Of models at once, so that they stay in the cache.
 _SURVEYED_CHANNELS = 4  # At once.
+_POOLED_SAMPLES = 8000  # The fewest, over all channels, that are worth a thread.
 
 
 def judge(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> np.ndarray:
@@ -39,20 +42,25 @@ def survey_target(small: Small, planes: np.ndarray, grid: Grid, sharp: bool) -> 
     triples, rows = surveyed_triples(height, width), surveyed_rows(height, width)
     triples = triples[0] * planes.shape[2] + (triples[1] + MARGIN)
     seen, values = (each.reshape(len(each), -1).take(triples, axis=1) for each in (small.colours, planes))
-    ends = (extreme(planes, axis=(1, 2))[:, None] for extreme in (np.min, np.max))
-    found, features = survey(arrays, seen[:, :, None], np.ascontiguousarray(values.swapaxes(0, 1)), *ends)
+    low, high = (extreme(planes, axis=(1, 2))[:, None] for extreme in (np.min, np.max))
+    deep = small.encoded is not small.colours
+    found, features = survey(arrays, seen[:, :, None], np.ascontiguousarray(values.swapaxes(0, 1)), low, high, deep)
 
     table = np.ascontiguousarray(tables.pack(arrays, found, Survey.shapes(colours))[..., 0].T)
-    sums = np.empty((len(planes), POOLED), np.float32)
-    pool(small, planes, table, rows, empty_planes(1, RING, width)[0], sums, colours=colours)
-    means = sums.T[..., None] / np.float32(len(rows) * width)
+    sums = np.empty((len(planes), len(rows), POOLED), np.float32)
+
+    def band(start: int, stop: int) -> None:
+        ring, _ = empty_planes(2, RING, width)
+        pool(small, planes, table, rows[start:stop], ring, sums[:, start:stop], colours=colours)
+
+    run_bands(band, len(rows), shortest=_POOLED_SAMPLES / (len(planes) * width))
+    means = sums.sum(1).T[..., None] / np.float32(len(rows) * width)
     return found, *describe(arrays, features, means, grid, np.full((1, 1), sharp, np.float32))
 
 
-def limits_of(table: np.ndarray, colours: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each channel's floor and ceiling."""
-    found = Survey(*tables.unpack(table.T, Survey.shapes(colours)))
-    return found.floor, found.ceiling
+def surveys_in(table: np.ndarray, colours: int) -> Survey:
+    """Each field ends in an axis for the channels."""
+    return Survey(*tables.unpack(table.T, Survey.shapes(colours)))
 
 
 def fill(
@@ -64,17 +72,23 @@ def fill(
     out: np.ndarray,
     *ends: Any,
     packed: bool,
+    units: Units | None,
 ) -> None:
-    """Fills a strip of the result that starts at row `top`. `ends` are its `Limits`, and any `Anchors`."""
+    """Fills a strip of the result that starts at row `top`. `ends` are its `Limits`, and any `Anchors`.
+
+    With `units`, the pixels are worked out in 16 bits.
+    """
     colours, samples = len(small.colours), small.rows.sample
     first, last = int(samples[top]), int(samples[top + len(out) - 1]) + 1
     by_row, _ = empty_planes(min(last + 1 - first, _MOST_ROWS), len(planes) * (colours + 4), small.width)
     models = by_row.swapaxes(0, 1)  # A row's terms lie together, for `paint` to ask for them early.
-    ring, _ = empty_planes(1, RING, small.width)
+    ring, _ = empty_planes(2, RING, small.width)
+    if units:
+        ends = *ends, units, empty_planes(len(planes) * (colours + 5), 2, small.width, np.int16)[0]
     for start in range(first, last, _MOST_ROWS - 1):
         stop = min(start + _MOST_ROWS - 1, last)
         fit_rows(small, planes, table, start, stop + 1, ring, models, colours=colours)
-        paint(
+        (paint_bytes if units else paint)(
             small,
             table,
             models,

@@ -11,6 +11,7 @@ from glup.backends.cuda.compiler import clamp, kernel
 from glup.backends.cuda.symbols import traced, xp
 
 from .features import TAPS, examine_all
+from .light import as_seen
 from .models import fit_model
 from .network import read_table, table_shapes
 from .pixels import Between, across, curve_at, down
@@ -19,13 +20,14 @@ _STEPS = np.array(TAPS, np.int32)
 
 
 @cache
-def fit_models(colours: int) -> Any:
+def fit_models(colours: int, deep: bool) -> Any:
     taps, fields, terms = len(TAPS), colours + 3, colours + 4
     size = taps * fields
 
     def formula(table: Any, neighbours: Any) -> Any:
         found, layers = read_table(table, colours)
         *seen, values, rows, columns = neighbours.reshape(fields, taps, 1)
+        seen = [*as_seen(xp, np.stack(seen), found.encodes)] if deep else seen
         curve = np.stack([curve_at(xp, found, colour) for colour in np.stack(seen, 1)])
         steps = np.stack([rows - rows[0], columns - columns[0]])
         return fit_model(xp, examine_all(xp, np.stack([*seen, curve, values]), steps, found), found, layers)
@@ -54,7 +56,7 @@ def fit_models(colours: int) -> Any:
 
 
 @cache
-def pixel_value(colours: int) -> Any:
+def pixel_value(colours: int, deep: bool) -> Any:
     """A helper that takes a channel's row of the table, the four models around a pixel, its colours and its place.
 
     The place is the share and the two steps of a `Between`, for the row and then for the column.
@@ -63,6 +65,8 @@ def pixel_value(colours: int) -> Any:
     def formula(table: Any, models: Any, pixel: Any, place: Any) -> Any:
         rows, columns = (Between(None, *fields) for fields in place.reshape(2, 3, 1))
         above, below = (across(xp, before, after, columns) for before, after in models.reshape(2, 2, -1, 1))
-        return down(above, below, rows, pixel, curve_at(xp, read_table(table, colours)[0], pixel))
+        found, _ = read_table(table, colours)
+        pixel = as_seen(xp, pixel, found.encodes) if deep else pixel
+        return down(above, below, rows, pixel, curve_at(xp, found, pixel))
 
     return traced(formula, tables.length(table_shapes(colours)), 4 * (colours + 4), colours, 6)

@@ -13,6 +13,7 @@ from glup.backends.tensors import arrays as xp
 from glup.backends.tensors.bands import beside, fill_tiles, recomputed, spans
 
 from .features import TAPS, Findings, examine_all, pooled
+from .light import as_seen
 from .models import fit_model
 from .network import describe, layers_for, read_table, shipped_weights, table_shapes
 from .pixels import Between, across, curve_at, down
@@ -29,6 +30,7 @@ class Small(NamedTuple):
     colours: Tensor  # (N, colour, h, w), in about 0..1.
     places: Sequence[Tensor]  # (N, h) and (N, w): where the samples lie, in cells.
     sharp: Tensor  # (N,): 1 where they are single pixels.
+    deep: bool = False  # Whether the guides have more than 8 bits.
 
 
 def judge(small: Small, target: Tensor, budget: int) -> Tensor:
@@ -47,7 +49,7 @@ def _survey_target(small: Small, target: Tensor, budget: int) -> tuple[Survey, T
     """The survey, the features and the network's say."""
     rows, columns = beside(target, surveyed_triples(*target.shape[2:]))
     low, high = (extreme(target, (2, 3))[..., None] for extreme in (torch.amin, torch.amax))
-    found, features = survey(xp, *_taken(small, target, rows, columns), low, high)
+    found, features = survey(xp, *_taken(small, target, rows, columns), low, high, small.deep)
     rows, width = beside(target, surveyed_rows(*target.shape[2:])), target.shape[3]
 
     def sums(part: slice) -> Tensor:
@@ -64,6 +66,7 @@ def examine_sites(small: Small, target: Tensor, found: Survey, rows: Tensor, col
         (at + step).clamp(0, side - 1) for at, step, side in zip((rows, columns), steps, target.shape[2:], strict=True)
     ]
     colours, values = _taken(small, target, *taps)
+    colours = as_seen(xp, colours, found.encodes) if small.deep else colours
     curve = curve_at(xp, found, colours.movedim(1, -2).flatten(-2)).unflatten(-1, (len(TAPS), -1)).movedim(-2, 0)
     places = torch.stack([along[:, at] for along, at in zip(small.places, taps, strict=True)]).movedim(2, 1)[
         :, :, :, None
@@ -85,7 +88,7 @@ def fit_models(small: Small, target: Tensor, table: Tensor, rows: slice, budget:
     return fill_tiles(out, tile, _SAMPLE_COST * target[:, 0, 0].nbytes, budget)
 
 
-def paint(models: Tensor, table: Tensor, colours: Tensor, rows: Between, columns: Between) -> Tensor:
+def paint(models: Tensor, table: Tensor, colours: Tensor, rows: Between, columns: Between, deep: bool) -> Tensor:
     """A band of the result, from its (N, colour, row, column) pixels. The fields of each `Between` are (N, pixel).
 
     Their samples count from the first of `models`.
@@ -100,6 +103,7 @@ def paint(models: Tensor, table: Tensor, colours: Tensor, rows: Between, columns
         return before, after, at
 
     colours = colours.movedim(1, 0)[:, :, None].to(models.dtype)
+    colours = as_seen(xp, colours, found.encodes[..., None]) if deep else colours
     curve = curve_at(xp, found, colours.flatten(-2)).unflatten(-1, colours.shape[-2:])
     by_column = across(xp, *around(models.movedim(2, 0), columns, -1))
     values = down(*around(by_column, rows, -2), colours, curve)

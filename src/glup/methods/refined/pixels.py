@@ -6,7 +6,7 @@ import numpy as np
 
 from glup.backends.grid import Axis
 
-from .survey import KNOTS, Survey
+from .survey import Survey
 
 
 class Between(NamedTuple):
@@ -27,10 +27,7 @@ class Between(NamedTuple):
 
 
 def curve_at(xp: Any, survey: Survey, colours: Any) -> Any:
-    place = sum((survey.tone[k] * colours[k] for k in range(len(colours))), survey.tone[-1])
-    place = xp.minimum(xp.maximum(place, 0.0), KNOTS - 1.0)
-    intercept, slope = xp.look_up(survey.curve, place)
-    return intercept + slope * place
+    return xp.follow(survey.curve, sum((survey.tone[k] * colours[k] for k in range(len(colours))), survey.tone[-1]))
 
 
 def across(xp: Any, before: Any, after: Any, at: Between) -> Any:

@@ -10,10 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .light import as_seen, encoded
+
 KNOTS = 32
 SURVEYED = 6000  # Samples, about.
 # An extreme value was clipped to if this many samples have it, though their colours predict a spread of this much.
 CLIPPED_COUNT, CLIPPED_SPREAD = 4, 0.002
+# What is made of the samples at a limit changes evenly between these pairs of shares. A jump would part the channels of
+# a photo, and colour its edges.
+# Of the steps to the limit, the gain explains little where the operator drew lines, and most where it clipped.
+DRAWN, CLIPPED = 0.15, 0.55
+# Of the variance of all tones, those that were drawn over have much, and those that a steep curve clipped have little.
+ANY_TONE, ONE_TONE = 0.25, 0.08
+# Of the samples, a matte has most at its limits. They count as any others do.
+FEW, HALF, MOST = 0.2, 0.5, 0.75
+# The squared mean of a photo's roots, over its mean, is about 0.9 for a display and 0.7 in linear light.
+# At this value it says nothing, and each 12% beyond it doubles the odds.
+EVENNESS = 0.75
 # Differences whose squares exceed these count for less, so that strong edges don't decide alone.
 GAIN_EDGE, CURVE_EDGE = 3e-3, 1e-2
 
@@ -28,6 +41,9 @@ class Survey(NamedTuple):
     span: Any
     floor: Any  # What the operator clipped the channel to, or an infinity.
     ceiling: Any
+    ignored: Any  # (2,): how far the samples at each of those two are left out of the regressions, from 0 to 1.
+    drawn: Any  # (2,): how far they stand for their own value, and not for one beyond.
+    encodes: Any  # 1 if the colours in all that follows are `light.encoded`, and otherwise 0.
     gain: Any  # (colour,): the map of colours that best predicts the channel's detail.
     trend: Any  # (colour + 1,): the map, with its offset, that best predicts the values themselves.
     tone: Any  # (colour + 1,): the map from a colour to its place on the curve, in knots.
@@ -35,7 +51,7 @@ class Survey(NamedTuple):
 
     @staticmethod
     def shapes(colours: int) -> list[tuple[int, ...]]:
-        return [(), (), (), (), (colours,), (colours + 1,), (colours + 1,), (2, KNOTS)]
+        return [(), (), (), (), (2,), (2,), (), (colours,), (colours + 1,), (colours + 1,), (2, KNOTS)]
 
 
 def surveyed_rows(height: int, width: int) -> np.ndarray:
@@ -57,30 +73,41 @@ def surveyed_triples(height: int, width: int) -> np.ndarray:
     return centres + reach * np.arange(-1, 2)[:, None]
 
 
-def survey(xp: Any, colours: Any, values: Any, low: Any, high: Any) -> tuple[Survey, Any]:
+def survey(xp: Any, colours: Any, values: Any, low: Any, high: Any, deep: bool) -> tuple[Survey, Any]:
     """The survey, and the network's features from it.
 
-    `colours` (colour, 3, ..., run) and `values` (3, ..., run) are those of the `surveyed_triples`.
+    `colours` (colour, 3, ..., run) and `values` (3, ..., run) are those of the `surveyed_triples`. A `deep` guide
+    has more than 8 bits, and so may be in linear light.
     """
     span = xp.where(high - low > 1e-30, high - low, 1)
     levels, per_rgb = (values - low) / span, 3 / len(colours)
-    at_end = xp.stack([values == low, values == high])
-    counts = _total(at_end[:, 1])
-    at_end = at_end & ((counts >= CLIPPED_COUNT) & (counts.sum(0) < values.shape[-1] / 2))[:, None]
-    unclipped = ~(at_end[0] | at_end[1]).any(0)
+    detail, encodes = _second_difference(levels), xp.like(span < 0, span)
+    if deep:
+        encodes = xp.like(_suits_encoding(xp, colours, levels), span)
+        colours = as_seen(xp, colours, encodes)
 
-    colour_detail, detail = _second_difference(xp.moveaxis(colours, 1, 0)), _second_difference(levels)
+    at_end = xp.stack([values == low, values == high])
+    at_end = at_end & (_total(at_end[:, 1]) >= CLIPPED_COUNT)[:, None]
+    touches = xp.like(at_end.any(1), span)
+    colour_detail = _second_difference(xp.moveaxis(colours, 1, 0))
     contrast = (colour_detail * colour_detail).sum(0) * per_rgb + detail * detail
-    gain, detail_left, greyness = _regress(xp, colour_detail, detail, unclipped / (contrast + GAIN_EDGE))
-    tones = (gain[:, None] * colours).sum(0)
-    clipped = _variance(xp, tones[1], at_end[:, 1]) > CLIPPED_SPREAD**2
+
+    def fit_gain(trust: Any) -> tuple[Any, ...]:
+        gain, *left = _regress(xp, colour_detail, detail, trust / (contrast + GAIN_EDGE))
+        return gain, (gain[:, None] * colours).sum(0), *left
+
+    tones = fit_gain((1 - touches[0]) * (1 - touches[1]))[1]
+    spread = _variance(xp, tones[1], at_end[:, 1])
+    clipped, (ignored, drawn) = spread > CLIPPED_SPREAD**2, _judge_limits(xp, levels, tones, at_end, spread)
     limits = xp.where(clipped[0], low, -math.inf), xp.where(clipped[1], high, math.inf)
+    trust = (1 - touches[0] * ignored[0]) * (1 - touches[1] * ignored[1])
+    gain, tones, detail_left, greyness = fit_gain(trust)
 
     darkest, brightest = (extreme(tones, (0, -1))[..., None] for extreme in (xp.amin, xp.amax))
     stretch = (KNOTS - 1) / (brightest - darkest + 1e-4)
     margin = 0.5e-4 * stretch  # The same at both ends, so that a negative has the same curve.
     places = ((tones - darkest) * stretch + margin).clip(0, KNOTS - 1)
-    curve = _fit_curve(xp, places, detail - _second_difference(tones), unclipped / (contrast + CURVE_EDGE))
+    curve = _fit_curve(xp, places, detail - _second_difference(tones), trust / (contrast + CURVE_EDGE))
 
     colour_mean, mean = _mean(colours[:, 1]), _mean(levels[1])
     trend, values_left, _ = _regress(xp, colours[:, 1] - colour_mean, levels[1] - mean, 1)
@@ -90,7 +117,41 @@ def survey(xp: Any, colours: Any, values: Any, low: Any, high: Any) -> tuple[Sur
     )
     sizes = [(slopes * slopes).sum(0) / per_rgb for slopes in (gain, trend, gain - trend)]
     features = xp.log2(xp.stack([detail_left, values_left, greyness, *sizes]).clip(0) + 1e-3)
-    return Survey(low, span, *limits, gain, *maps, curve), features
+    return Survey(low, span, *limits, ignored, drawn, encodes, gain, *maps, curve), features
+
+
+def _suits_encoding(xp: Any, colours: Any, levels: Any) -> Any:
+    """Whether encoded colours explain the channel better, given how much the guide looks like linear light."""
+    own, other = (_unexplained(xp, each, levels) for each in (colours, encoded(xp, colours)))
+    light = colours[:, 1].clip(1e-9)
+    evenness = _mean(xp.sqrt(light)).mean(0) ** 2 / _mean(light).mean(0)
+    return other * (evenness / EVENNESS) ** 6 < own
+
+
+def _unexplained(xp: Any, colours: Any, levels: Any) -> Any:
+    """The share that a linear map leaves of the detail, times the share that one leaves of the values."""
+    detail = _second_difference(levels)
+    of_detail = _regress(xp, _second_difference(xp.moveaxis(colours, 1, 0)), detail, 1 / (detail * detail + GAIN_EDGE))
+    of_values = _regress(xp, colours[:, 1] - _mean(colours[:, 1]), levels[1] - _mean(levels[1]), 1)
+    return (of_detail[1] + 1e-3) * (of_values[1] + 1e-3)
+
+
+def _judge_limits(xp: Any, levels: Any, tones: Any, at_end: Any, spread: Any) -> tuple[Any, Any]:
+    """`Survey.ignored` and `drawn`, from the samples at each end of the range, and the steps to those beside them."""
+    steps, expected = levels[0] - levels[1], tones[0] - tones[1]
+    crosses = xp.like(at_end[:, 0] ^ at_end[:, 1], steps)
+    explained = _total(crosses * xp.minimum((expected * xp.sign(steps)).clip(0), abs(steps)))
+    clipped = _ramp((explained + 1e-6) / (_total(crosses * abs(steps)) + 1e-6), DRAWN, CLIPPED)
+    clipped = xp.maximum(
+        clipped, _ramp(spread / (_mean((tones[1] - _mean(tones[1])) ** 2) + 1e-12), ANY_TONE, ONE_TONE)
+    )
+    share = _mean(xp.like(at_end[0, 1] | at_end[1, 1], steps))
+    apart = _ramp(share, MOST, HALF)
+    return clipped * apart + (1 - clipped) * _ramp(share, MOST, FEW), (1 - clipped) * apart
+
+
+def _ramp(values: Any, zero: float, one: float) -> Any:
+    return ((values - zero) / (one - zero)).clip(0, 1)
 
 
 def _total(terms: Any) -> Any:

@@ -133,7 +133,8 @@ class _Renderer:
         # The models are padded with one sample all round.
         models = models[..., first - stretch.cells.start : last + 3 - stretch.cells.start, 1:]
         colours = self._samples.colours(self._task.guide[:, :, rows])
-        return refined.paint(models, table, colours, band._replace(sample=band.sample + (1 - first)), self._columns)
+        band = band._replace(sample=band.sample + (1 - first))
+        return refined.paint(models, table, colours, band, self._columns, self._samples.deep)
 
     def _bounds(self, finite: Tensor) -> tuple[Any, Any]:
         """The least and the greatest value of a blend."""

@@ -22,7 +22,7 @@ class Samples:
 
     def __init__(self, shape: tuple[int, ...], small: Tensor, resizers: Tensor, method: str) -> None:
         self.grid, self.small, self.method = Grid.between(shape, small.shape[2:]), small, method
-        self.channels = small.shape[1]
+        self.channels, self.deep = small.shape[1], small.dtype != torch.uint8
         self.features = self.channels + (2 if method == "refined" else 0)
         axes, spread = (self.grid.rows, self.grid.columns), position_weight(self.channels)
         self.row_cell, self.column_cell = (beside(small, axis.cell) for axis in axes)
@@ -34,9 +34,8 @@ class Samples:
 
     def laid_out(self) -> Small:
         """The small guides as the default method reads them."""
-        return Small(
-            self.grid, self.colours(self.small), self._places, self._by_image([each in SHARP for each in RESIZERS])
-        )
+        sharp = self._by_image([each in SHARP for each in RESIZERS])
+        return Small(self.grid, self.colours(self.small), self._places, sharp, self.deep)
 
     def between(self, axis: Axis) -> Between:
         by_resizer = (Between.of(axis, sample_places(each, axis)) for each in RESIZERS)

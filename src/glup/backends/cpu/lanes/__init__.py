@@ -12,6 +12,7 @@ from .shuffles import Table, iota
 from .tracing import loop, traced, when
 from .values import (
     Value,
+    branches,
     clip,
     concatenate,
     constant,
@@ -22,6 +23,7 @@ from .values import (
     maximum,
     minimum,
     nearest_integer,
+    no_lane,
     rint,
     sqrt,
     total,
@@ -36,6 +38,7 @@ __all__ = [
     "Table",
     "Value",
     "Variable",
+    "branches",
     "clip",
     "concatenate",
     "constant",
@@ -51,6 +54,7 @@ __all__ = [
     "maximum",
     "minimum",
     "nearest_integer",
+    "no_lane",
     "register_count",
     "rint",
     "sqrt",

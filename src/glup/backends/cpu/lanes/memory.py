@@ -1,5 +1,6 @@
 """Loads and stores. Only those of a row's pixels know where the row ends; the rest check nothing."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from . import machine
 from .machine import Machine, lane_count
-from .values import I32, Value, builder, call, clip, concatenate, constant, llvm_type, minimum, vector, zeros
+from .values import I32, Value, branches, builder, call, clip, concatenate, constant, llvm_type, minimum, vector, zeros
 
 Index = Value | int
 
@@ -30,6 +31,7 @@ class Stack:
 
     def __init__(self, values: Sequence[Value], filled: bool = True) -> None:
         self._dtype = values[0].dtype
+        self._alignment: int | None = None
         with builder().goto_entry_block():
             slots = builder().alloca(ir.ArrayType(values[0].node.type, len(values)))
             self.start = builder().bitcast(slots, values[0].node.type.as_pointer())
@@ -42,10 +44,23 @@ class Stack:
         return cls([value] * count, filled=False)
 
     def __getitem__(self, index: Index) -> Value:
-        return Value(builder().load(builder().gep(self.start, [as_index(index).node])), self._dtype)
+        return Value(builder().load(self.at(index).start, align=self._alignment), self._dtype)
 
     def __setitem__(self, index: Index, value: Value) -> None:
-        builder().store(value.node, builder().gep(self.start, [as_index(index).node]))
+        builder().store(value.node, self.at(index).start, align=self._alignment)
+
+    def at(self, index: Index) -> "Stack":
+        """The same memory, from this value on."""
+        other = copy.copy(self)
+        other.start = builder().gep(self.start, [as_index(index).node])
+        return other
+
+    def regrouped(self, lanes: int) -> "Stack":
+        """The same memory, as vectors of this many lanes."""
+        other = copy.copy(self)
+        other._alignment = 1
+        other.start = builder().bitcast(self.start, llvm_type(self._dtype, lanes).as_pointer())
+        return other
 
 
 class Variable:
@@ -84,6 +99,10 @@ class Buffer:
     def shifted(self, offset: Value) -> "Buffer":
         """The same array, starting this many bytes further on."""
         return Buffer(builder().gep(self._bytes, [offset.node]), self.dtype, self.shape, self.strides)
+
+    def unless(self, condition: Value, other: "Buffer") -> "Buffer":
+        """This array, or if the condition holds another that is laid out as it is."""
+        return Buffer(builder().select(condition.node, other._bytes, self._bytes), self.dtype, self.shape, self.strides)
 
     def packed(self) -> "Buffer":
         """The same array, whose last axis is known to be contiguous, so that constant steps along it cost nothing."""
@@ -127,7 +146,7 @@ class Buffer:
         """
         if self.planar:
             return [part.load_pixels(y, x)[0] for part in self.parts(channels)]
-        self._prefetch_pixels(y, x, channels)
+        self.prefetch_pixels(y, x, channels)
         # Only whole registers cross a branch: LLVM takes a vector of any other length apart there.
         values = [Variable(zeros(np.int32 if self.dtype == np.uint8 else self.dtype)) for _ in range(channels)]
 
@@ -149,7 +168,7 @@ class Buffer:
             for part, values in zip(self.parts(len(channels)), channels, strict=True):
                 part.store_pixels(y, x, [values])
             return
-        self._prefetch_pixels(y, x, len(channels))
+        self.prefetch_pixels(y, x, len(channels))
         packed = _pack(channels, self.dtype)
         for whole in self._whole_or_not(x, len(channels)):
             if whole:
@@ -197,12 +216,9 @@ class Buffer:
         if machine.current() is Machine.AVX512 and channels * self.dtype.itemsize <= 4:
             yield False  # Here a mask costs less than the branch.
             return
-        with builder().if_else((x + lane_count() <= self.shape[1]).node, likely=True) as sides:
-            for whole, side in zip((True, False), sides, strict=True):
-                with side:
-                    yield whole
+        yield from branches(x + lane_count() <= self.shape[1])
 
-    def _prefetch_pixels(self, y: Index, x: Value, channels: int) -> None:
+    def prefetch_pixels(self, y: Index, x: Value, channels: int) -> None:
         size = channels * self.dtype.itemsize
         for offset in range(0, lane_count() * size, CACHE_LINE):
             self.at(y, x).shifted(as_index(max(_AHEAD_PIXELS * size, _AHEAD_BYTES) + offset)).prefetch()

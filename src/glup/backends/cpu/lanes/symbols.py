@@ -12,7 +12,7 @@ from .machine import Machine, lane_count, register_count
 from .memory import Buffer, Index, Stack, Variable
 from .shuffles import Table
 from .tracing import loop
-from .values import I32, Value, builder, call, clip, maximum, minimum, sqrt, where, zeros
+from .values import Value, branches, clip, maximum, minimum, no_lane, sqrt, where, zeros
 
 # log₂(1 + x) / x on 0..1, to within 2·10⁻⁵, with the highest power first.
 _LOG2 = (0.04526829, -0.19351652, 0.41524556, -0.70886522, 1.4418799)
@@ -81,19 +81,11 @@ def _look_up(table: Any, place: Value) -> list[Value]:
         return [start.gather(0, index) for start in starts]
     # Neighbouring pixels are mostly alike, so one register of the table usually serves all lanes.
     first, found = clip(index.lane(0) - 3, 0, table.shape[1] - lanes), [Variable(zeros()) for _ in starts]
-    beyond = index - first & -lanes
-    with builder().if_else(_is_zero(beyond).node, likely=True) as (near, far):
-        with near:
-            for variable, start in zip(found, starts, strict=True):
-                variable.value = Table(start.load((0, first)))[index - first]
-        with far:
-            for variable, start in zip(found, starts, strict=True):
-                variable.value = Table(start.load((), table.shape[1]))[index]
+    for near in branches(no_lane(index - first & -lanes)):
+        for variable, start in zip(found, starts, strict=True):
+            entries = start.load((0, first)) if near else start.load((), table.shape[1])
+            variable.value = Table(entries)[index - first if near else index]
     return [variable.value for variable in found]
-
-
-def _is_zero(value: Value) -> Value:
-    return Value(call(f"vector.reduce.or.{value.suffix}", I32, value.node), np.uint32) < 1
 
 
 class _Vectors(Symbols):

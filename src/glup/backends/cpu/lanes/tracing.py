@@ -79,13 +79,20 @@ class traced:
             body(flat)
 
         entry.__name__ = entry.__qualname__ = self._function.__name__
+        # The cache goes by the file that a kernel stands in, to know which edits outdate it.
+        entry.__code__ = entry.__code__.replace(co_filename=self._function.__code__.co_filename)
         variant = f"{self._function.__module__} {fixed} {[*map(_kind, _flatten(arguments))]}"
         return kernel(entry, variant, reorder=False).compile((self.signature(arguments),))
 
 
-def _flatten(arguments: tuple[Any, ...]) -> Iterator[Any]:
+def _flatten(arguments: tuple[Any, ...]) -> list[Any]:
+    flat = []
     for argument in arguments:
-        yield from _flatten(argument) if isinstance(argument, tuple) else (argument,)
+        if isinstance(argument, tuple):
+            flat += _flatten(argument)
+        else:
+            flat.append(argument)
+    return flat
 
 
 def _regroup(like: Any, flat: Iterator[Any]) -> Any:
@@ -103,8 +110,8 @@ def _stand_in(argument: Any) -> Any:
 
 def _kind(argument: Any) -> tuple[Any, int, bool]:
     if isinstance(argument, np.ndarray):
-        return argument.dtype, argument.ndim, is_planar(argument)
-    return (np.float64 if isinstance(argument, float | np.floating) else np.int64), 0, False
+        return argument.dtype, argument.ndim, argument.ndim == 3 and is_planar(argument)
+    return (np.float64 if isinstance(argument, (float, np.floating)) else np.int64), 0, False
 
 
 def _numba_type(dtype: Any, ndim: int) -> Any:

@@ -35,6 +35,14 @@ def builder() -> ir.IRBuilder:
     return _builders[-1]
 
 
+def branches(likely: Value) -> Iterator[bool]:
+    """An `if` and its `else` that run in the kernel. A loop over this is traced once for each."""
+    with builder().if_else(likely.node, likely=True) as sides:
+        for holds, side in zip((True, False), sides, strict=True):
+            with side:
+                yield holds
+
+
 def llvm_type(dtype: DTypeLike, lanes: int = 0) -> ir.Type:
     dtype = np.dtype(dtype)
     if dtype.kind == "f":
@@ -265,6 +273,14 @@ def total(value: Value) -> Value:
     while (half := value.lanes // 2) >= 1:
         value = value.shuffle(range(half)) + value.shuffle(range(half, 2 * half))
     return value.lane(0)
+
+
+def no_lane(value: Value) -> Value:
+    """Whether every lane of integers is 0."""
+    return (
+        Value(call(f"vector.reduce.or.{value.suffix}", llvm_type(value.dtype), value.node), f"u{value.dtype.itemsize}")
+        < 1
+    )
 
 
 def _estimate(name: str, value: Value) -> Value | None:

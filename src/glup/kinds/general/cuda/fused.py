@@ -70,10 +70,12 @@ def _blends(value: Any) -> Any:
 
 
 @cache
-def fused(colours: int, method: str, picks: bool, dtype: np.dtype[Any]) -> Any:
+def fused(colours: int, method: str, picks: bool, dtype: np.dtype[Any], deep: bool = False) -> Any:
+    """A `deep` guide has more than 8 bits."""
     refined = method == "refined"
     features, candidates, terms = (colours + 2, 4, colours + 4) if refined else (colours, len(WINDOW), 1)
-    keep, finish, value_at, corner_terms = _keeper(dtype), _finisher(dtype), pixel_value(colours), 4 * (colours + 4)
+    keep, finish, value_at = _keeper(dtype), _finisher(dtype), pixel_value(colours, deep)
+    corner_terms = 4 * (colours + 4)
 
     @kernel
     def fused(guide: Any, rows: Any, columns: Any, samples: Any, source: Any, learned: Any, out: Any) -> None:

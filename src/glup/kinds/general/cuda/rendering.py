@@ -74,7 +74,7 @@ def render(
     source = target, stand_ins, models, limits, bounds
     arguments = guide, *axes, (features, np.float32(sampled.scale)), source, learned, out
     blocks = math.ceil(width / fused.WIDE), math.ceil(height / fused.TALL)
-    kernel = fused.fused(colours, options.method, picks, out.dtype)
+    kernel = fused.fused(colours, options.method, picks, out.dtype, guide.dtype != np.uint8)
     work.launch(kernel, blocks, (fused.WIDE, fused.TALL), arguments, shared_bytes)
 
 
@@ -132,7 +132,8 @@ def _models(work: Workspace, sampled: Sampled, features: DeviceArray, target: np
     (height, width, channels), colours, small = values.shape, sampled.small.shape[2], sampled.laid_out
     table, models = work.upload(prepared.table), work.empty((channels * (colours + 4), height, width))
     places = work.upload(small.row_places), work.upload(small.column_places[MARGIN:])
-    work.spread(fit_models(colours), (width, height, channels), features, places, planes, table, models)
+    kernel = fit_models(colours, sampled.small.dtype != np.uint8)
+    work.spread(kernel, (width, height, channels), features, places, planes, table, models)
     between = small.rows.sample, small.columns.sample, np.stack(small.rows[1:]), np.stack(small.columns[1:])
     return models, limits, (table, *map(work.upload, between))
 
