@@ -56,16 +56,18 @@ def busy_and_calm(shape: tuple[int, int] = UHD) -> list[np.ndarray]:
     return [photos[-1], photos[0]]
 
 
-def least_times(calls: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def least_times(
+    calls: Mapping[str, Callable[[], object]], rounds: int = 7, clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """Each call's least time in seconds, warm. The calls take turns, so that noise falls on all alike."""
     least = dict.fromkeys(calls, float("inf"))
     for call in calls.values():
         call()
     for _ in range(rounds):
         for name, call in calls.items():
-            start = time.perf_counter()
+            start = clock()
             call()
-            least[name] = min(least[name], time.perf_counter() - start)
+            least[name] = min(least[name], clock() - start)
     return least
 
 

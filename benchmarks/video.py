@@ -1,14 +1,16 @@
-"""Video: the rate of `stream`, a file to a file, memory and flicker. Run `python benchmarks/video.py [PART...]`."""
+"""Video: rates, key frames, files, memory and flicker. Run `python benchmarks/video.py [PART...]`."""
 
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import av
 import cv2
@@ -16,6 +18,8 @@ import numpy as np
 from timing import AS_PUBLISHED, data_folder, guided_filter_peer, large_photos, least_times, print_table
 
 import glup
+from glup.engine.request import Request
+from glup.files.images import read_image
 from glup.jobs.options import Options, VideoOptions
 from glup.jobs.recipes import OperatorRecipe
 from glup.jobs.video.job import VideoJob
@@ -24,6 +28,8 @@ from glup.jobs.video.pipeline import wants_steadying
 Row = tuple[str, str, str, str]
 ROOM = "video/one-by-one-person-detection.mp4"
 NOISE = 3
+# With one thread, the processor's time is as good a clock, and a busy machine doesn't disturb it.
+CLOCK = time.process_time if os.environ.get("GLUP_THREADS") == "1" else time.perf_counter
 # A process inherits its parent's peak memory, so a small one starts the command.
 PEAK_OF = """
 import resource, subprocess, sys
@@ -80,6 +86,138 @@ def rate() -> Iterator[Row]:
     )
 
 
+def panning(count: int, shape: tuple[int, int] = (1080, 1920)) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """A noisy pan over a portrait, and each frame's true matte."""
+    folder, random = max((data_folder() / "masks").glob("p3m*")), np.random.default_rng(0)
+    size, noise = (shape[1] + 3 * count, shape[0] + count), random.normal(0, 2, (*shape, 3)).astype(np.float32)
+    photo, truth = (cv2.resize(read_image(next(folder.glob(name))).pixels, size) for name in ("photo.*", "truth.*"))
+    views = [np.s_[step : step + shape[0], 3 * step : 3 * step + shape[1]] for step in range(count)]
+    frames = [
+        (photo[view] + np.roll(noise, 97 * step, 0)).round().clip(0, 255).astype(np.uint8)
+        for step, view in enumerate(views)
+    ]
+    return frames, [truth[view] for view in views]
+
+
+def masks_for(frames: list[np.ndarray], smalls: list[np.ndarray], **options: Any) -> Iterator[np.ndarray]:
+    return glup.stream(zip(frames, itertools.count()), lambda _, number: smalls[number], kind="mask", **options)
+
+
+def masks() -> Iterator[Row]:
+    frames, truths = panning(32)
+    smalls = [cv2.resize(truth, (256, 256), interpolation=cv2.INTER_AREA) for truth in truths]
+    enlarged = [cv2.resize(small, frames[0].shape[1::-1]) for small in smalls]
+    calls = {
+        "peer": lambda: deque(
+            map(partial(cv2.ximgproc.guidedFilter, radius=16, eps=65.0, scale=1 / 4), frames, enlarged), 0
+        ),
+        "steady": lambda: deque(masks_for(frames, smalls, steady=True), 0),
+        "drawn": lambda: deque(masks_for(frames[:4], smalls), 0),
+    }
+    peer, steady, drawn = (1000 * seconds / len(frames) for seconds in least_times(calls, 2, CLOCK).values())
+    for name, own in ("steady", steady), ("each drawn by itself", drawn * len(frames) / 4):
+        yield (
+            f"1080p masks, {name}",
+            f"{own:.0f} ms, {1000 / own:.0f} frames/s",
+            f"guided filter: {peer:.0f} ms",
+            f"{own / peer:.1f}",
+        )
+
+
+def slow() -> Iterator[Row]:
+    """On every frame, such an operator would take a second for each."""
+    frames, _ = panning(49)
+
+    def operator(small: np.ndarray) -> np.ndarray:
+        time.sleep(1)
+        return tone_curve(small)
+
+    deque(glup.stream(frames[:3], tone_curve, every=8), 0)
+    began = time.perf_counter()
+    deque(glup.stream(frames, operator, every=8), 0)
+    seconds = time.perf_counter() - began
+    yield (
+        "An operator of 1 s, 49 frames of 1080p, `every=8`",
+        f"{seconds:.1f} s",
+        "every frame: 49 s",
+        f"{seconds / 49:.2f}",
+    )
+
+
+def portrait() -> Iterator[Row]:
+    """The whole job, from a file to a file."""
+    source, model = data_folder() / "video/sample.mp4", data_folder() / "models/SINet_Softmax.onnx"
+    video = VideoOptions(codec_options={"preset": "veryfast"})
+    with tempfile.TemporaryDirectory() as folder:
+        output, recipe = Path(folder, "out.mp4"), OperatorRecipe(str(model), matte=True)
+        requests = {f"`--every {every}`": Request.of(background="blur", every=every) for every in (1, 4)}
+        jobs = {
+            name: VideoJob(source, output, {}, Options(each), recipe, video=video) for name, each in requests.items()
+        }
+        plain_job = partial(transcode, source, output, "libx264", {"crf": "18", "preset": "veryfast"})
+        times = least_times({**jobs, "plain": plain_job}, 1, CLOCK)
+    plain = times.pop("plain")
+    for name, seconds in times.items():
+        rates = f"{30 / seconds:.1f} frames/s", f"PyAV: {30 / plain:.0f} frames/s"
+        yield f"SINet to a blurred background, 1080×720, {name}", *rates, f"{seconds / plain:.1f}"
+
+
+def between() -> Iterator[Row]:
+    """The frames between key frames, against each operator's full-size run on them, and against the true masks."""
+    scores = defaultdict(list)
+    for folder in sorted((data_folder() / "clips").iterdir()):
+        frames, truths = (
+            [read_image(path).pixels for path in sorted((folder / part).iterdir())[:9]] for part in ("frames", "truth")
+        )
+        for name in "detail", "unsharp", "dehaze":
+            operator = OperatorRecipe(name).load()
+            function, reference = partial(operator, ratio=4), operator(frames[4], 1)
+            keyed = list(glup.stream(frames, function, ratio=4, every=8, sampling=operator.sampling))[4]
+            [own] = glup.stream(frames[4:5], function, ratio=4, sampling=operator.sampling)
+            scores[f"`{name}`, dB"].append([cv2.PSNR(each, reference) for each in (keyed, own)])
+        truths = [np.uint8(255) * (np.atleast_3d(truth)[..., 0] > 0) for truth in truths]
+        smalls = [cv2.resize(truth, None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA) for truth in truths]
+        results = list(masks_for(frames, smalls, every=8))[4], next(masks_for(frames[4:], smalls[4:]))
+        pairs = [(result > 127, truths[4] > 127) for result in results]
+        scores["masks, IoU in %"].append([100 * (a & b).sum() / (a | b).sum() for a, b in pairs])
+    for name, values in scores.items():
+        (keyed, own), worst = np.mean(values, axis=0), np.min(values, axis=0)[0]
+        yield (
+            f"Midway between key frames, {name}",
+            f"{keyed:.1f}, worst {worst:.1f}",
+            f"every frame: {own:.1f}",
+            f"{keyed - own:+.1f}",
+        )
+
+
+def wavering() -> Iterator[Row]:
+    """The flicker near the edge, as an eye that follows the pan sees it, where small masks are true or waver."""
+    (frames, truths), random = panning(16, (720, 1080)), np.random.default_rng(0)
+    grid = np.float32(np.indices((256, 256))[::-1].transpose(1, 2, 0))
+    near = cv2.morphologyEx(truths[0], cv2.MORPH_GRADIENT, np.ones((21, 21), np.uint8))[16:, 48:] > 10
+    for name, sway in ("true", 0), ("wavering", 0.5):
+        bends = (
+            cv2.resize(np.float32(random.normal(0, sway, (24, 24, 2))), (256, 256), interpolation=cv2.INTER_CUBIC)
+            for _ in frames
+        )
+        smalls = [cv2.resize(truth, (256, 256), interpolation=cv2.INTER_AREA) for truth in truths]
+        smalls = [
+            cv2.remap(small, grid + bend, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            for small, bend in zip(smalls, bends, strict=True)
+        ]
+        flickers = []
+        for results in masks_for(frames, smalls, steady=True), (cv2.resize(small, (1080, 720)) for small in smalls):
+            still = [np.roll(result, (step, 3 * step), (0, 1))[16:, 48:][near] for step, result in enumerate(results)]
+            flickers.append(np.sqrt(np.square(np.diff(np.float32(still[3:]), axis=0)).mean()))
+        ours, resized = flickers
+        yield (
+            f"Flicker, {name} masks in a pan",
+            f"{ours:.1f} levels",
+            f"a resize: {resized:.1f}",
+            f"{ours / resized:.2f}",
+        )
+
+
 def transcode(source: Path, output: Path, codec: str, options: dict[str, str]) -> None:
     """What a user would write with PyAV alone, given the threads that glup asks for."""
     with av.open(str(source)) as reading, av.open(str(output), "w") as writing:
@@ -109,7 +247,9 @@ def files() -> Iterator[Row]:
             source, output = data_folder() / "video" / name, Path(folder, "out.mp4")
             options = {"crf": "18", "preset": preset}
             video = VideoOptions("h264", options)
-            job = VideoJob(source, output, {}, Options(), OperatorRecipe(f"{__file__}:identity"), video=video)
+            job = VideoJob(
+                source, output, {}, Options(Request.of()), OperatorRecipe(f"{__file__}:identity"), video=video
+            )
             calls = {"glup": job, "plain": partial(transcode, source, output, "libx264", options)}
             ours, plain = least_times(calls, 2).values()
         yield f"File to file, {size}, x264 `{preset}`", f"{ours:.2f} s", f"PyAV: {plain:.2f} s", f"{ours / plain:.2f}"
@@ -178,10 +318,12 @@ def through_glup(
         return [np.load(path) for path in sorted(folder.glob("*.npy"))]
 
 
-PARTS = {"rate": rate, "files": files, "memory": memory, "flicker": flicker}
+PARTS = {part.__name__: part for part in (between, slow, masks, portrait, wavering, flicker, rate, files, memory)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():
         sys.exit(f"there is no part {min(unknown)}; choose from {', '.join(PARTS)}")
+    if CLOCK is time.process_time:
+        cv2.setNumThreads(1)
     rows = [list(row) for part in sys.argv[1:] or PARTS for row in PARTS[part]()]
     print_table(["Measure", "glup", "Beside", "Ratio"], rows)

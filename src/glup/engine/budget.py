@@ -90,10 +90,13 @@ def _non_negative_fit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
 class Budget:
     """It may be shared between threads, though runs that overlap then slow one another."""
 
-    def __init__(self, seconds: float, skips_upsampling: bool = True, repair: float = 0, patience: int = 0) -> None:
+    def __init__(
+        self, seconds: float, skips_upsampling: bool = True, repair: float = 0, patience: int = 0, every: int | str = 1
+    ) -> None:
         """With `skips_upsampling`, a run at full size costs glup nothing. `repair` is the share that is run again.
 
         A size that has fitted for a while is kept through up to `patience` runs in a row that it doesn't fit.
+        `every` frames share a run of the operator, and "auto" leaves that to `choose_every`.
         """
         self.seconds, self._skips, self._repair = seconds, skips_upsampling, repair
         self._operator, self._lock = _Cost(), threading.RLock()
@@ -102,8 +105,7 @@ class Budget:
         self._last: dict[int, int] = {}
         self._runs, self._warned = 0, False
         self._patience, self._fits, self._misses = patience, 0, 0
-        self.every = 1
-        """The frames that share one run of the operator."""
+        self._spaces, self._every = isinstance(every, str), 1 if isinstance(every, str) else every
 
     def samples(self, pixels: int, spent: float = 0) -> int:
         """How many the next run on an image of this many pixels should have, when some seconds are already spent."""
@@ -116,7 +118,7 @@ class Budget:
             least = times.min()
             # Where the least that can be done nears the budget or passes it, a little more buys a far better result.
             aim = max(_AIM * seconds, (least + seconds) / 2, 1.1 * least)
-            reach = self._operator.reach(self.every * max(seconds - least, 0.1 * least))
+            reach = self._operator.reach(self._every * max(seconds - least, 0.1 * least))
             fitting = (times <= aim) & (sizes <= reach)
             best = int(sizes[fitting].max() if fitting.any() else sizes[0])
             if self._runs == 1:  # One run can't tell a slow operator from one that is warming up.
@@ -136,9 +138,9 @@ class Budget:
                 own = self._own(usual, pixels)[0]
                 # Where glup's own work fills the budget, wider spacing would save next to nothing.
                 needed = self._operator.at(usual)[0] / max(_AIM * self.seconds - own, own / 4)
-                if not _KEPT[0] * self.every < needed <= _KEPT[1] * self.every:
-                    self.every = min(max(1, math.ceil(needed)), _WIDEST_SPACING)
-            return self.every
+                if not _KEPT[0] * self._every < needed <= _KEPT[1] * self._every:
+                    self._every = min(max(1, math.ceil(needed)), _WIDEST_SPACING)
+            return self._every
 
     def needs_trial(self, spent: float) -> bool:
         """Before the first result, runs on growing images show the operator's cost. Three show a fixed one."""
@@ -175,7 +177,7 @@ class Budget:
                     self._own_scales.append(own / (_OWN[0] * pixels + _OWN[1] * samples))
                 self._repair_rates.append(repair / pixels)
             least, taken = self._times(np.array([min(_LEAST, pixels), samples], float), pixels)
-            known = self._runs > 1 or samples == pixels
+            known = self._runs > 4 if self._spaces else self._runs > 1 or samples == pixels
             if self._warned or not known or least <= _KEPT[1] * self.seconds or taken > 1.3 * least:
                 return []
             self._warned = True
@@ -190,7 +192,7 @@ class Budget:
             own += statistics.median_low(self._repair_rates) * pixels
         elif self._repair:
             own += self._operator.at(np.array([self._repair * pixels]))
-        return self._operator.at(sizes) / self.every + np.where((sizes == pixels) & self._skips, 0, own)
+        return self._operator.at(sizes) / self._every + np.where((sizes == pixels) & self._skips, 0, own)
 
     def _own(self, sizes: np.ndarray, pixels: int) -> np.ndarray:
         return statistics.median_low(self._own_scales) * (_OWN[0] * pixels + _OWN[1] * sizes)

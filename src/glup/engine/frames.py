@@ -56,10 +56,8 @@ class _Clip:
         self._request, self._operator = request, operator
         self._asks = ratio_asker(operator, varies=request.fps is not None)
         self._runner, self._timeline = Runner(request, clip=True), Timeline(request)
-        self._watcher, self._due = Watcher(request.follows_motion), 0
+        self._watcher, self._due = Watcher(request), 0
         self._held = deque[Started]()
-        if self._runner.budget and isinstance(request.every, int | np.integer):
-            self._runner.budget.every = int(request.every)
 
     def results(self, calls: Iterable[tuple[Any, ...]], submit: Submit) -> Iterator[Outcome]:
         waiting, taken = (
@@ -87,9 +85,11 @@ class _Clip:
         if waits:
             extras = tuple(each.copy() if isinstance(each, np.ndarray) or is_pillow(each) else each for each in extras)
         call = Call(self._operator, extras, {}, self._asks(1 + len(extras), {}))
-        started = self._runner.take(*as_guide(image, "a frame"), call)
-        with started.bill.running():
-            moment = self._watcher.moment(started.guide[:])
+        guide, packaging = as_guide(image, "a frame")
+        with (bill := Bill(guide.shape[0] * guide.shape[1])).running():
+            moment = self._watcher.moment(guide)
+        started = self._runner.take(guide, packaging, call, bill, moment.moving)
+        with bill.running():
             if started.sampler and (waits or started.request.moves_samples):
                 moment.guide = started.sampler = fitted(started.request, started.sampler, copies=True)
                 started.guide = started.sampler.rows

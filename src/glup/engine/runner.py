@@ -73,7 +73,9 @@ class Runner:
         self.request, self._clip = request, clip
         seconds = 1 / float(request.fps) if request.fps else request.seconds
         self.budget = (
-            Budget(float(seconds), request.skips_upsampling, request.repair, _PATIENCE * clip) if seconds else None
+            Budget(float(seconds), request.skips_upsampling, request.repair, _PATIENCE * clip, request.every)
+            if seconds
+            else None
         )
         self._steadier, self._steadied_for = Steadier() if request.steadies_guide else None, 0
         self.operator_seconds = 0.0
@@ -83,8 +85,9 @@ class Runner:
 
     def __call__(self, guide: Rows, packaging: Packaging, runs: Runs) -> tuple[Any, list[str]]:
         """The results and any notes. For a guide that isn't in memory, each result is an `Enlarger`, not yet drawn."""
-        started, notes = self.take(guide, packaging, runs), list[str]()
-        request, bill = started.request, started.bill
+        bill, notes = Bill(guide.shape[0] * guide.shape[1]), list[str]()
+        started = self.take(guide, packaging, runs, bill)
+        request = started.request
         if started.sampler is None:
             return self.operate(started), self.settle(bill)
         with bill.running():
@@ -106,9 +109,11 @@ class Runner:
             notes += lines
         return results, notes + self.settle(bill)
 
-    def take(self, guide: Rows, packaging: Packaging, runs: Runs) -> Started:
-        """Sizes, steadies and samples."""
-        started = Started(self.request, guide, packaging, runs, bill := Bill(guide.shape[0] * guide.shape[1]))
+    def take(
+        self, guide: Rows, packaging: Packaging, runs: Runs, bill: Bill, moving: np.ndarray | None = None
+    ) -> Started:
+        """Sizes, steadies what isn't `moving`, and samples."""
+        started = Started(self.request, guide, packaging, runs, bill)
         if self.budget:
             bill.samples, started.targets = self._sized(self.budget, guide, packaging, runs)
             # A trial's targets are for samples on the grid.
@@ -120,7 +125,7 @@ class Runner:
             if self._steadier:
                 if bill.samples != self._steadied_for:  # What it holds is of the old size.
                     self._steadier, self._steadied_for = Steadier(), bill.samples
-                started.guide = self._steadier.steadied(guide[:])
+                started.guide = self._steadier.steadied(guide[:], moving)
             if bill.samples != bill.pixels or not self.request.skips_upsampling:
                 started.sampler = self._sampler(started.request, started.guide, packaging)
         self.ratio = started.sampler.ratio if started.sampler else 1.0

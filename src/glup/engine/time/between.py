@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glup.backends.cpu.planes import gaussian_blur
+from glup.backends.cpu.planes import blur, gaussian_blur
 
 from .moments import Moment
 from .motion import misfit, outside
@@ -38,8 +38,9 @@ class Carrier:
         self._planes = [] if values.are_ids else [values.planes(target) for target in targets]
         if values.follow_colours and not values.are_ids:
             cues = [cues_of(key.colours(window, target.shape[:2])) for key, target in zip(keys, targets, strict=True)]
-            self._stand_in, self._limits = StandIn(list(zip(cues, self._planes, strict=True))), _limits(self._planes)
-            self._planes = [planes - self._stand_in(own) for planes, own in zip(self._planes, cues, strict=True)]
+            pairs = list(zip(cues, self._planes, strict=True))
+            self._stand_in = StandIn(pairs)
+            self._planes = [self._stand_in.rest(*pair) for pair in pairs]
 
     def target(self, moment: Moment, leads: Sequence[Lead], shape: tuple[int, ...]) -> np.ndarray:
         """A key frame counts for less where it doesn't look like this one, as where something was hidden."""
@@ -57,11 +58,15 @@ class Carrier:
         cubic = not self._values.have_units
         each = [moved(planes, flow, shape, cubic) for planes, flow in zip(self._planes, flows, strict=True)]
         mixed = np.einsum("kcyx,kyx->cyx", each, weights)
+        if self._values.are_opacities and len(each) > 1:
+            # Where the two disagree, the likelier one is right, and their mean would show the other as a ghost.
+            dispute = (4 * blur(np.abs(each[0] - each[1]), [1, 2, 1]) - 0.6).clip(0, 1)
+            mixed += dispute * ((0.5 + 2.5 * (mixed - 0.5)).clip(0, 1) - mixed)
         if self._stand_in:
             # Detail that was carried to the wrong place is worse than none.
             lost = (misfits.min(axis=0) / _LOST - 1).clip(0, 1)
             mixed += lost * np.nan_to_num(gaussian_blur(mixed, 4) - mixed)
-            mixed = (mixed + self._stand_in(cues_of(moment.colours(self._window, shape)))).clip(*self._limits)
+            mixed = (mixed + self._stand_in(cues_of(moment.colours(self._window, shape)))).clip(*self._stand_in.limits)
         if not self._values.have_units and not np.isnan(mixed).any():
             return as_target(mixed, self._targets[-1])
         own = likeliest()
@@ -69,10 +74,3 @@ class Carrier:
         for planes in each if self._values.have_units else [mixed]:
             mixed[~self._values.are_mixable(plain, planes)] = np.nan
         return as_target(mixed, own)
-
-
-def _limits(targets: Sequence[np.ndarray]) -> tuple[float, float]:
-    """Targets that keep between black and a usual white are taken to be clipped to them."""
-    low = min(np.fmin.reduce(planes, axis=None) for planes in targets)
-    high = max(np.fmax.reduce(planes, axis=None) for planes in targets)
-    return (0, next((white for white in (1, 255, 65535) if high <= white), np.inf)) if low >= 0 else (-np.inf, np.inf)

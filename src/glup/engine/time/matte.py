@@ -28,7 +28,7 @@ from glup.backends.cpu.threads import run_bands
 from glup.methods.guides import kernel_rows
 from glup.methods.white import full_scale
 
-from .patches import MARGIN, search
+from .patches import MARGIN, improve
 from .warping import STILL, chained, each_plane, interpolator, moved, rescaled, resized
 
 # The matte is drawn at least this often, and whenever this share of its edge can't be followed.
@@ -81,10 +81,11 @@ class CarriedMatte:
         self._age += 1
         subject = resized(small[None], anchor.cells.shape[1:])[0]
         self._flow, fits = _followed(grey, anchor, chained(resized(flow, subject.shape), self._flow), self._flow)
-        strays = blur(np.abs(blur(moved(anchor.small[None], self._flow)[0] - small, _NEAR)), _NEAR)
-        trust = fits * resized((2 - strays[None] / _SAME).clip(0, 1), subject.shape)[0]
-        edge = subject * (1 - subject) + np.abs(blur(subject, _NEAR) - subject)
-        edge *= edge > 0.1
+        carried = moved(anchor.small[None], self._flow)
+        strays = resized(blur(np.abs(blur(carried - small, _NEAR)), _NEAR), subject.shape)[0]
+        # A change also takes the trust from the cells around it, which hold the matte's fringe.
+        trust = fits * (1 - 3 * blur((strays / _SAME - 1).clip(0, 1), _NEAR)).clip(0, 1)
+        edge = np.maximum(_edge(subject), _edge(resized(carried, subject.shape)[0]))
         lost = (edge * (1 - trust)).sum() / (edge.sum() + 1e-6)
         redraws = self._age >= OLDEST or lost > MOST_LOST
         kept = (1 - RENEWAL) * max(0, 1 - lost / _ALL_LOST) if redraws else 1
@@ -113,6 +114,11 @@ class CarriedMatte:
         return matte
 
 
+def _edge(opacity: np.ndarray) -> np.ndarray:
+    edge = opacity * (1 - opacity) + np.abs(blur(opacity, _NEAR) - opacity)
+    return edge * (edge > 0.1)
+
+
 def _followed(grey: np.ndarray, anchor: _Anchor, guess: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The flow to the anchor, made exact along the subject's edges, and from 0 to 1 how well each cell fits.
 
@@ -127,7 +133,7 @@ def _followed(grey: np.ndarray, anchor: _Anchor, guess: np.ndarray, last: np.nda
     def searched(flow: np.ndarray, among: np.ndarray, *directions: int) -> np.ndarray:
         found = np.concatenate([flow * sides, np.zeros_like(flow)])
         for direction in directions:
-            search(
+            improve(
                 grey, anchor.grey, anchor.matte, among.view(np.uint8), found, direction, side=2 * _CELL, weighted=True
             )
         return found

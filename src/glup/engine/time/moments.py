@@ -10,9 +10,13 @@ import numpy as np
 from glup.backends.cpu.shrink import average
 from glup.backends.grid import Grid
 
+from ..request import Request
 from ..sampler import Sampler
-from .motion import View, colours_of, flow_between, is_cut
+from .motion import View, colours_of, flow_between, is_cut, moving
 from .warping import Window, resized
+
+# Motion is found in a copy of the frame with at most this many pixels. Its faults add up on the way to a key frame.
+_KEY_PIXELS, _STEADYING_PIXELS = 480 * 270, 320 * 180
 
 
 @dataclass
@@ -24,6 +28,8 @@ class Moment:
     view: View | None = None
     back: np.ndarray | None = None
     """The flow to the frame before. The first frame of a shot has none."""
+    moving: np.ndarray | None = None
+    """Where it has moved since then, if its noise is to be steadied."""
     targets: Any = None
     """A key frame's: an image, or a tuple, list or dict that holds some."""
 
@@ -45,10 +51,11 @@ class Moment:
 
 
 class Watcher:
-    """Makes each frame a moment. With `follows`, it finds the motion and the cuts. A change of size is a cut too."""
+    """Makes each frame a moment. If the request follows motion, it finds that and the cuts, such as a new size."""
 
-    def __init__(self, follows: bool) -> None:
-        self._follows, self._number = follows, -1
+    def __init__(self, request: Request) -> None:
+        self._follows, self._steadies, self._number = request.follows_motion, request.steadies_guide, -1
+        self._pixels = _STEADYING_PIXELS if request.every == 1 else _KEY_PIXELS
         self._view: View | None = None
         self._form: object = None
 
@@ -57,11 +64,12 @@ class Watcher:
         if not self._follows:
             return Moment(frame, self._number)
         before, back = self._view if self._form == (frame.shape, frame.dtype) else None, None
-        view = View(frame, before.scale if before else None)
+        view = View(frame, self._pixels, before.scale if before else None)
         if before and is_cut(view, before, back := flow_between(view, before)):
-            view, back = View(frame), None
+            view, back = View(frame, self._pixels), None
         self._view, self._form = view, (frame.shape, frame.dtype)
-        return Moment(frame, self._number, view, back)
+        moves = moving(view, before, back) if before and back is not None and self._steadies else None
+        return Moment(frame, self._number, view, back, moves)
 
 
 def spans(

@@ -10,11 +10,11 @@ from glup.backends.cpu.shrink import average
 from glup.backends.grid import Grid
 from glup.methods.guides import BRIGHTEST, colour_scale
 
-from .patches import MARGIN, NOISE, padded, search, vote
+from .patches import MARGIN, NOISE, improve, padded, vote
 from .warping import Window, destinations, each_plane, moved, resized
 
-# Motion is found in a copy of the frame with at most this many pixels, and cuts in one with at most that many.
-PIXELS, _CUT_PIXELS = 480 * 270, 160 * 90
+# Cuts are found in a copy of the frame with at most this many pixels.
+_CUT_PIXELS = 160 * 90
 _COARSEST_SIDE = 12
 _AROUND = 1, 3, 5, 6, 5, 3, 1
 # The share of a frame that must be new for it to begin a shot.
@@ -26,9 +26,9 @@ _SPREAD = 0.15
 class View:
     """A frame as motion sees it: small (C, h, w) `colours` in about 0..1."""
 
-    def __init__(self, guide: np.ndarray, scale: float | None = None) -> None:
+    def __init__(self, guide: np.ndarray, pixels: int, scale: float | None = None) -> None:
         """`scale` takes the guide's values to colours. Frames that are compared need the same."""
-        small = average(guide, Grid.within(guide.shape, PIXELS))
+        small = average(guide, Grid.within(guide.shape, pixels))
         own = colour_scale(small)  # It refuses NaN.
         self.scale, self.shape = scale or own, small.shape[:2]
         self.colours = colours_of(small, self.scale)
@@ -67,7 +67,7 @@ def flow_between(now: View, then: View) -> np.ndarray:
         rows, columns = (np.arange(-(-(side - 2 * MARGIN) // 4)) for side in own.shape)
         found = 2 * found.take(rows // 2, axis=1, mode="clip").take(columns // 2, axis=2, mode="clip")
         for direction in 1, -1:
-            search(own, other, other, np.ones(found.shape[1:], np.uint8), found, direction, side=8, weighted=False)
+            improve(own, other, other, np.ones(found.shape[1:], np.uint8), found, direction, side=8, weighted=False)
     sums = np.zeros((3, *now.framed.shape[1:]), np.float32)
     vote(now.framed, then.framed, found, sums, colours=len(now.colours))
     sums = sums[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
@@ -77,6 +77,11 @@ def flow_between(now: View, then: View) -> np.ndarray:
 def misfit(now: View, then: View, flow: np.ndarray) -> np.ndarray:
     """For each place, the mean squared difference of the two frames' colours around it."""
     return blur(_energy(moved(then.colours, flow) - now.colours), _AROUND)
+
+
+def moving(now: View, then: View, flow: np.ndarray) -> np.ndarray:
+    """Where the flow explains a change far better than noise would let it."""
+    return blur(_energy(then.colours - now.colours), _AROUND) > 4 * misfit(now, then, flow) + NOISE / 30
 
 
 def outside(flow: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ RENEWAL = 1 / 8
 MOTION = 4
 DRIFT = 0.75
 HOLD = 1.2  # The same for a sample of the small copy.
-# The most noise that is believed, in 8-bit levels. When the whole picture moves, it seems to have more.
+# The most noise that is believed, in 8-bit levels. Motion that goes unnoticed makes it seem more.
 MOST_NOISE = 6
 NOISE_SAMPLES = 20_000
 
@@ -34,8 +34,11 @@ class Steadier:
         self._held: np.ndarray | None = None
         self._level = self._deviation = 1.0
 
-    def steadied(self, guide: np.ndarray) -> np.ndarray:
-        """The next (H, W, C) frame without its noise. The array is valid until the next call."""
+    def steadied(self, guide: np.ndarray, moving: np.ndarray | None = None) -> np.ndarray:
+        """The next (H, W, C) frame without its noise. The array is valid until the next call.
+
+        `moving` is a plane of bools, of any size. What it marks is taken as it comes, however slightly it has changed.
+        """
         frame = np.ascontiguousarray(guide, np.float32 if guide.dtype.kind == "f" else None)
         step = max(1, round((frame.size / NOISE_SAMPLES) ** 0.5))
         samples = np.nan_to_num(frame[::step, ::step], posinf=0, neginf=0)
@@ -45,11 +48,14 @@ class Steadier:
             self._kind, self._held = (guide.shape, guide.dtype), None
             self._mean, self._last = frame.astype(np.float32), frame.copy()
             return guide
-        self._deviation = self._noise(np.abs(self._samples - before))
+        moving = np.zeros((1, 1), bool) if moving is None else moving
+        down, across = (np.arange(side) * own // side for side, own in zip(frame.shape, moving.shape, strict=False))
+        moving = moving.take(across, axis=1)
+        self._deviation = self._noise(np.abs(self._samples - before)[~moving[down[::step], ::step]])
         renew, noise = _renewer(frame.shape[2]), np.float32(self._deviation)
         rounding = np.float32(0 if frame.dtype.kind == "f" else 0.5)
         rows = [array.reshape(len(frame), -1) for array in (frame, self._mean, self._last)]
-        run_bands(lambda start, stop: renew(*rows, noise, rounding, start, stop), len(frame))
+        run_bands(lambda start, stop: renew(*rows, moving, down, noise, rounding, start, stop), len(frame))
         return self._last.astype(guide.dtype, copy=False)
 
     def held(self, small: np.ndarray, *, sharp: bool = False) -> np.ndarray:
@@ -64,6 +70,8 @@ class Steadier:
         return small
 
     def _noise(self, changes: np.ndarray) -> float:
+        if not changes.size:
+            return self._level
         # The median says which changes are noise, but is too coarse a measure of it where they are whole numbers.
         changes = changes[changes <= 4 * (np.median(changes) + self._level / 2)]
         return np.clip(np.sqrt(np.mean(changes**2) / 2), self._level, MOST_NOISE * self._level)
@@ -75,6 +83,8 @@ def _renewer(channels: int) -> Any:
         frame: np.ndarray,
         mean: np.ndarray,
         last: np.ndarray,
+        moving: np.ndarray,
+        moving_rows: np.ndarray,
         noise: np.float32,
         rounding: np.float32,
         start: int,
@@ -82,9 +92,9 @@ def _renewer(channels: int) -> Any:
     ) -> None:
         moved, drift = np.float32(channels * (MOTION * noise) ** 2), np.float32(DRIFT * noise)
         for y in range(start, stop):
-            row, means, shown = frame[y], mean[y], last[y]
+            row, means, shown, moves = frame[y], mean[y], last[y], moving[moving_rows[y]]
             for x in range(len(row) // channels):
-                motion = np.float32(0)
+                motion = np.float32(moves[x])
                 for c in range(channels):
                     change = np.float32(row[channels * x + c]) - means[channels * x + c]
                     motion += change * change / moved

@@ -140,7 +140,7 @@ def _in_order(count: Value, direction: Value) -> Iterator[Value]:
 
 
 @traced
-def search(
+def improve(
     now: Buffer,
     then: Buffer,
     weights: Buffer,

@@ -5,40 +5,48 @@ part needs no motion, and holds for things that no key frame shows. Only the res
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from glup.backends.cpu.lanes import Buffer, Value, dot, iota, lane_count, loop, traced
-from glup.backends.cpu.planes import blur, enlarge, gaussian_blur, plane_of
+from glup.backends.cpu.lanes import Buffer, Value, dot, iota, lane_count, loop, sqrt, traced
+from glup.backends.cpu.planes import enlarge, gaussian_blur, plane_of
 from glup.backends.cpu.threads import run_bands
+
+from .warping import resized
 
 _FITTED_SAMPLES = 4000  # Of each key frame.
 _RIDGE = 1e-6
-# The standard deviations of the surroundings, as shares of the frame's mean side. Each is over twice the one before.
+# The standard deviations of the surroundings, as shares of the frame's mean side.
 _SURROUNDINGS = 0.01, 0.025, 0.0625, 0.156
+_WIDEST_BLUR = 5  # In pixels. For a wider one, the planes are halved.
 _BAND_PIXELS = 1 << 16
 
 
 def cues_of(colours: np.ndarray) -> np.ndarray:
-    """The planes that a stand-in reads: a small frame's colours, and the brightness around each pixel, about 0."""
-    colours = colours.clip(0, 1)
-    grey, around = colours.mean(axis=0)[None], []
+    """The planes that a stand-in reads: a small frame's colours, and their means over ever wider surroundings."""
+    planes = colours.clip(0, 1)
+    cues = [planes]
     for share in _SURROUNDINGS:
-        while (sigma := share * math.sqrt(grey.size)) > 5:
-            grey = blur(grey, [1, 2, 1])[:, ::2, ::2]
-        around.append(enlarge(np.sqrt(gaussian_blur(grey, sigma).clip(0)), colours.shape[1:]))
-    return np.concatenate([colours, *around]) - np.float32(0.5)
+        while share * math.sqrt(planes[0].size) > _WIDEST_BLUR:
+            planes = resized(planes, [-(-side // 2) for side in planes.shape[1:]])
+        blurred = gaussian_blur(planes, max(0.3, share * math.sqrt(planes[0].size)))
+        cues.append(blurred if planes is cues[0] else enlarge(blurred, colours.shape[1:]))
+    return np.concatenate(cues)
 
 
-def _terms(cues: Sequence[Any], down: Any, across: Any) -> list[Any]:
-    """A cubic in the colours, and a colour map that changes with the place and the surroundings."""
-    colours, around = [0 * down + 1, *cues[: -len(_SURROUNDINGS)]], cues[-len(_SURROUNDINGS) :]
-    setting = down, across, down * down, down * across, across * across, *around
+def _terms(cues: Sequence[Any], down: Any, across: Any, sqrt: Callable[[Any], Any]) -> list[Any]:
+    """A cubic in the colours; a colour map that changes with the place and the light around it; and some blurs."""
+    count = len(cues) // (1 + len(_SURROUNDINGS))
+    colours = [0 * down + 1, *(cue - 0.5 for cue in cues[:count])]
+    lights = [sqrt(abs(sum(cues[first : first + count])) / count) - 0.5 for first in range(count, len(cues), count)]
+    places = down, across, down * down, down * across, across * across
     cubic = [a * b * c for a, b, c in combinations_with_replacement(colours, 3)]
-    return cubic + [colour * each for colour in colours for each in setting]
+    maps = [colour * each for colour in colours for each in (*places, *lights)]
+    filters = [mean - cues[number % count] for number, mean in enumerate(cues[count:])]
+    return cubic + maps + filters + [each * place for each in filters[:count] for place in places]
 
 
 class StandIn:
@@ -46,6 +54,10 @@ class StandIn:
         """From each key frame's cues and its target's planes, in which NaN is a hole."""
         terms, values = (np.concatenate(each, axis=1) for each in zip(*map(_sampled, pairs), strict=True))
         known = np.isfinite(values).all(axis=0)
+        self.limits = low, high = _limits([planes for _, planes in pairs])
+        inside = known & ((low < values) & (values < high)).all(axis=0)
+        # What was clipped would bend the fit. But if most values lie at the limits, those are what there is to learn.
+        known = inside if inside.sum() > known.sum() / 2 else known
         terms, values = terms[:, known], values[:, known]
         products = terms @ terms.T + _RIDGE * (known.sum() + 1) * np.eye(len(terms))
         middle = np.median(values, axis=1, keepdims=True) if known.any() else 0  # So that a constant stays exact.
@@ -54,14 +66,26 @@ class StandIn:
         self._factors = factors.astype(np.float32, order="C")
 
     def __call__(self, cues: np.ndarray) -> np.ndarray:
-        """The target's planes for a frame with these cues."""
+        """The target's planes for a frame with these cues, before they are clipped to the `limits`."""
         out = np.empty((len(self._factors), *cues.shape[1:]), np.float32)
 
         def band(start: int, stop: int) -> None:
-            _apply(cues[None], self._factors, out[None], start, stop, count=len(cues))
+            _predict(cues[None], self._factors, out[None], start, stop, count=len(cues))
 
         run_bands(band, cues.shape[1], shortest=_BAND_PIXELS / cues.shape[2])
         return out
+
+    def rest(self, cues: np.ndarray, planes: np.ndarray) -> np.ndarray:
+        """What it misses of a key frame's target. Where that is clipped, it may be right to overshoot."""
+        rest, (low, high) = planes - self(cues), self.limits
+        return np.where(((planes <= low) & (rest > 0)) | ((planes >= high) & (rest < 0)), 0, rest)
+
+
+def _limits(targets: Sequence[np.ndarray]) -> tuple[float, float]:
+    """Targets that keep between black and a usual white are taken to be clipped to them."""
+    low = min(np.fmin.reduce(planes, axis=None) for planes in targets)
+    high = max(np.fmax.reduce(planes, axis=None) for planes in targets)
+    return (0, next((white for white in (1, 255, 65535) if high <= white), np.inf)) if low >= 0 else (-np.inf, np.inf)
 
 
 def _sampled(pair: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -70,16 +94,16 @@ def _sampled(pair: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarra
     places = np.arange(size) if size < _FITTED_SAMPLES else (np.arange(_FITTED_SAMPLES) * 0.618034 % 1 * size)
     rows, columns = np.divmod(places.astype(np.int64), width)
     cues, values = (planes[:, rows, columns].astype(np.float64) for planes in pair)
-    return np.array(_terms(list(cues), (rows + 0.5) / height - 0.5, (columns + 0.5) / width - 0.5)), values
+    return np.array(_terms(list(cues), (rows + 0.5) / height - 0.5, (columns + 0.5) / width - 0.5, np.sqrt)), values
 
 
 @traced
-def _apply(cues: Buffer, factors: Buffer, out: Buffer, start: Value, stop: Value, *, count: int) -> None:
+def _predict(cues: Buffer, factors: Buffer, out: Buffer, start: Value, stop: Value, *, count: int) -> None:
     for y in loop(start, stop):
         for x in loop(0, out.shape[3], lane_count()):
             places = zip((0 * iota() + y, iota() + x), out.shape[2:], strict=True)
             down, across = ((at.astype(np.float32) + 0.5) / side.astype(np.float32) - 0.5 for at, side in places)
-            terms = _terms([plane_of(cues, number).load_pixels(y, x)[0] for number in range(count)], down, across)
+            terms = _terms([plane_of(cues, number).load_pixels(y, x)[0] for number in range(count)], down, across, sqrt)
             for channel in loop(0, out.shape[1]):
                 value = dot(terms, [factors.packed()[channel, number] for number in range(len(terms))])
                 plane_of(out, channel).store_pixels(y, x, [value])

@@ -133,7 +133,8 @@ class Timeline:
                 )
             else:
                 if steadies and not values.are_ids:
-                    target = self._means[number].steadied(values, target, own)
+                    colours = moment.colours(window, target.shape[:2]) if values.follow_colours else None
+                    target = self._means[number].steadied(values, target, own, colours)
                 if moment.view and request.is_plain and target.shape[:2] == moment.guide.shape[:2]:
                     pixels = target.copy()
                 else:

@@ -13,6 +13,7 @@ _ONE_SURFACE = 0.25
 
 class Values(NamedTuple):
     are_ids: bool = False
+    are_opacities: bool = False
     have_units: bool = False
     follow_colours: bool = False
     """Whether they may hold the guide's own detail, as a filtered picture does."""
@@ -24,7 +25,8 @@ class Values(NamedTuple):
         if hole is None and kind.has_units and target.dtype.kind != "f":
             hole = 0
         are_ids = are_ids or target.dtype == bool
-        return cls(are_ids, kind.has_units, kind.uses_samples, float(hole) if isinstance(hole, Real) else None)
+        number = float(hole) if isinstance(hole, Real) else None
+        return cls(are_ids, kind.is_opacity, kind.has_units, kind.uses_samples, number)
 
     def planes(self, target: np.ndarray) -> np.ndarray:
         """An (h, w, C) target as float planes, with NaN for its holes and infinities."""

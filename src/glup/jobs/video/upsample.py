@@ -96,12 +96,12 @@ class _Pipeline:
         return None
 
     def _moments(self, pairs: Iterator[tuple[Frame, Picture | None]], frames: deque[Frame]) -> Iterator[Moment]:
-        watcher, steadier = Watcher(self._request.follows_motion), Steadier()
+        watcher, steadier = Watcher(self._request), Steadier()
         for frame, picture in pairs:
             frames.append(frame)
-            moment = watcher.moment(
-                steadier.steadied(frame.pixels).copy() if self._request.steadies_guide else frame.pixels
-            )
+            moment = watcher.moment(frame.pixels)
+            if self._request.steadies_guide:
+                moment.guide = steadier.steadied(frame.pixels, moment.moving).copy()
             moment.targets = None if picture is None else self._target(frame, picture)
             yield moment
 

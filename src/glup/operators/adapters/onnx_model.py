@@ -124,6 +124,7 @@ def onnx_operator(
         network=True,
         advise=advise,
         remembering=model.remembering if inputs.states else None,
+        stateful=bool(inputs.states),
     ).configured(defaults)
 
 
