@@ -9,7 +9,7 @@ from glup.engine.framing import Framing
 from glup.engine.regions import Regions
 from glup.engine.request import Request
 from glup.errors import warn
-from glup.kinds.general.bounds import Clip
+from glup.kinds.general.bounds import Clipping
 
 
 def upsample(
@@ -31,7 +31,7 @@ def upsample(
     small_guide: ImageLike | None = None,
     method: str = "refined",
     labels: bool = False,
-    clip: Clip = None,
+    clip: Clipping = None,
     out: np.ndarray | None = None,
     device: str = "cpu",
 ) -> ImageLike:

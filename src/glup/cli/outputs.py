@@ -69,7 +69,7 @@ class Outputs:
 
     def run_many(self, jobs: Sequence[Job], failures: Mapping[Path, str]) -> None:
         """`failures` are the inputs for which no job could be made."""
-        runner = on_cluster(self.scheduler, say) if self.scheduler else on_threads(self.threads)
+        dispatch = on_cluster(self.scheduler, say) if self.scheduler else on_threads(self.threads)
         said, concerns = set[str](), dict[Path, str]()
         with progress_bar(str(self.path)) as advance:
 
@@ -82,7 +82,7 @@ class Outputs:
                     say(f"[{done}/{total}] {f'failed on {job.source}' if outcome.failure else f'wrote {job.output}'}")
 
             advance(0, len(jobs))
-            summary = run_batch([job.reviewed() for job in jobs], self.path, runner, report, self.force)
+            summary = run_batch([job.reviewed() for job in jobs], self.path, dispatch, report, self.force)
         failures = {**failures, **summary.failures}
         say(f"{summary.written} written, {summary.up_to_date} up to date, {len(failures)} failed")
         for output, concern in sorted(concerns.items()):

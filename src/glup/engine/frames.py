@@ -22,12 +22,12 @@ from .time.timeline import Timeline
 _SLOW = 0.25
 
 Submit = Callable[..., Future[Any]]
-Outcome = tuple[Any, list[str]]
+FrameResult = tuple[Any, list[str]]
 
 
 def results_for(
     request: Request, frames: Iterator[Any], operator: Callable[..., Any]
-) -> Generator[Outcome, None, None]:
+) -> Generator[FrameResult, None, None]:
     """Each frame's results and notes. A frame is an image, or a tuple of one and further arguments."""
     calls = (frame if isinstance(frame, tuple) else (frame,) for frame in frames)
     clip = _Clip(request, operator)
@@ -59,9 +59,9 @@ class _Clip:
         self._watcher, self._due = Watcher(request), 0
         self._held = deque[Started]()
 
-    def results(self, calls: Iterable[tuple[Any, ...]], submit: Submit) -> Iterator[Outcome]:
+    def results(self, calls: Iterable[tuple[Any, ...]], submit: Submit) -> Iterator[FrameResult]:
         waiting, taken = (
-            deque[tuple[Bill, Future[Outcome]]](),
+            deque[tuple[Bill, Future[FrameResult]]](),
             spans((self._taken(*call) for call in calls), self._is_key),
         )
         while True:
@@ -101,7 +101,7 @@ class _Clip:
             return moment.back is None or moment.number % int(self._request.every) == 0
         return moment.back is None or moment.number >= self._due
 
-    def _begun(self, span: list[Moment], submit: Submit) -> list[tuple[Bill, Future[Outcome]]]:
+    def _begun(self, span: list[Moment], submit: Submit) -> list[tuple[Bill, Future[FrameResult]]]:
         """Runs the operator on a span's last frame, and hands the frames over to be enlarged."""
         held, runner = [self._held.popleft() for _ in span], self._runner
         key, started = span[-1], held[-1]
@@ -116,7 +116,7 @@ class _Clip:
             results = self._timeline.results(span)
             return [(each.bill, submit(next, results)) for each in held]
 
-    def _finished(self, bill: Bill, future: Future[Outcome]) -> Outcome:
+    def _finished(self, bill: Bill, future: Future[FrameResult]) -> FrameResult:
         with bill.running():
             results, notes = future.result()
         return results, notes + self._runner.settle(bill)

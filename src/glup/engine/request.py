@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from glup.errors import InputError, InputTypeError
 from glup.kinds.box import Box
-from glup.kinds.general.bounds import Clip, clip_pair
+from glup.kinds.general.bounds import Clipping, clip_pair
 from glup.kinds.table import GENERAL, KINDS, MASK, Kind
 
 from .arrays import ImageLike, is_on_gpu
@@ -34,7 +34,7 @@ class TargetKeywords(TypedDict, total=False):
     dtype: DTypeLike | None
     holes: float | str | None
     labels: bool
-    clip: Clip
+    clip: Clipping
     edges: str
     logits: bool
     tidy: bool
@@ -67,7 +67,7 @@ class Request(FitOptions):
     dtype: np.dtype[Any] | None = None
     holes: float | str | None = None
     labels: bool = False
-    clip: Clip = None
+    clip: Clipping = None
     edges: str = "auto"
     logits: bool = False
     tidy: bool = False

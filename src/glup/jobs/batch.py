@@ -31,11 +31,15 @@ class Summary:
     failures: dict[Path, str] = field(default_factory=dict)
 
 
-Runner = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome]]]
+Dispatcher = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome]]]
 
 
 def run_batch(
-    jobs: Sequence[Job], folder: Path, runner: Runner, report: Callable[[Job, Outcome, int, int], None], force: bool
+    jobs: Sequence[Job],
+    folder: Path,
+    dispatch: Dispatcher,
+    report: Callable[[Job, Outcome, int, int], None],
+    force: bool,
 ) -> Summary:
     """Calls `report(job, outcome, done, total)` as each job ends."""
     summary, journal = Summary(), Journal(folder)
@@ -54,7 +58,7 @@ def run_batch(
             summary.up_to_date += 1
         else:
             due.append(job)
-    for done, (job, outcome) in enumerate(runner(due) if due else (), start=1):
+    for done, (job, outcome) in enumerate(dispatch(due) if due else (), start=1):
         if outcome.failure:
             summary.failures[job.source] = outcome.failure
         else:
@@ -65,10 +69,10 @@ def run_batch(
     return summary
 
 
-def on_threads(count: int) -> Runner:
+def on_threads(count: int) -> Dispatcher:
     """While one job computes, the others decode and encode."""
 
-    def runner(jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def dispatch(jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
         stopping = Event()
 
         def stop_if_asked(done: float, total: float) -> None:
@@ -90,7 +94,7 @@ def on_threads(count: int) -> Runner:
             stopping.set()
             pool.shutdown(cancel_futures=True)
 
-    return runner
+    return dispatch
 
 
 def attempt(job: Job, advance: Advance = no_progress) -> Outcome:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from glup.errors import GlupError, require
-from glup.jobs.batch import Outcome, Runner, attempt, explain
+from glup.jobs.batch import Dispatcher, Outcome, attempt, explain
 from glup.jobs.job import Job
 
 _CONNECT_SECONDS = 10
 _FATAL = Outcome(failure="every worker that took it died; it may need more memory than they have")
 
 
-def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
+def on_cluster(address: str, say: Callable[[str], None]) -> Dispatcher:
     """Dask gives a dead worker's jobs to another. A job may so run twice, which atomic writing makes harmless."""
     distributed = require("distributed", "cluster", "--scheduler")
     # What matters of its log reaches the user as errors of ours.
@@ -21,7 +21,7 @@ def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", module="distributed")
 
-    def runner(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def dispatch(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -56,4 +56,4 @@ def on_cluster(address: str, say: Callable[[str], None]) -> Runner:
                 outcome = Outcome(failure=f"a worker couldn't start it ({explain(error)}); is glup installed there?")
             yield by_key[future.key], outcome
 
-    return runner
+    return dispatch

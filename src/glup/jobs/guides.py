@@ -17,7 +17,7 @@ from glup.files.images import ImageFile, Picture
 from glup.files.metadata import Metadata
 from glup.files.raster import Spans
 from glup.jobs.job import Advance, no_progress
-from glup.jobs.strips import Scanner, Strips, ahead, spans_of
+from glup.jobs.strips import Pass, Scanner, ahead, spans_of
 from glup.kinds.box import Box
 from glup.methods.white import full_scale
 
@@ -70,7 +70,7 @@ class GuideFile(ImageFile):
             return Guide.of(self.read())
         height, done = self.shape[0], 0
 
-        def start() -> Strips:
+        def start() -> Pass:
             for strip in ahead(self.strips(spans_of(self.shape))):
                 yield [strip.pixels] if strip.alpha is None else [strip.pixels, strip.alpha]
 

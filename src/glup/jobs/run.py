@@ -19,7 +19,7 @@ from glup.jobs.guides import Guide, GuideFile
 from glup.jobs.job import Advance, OperatorJob, no_progress
 from glup.jobs.recipes import OperatorRecipe
 from glup.jobs.results import map_picture, moves_channels, page_warnings, result_picture, write_result
-from glup.jobs.strips import Scanner, Strips, ahead, spans_of
+from glup.jobs.strips import Pass, Scanner, ahead, spans_of
 from glup.operators import Operator, SideImage
 from glup.operators.pixels import flattened
 
@@ -91,7 +91,7 @@ def _streamed(side: SideImage, file: ImageFile, guide: Guide) -> Rows:
     """What was drawn is interpreted a strip at a time."""
     spans = spans_of(file.shape)
 
-    def start() -> Strips:
+    def start() -> Pass:
         for (top, bottom), strip in zip(spans, ahead(file.strips(spans)), strict=True):
             as_it_is = side.read is SideImage.read
             yield [strip.stacked() if as_it_is else side.read(strip.stacked(), flattened(guide.colours[top:bottom]))]

@@ -13,11 +13,10 @@ STRIP_PIXELS = 4_000_000
 _KEPT_ROWS = 256
 
 Item = TypeVar("Item")
-Spans = Sequence[tuple[int, int]]
-Strips = Generator[Sequence[np.ndarray], None, None]
+Pass = Generator[Sequence[np.ndarray], None, None]
 
 
-def spans_of(shape: Sequence[int], pixels: float = STRIP_PIXELS) -> Spans:
+def spans_of(shape: Sequence[int], pixels: float = STRIP_PIXELS) -> list[tuple[int, int]]:
     """The (top, bottom) of strips that hold at most this many pixels, or one row."""
     rows = max(1, int(min(pixels, STRIP_PIXELS)) // shape[1])
     return [(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows)]
@@ -29,7 +28,7 @@ class Scanner:
     `start` begins a pass, in which each strip has an array for each image. `reached` is told each strip's last row.
     """
 
-    def __init__(self, height: int, start: Callable[[], Strips], reached: Callable[[int], object] = int) -> None:
+    def __init__(self, height: int, start: Callable[[], Pass], reached: Callable[[int], object] = int) -> None:
         self._start, self._reached, self._pass = start, reached, start()
         self._held = deque[tuple[int, Sequence[np.ndarray]]]()
         self._bottom = 0

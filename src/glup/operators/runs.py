@@ -21,7 +21,7 @@ from glup.operators.pixels import flattened
 _STRIP_PIXELS, _MARGIN = 4_000_000, 3
 
 
-class Outcome(NamedTuple):
+class RunResult(NamedTuple):
     pixels: Rows
     """For a guide in memory, the array as the operator would have shaped it."""
     sample: np.ndarray | None
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     notes: list[str]
 
 
-def carry_out(operator: Operator, runner: Runner, guide: Rows, flat: bool, sides: Mapping[str, Rows]) -> Outcome:
+def carry_out(operator: Operator, runner: Runner, guide: Rows, flat: bool, sides: Mapping[str, Rows]) -> RunResult:
     """The sides are as `Operator.read_sides` gives them. A `flat` guide reaches the operator without a channel axis."""
     request, packaging, runs = runner.request, Packaging(flat), _Runs(operator, sides)
     if request.repair and operator.resizes:
@@ -41,7 +41,7 @@ def carry_out(operator: Operator, runner: Runner, guide: Rows, flat: bool, sides
     photo = in_dtype(guide, request.dtype) if operator.restore else guide
     if isinstance(guide, np.ndarray):
         advice = operator.advise(result, packaging.wrap(guide))
-        return Outcome(operator.finish(result, packaging.wrap(photo[:]), _whole(sides)), None, notes + advice)
+        return RunResult(operator.finish(result, packaging.wrap(photo[:]), _whole(sides)), None, notes + advice)
 
     def fill(top: int, out: np.ndarray) -> None:
         result.pixels.fill(top, out)
@@ -50,7 +50,7 @@ def carry_out(operator: Operator, runner: Runner, guide: Rows, flat: bool, sides
         flattened(out)[...] = operator.finish(flattened(out), flattened(photo[rows]), own)
 
     pixels = replace(result.pixels, fill=fill) if operator.restore else result.pixels
-    return Outcome(pixels, result.sample(), notes + operator.advise(flattened(result.target), runs.seen[-1]))
+    return RunResult(pixels, result.sample(), notes + operator.advise(flattened(result.target), runs.seen[-1]))
 
 
 def check_matte(result: Rows, operator: Operator) -> None:

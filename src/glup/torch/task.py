@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glup.kinds.general.bounds import Clip, result_bounds
+from glup.kinds.general.bounds import Clipping, result_bounds
 
 
 class Task(NamedTuple):
@@ -22,7 +22,7 @@ class Task(NamedTuple):
     bounds: list[float] | None = None  # `clip`, with False as two infinities.
 
     @property
-    def clip(self) -> Clip:
+    def clip(self) -> Clipping:
         if self.bounds is None:
             return None
         low, high = self.bounds
@@ -48,7 +48,7 @@ def as_array(tensor: Tensor) -> np.ndarray:
     return torch.from_dlpack(tensor).numpy()
 
 
-def value_range(dtype: torch.dtype, clip: Clip = None) -> tuple[float, float]:
+def value_range(dtype: torch.dtype, clip: Clipping = None) -> tuple[float, float]:
     """The range that a dtype and the caller's `clip` leave a result, whatever the target holds."""
     like = torch.empty(0, dtype=torch.float32 if dtype == torch.bfloat16 else dtype, device="cpu").numpy()
     low, high = result_bounds(clip or False, like)

@@ -14,7 +14,7 @@ from glup.files.video.reader import Clip, Frame
 from glup.kinds.box import Box
 
 
-class Layout:
+class TargetLayout:
     """Frames stay turned as they are stored, and their targets are cut to the frame and turned to match.
 
     The first target that shows anything settles the framing for all of its size.

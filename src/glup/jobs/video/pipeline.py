@@ -21,7 +21,7 @@ from glup.jobs.cutouts import check_output
 from glup.jobs.job import OperatorJob
 from glup.jobs.options import VideoOptions
 from glup.jobs.video import mattes
-from glup.jobs.video.frames import Layout, as_frame
+from glup.jobs.video.frames import TargetLayout, as_frame
 from glup.jobs.video.levels import Levels
 from glup.kinds.dtypes import in_dtype
 from glup.operators import Operator
@@ -53,7 +53,7 @@ class Pipeline:
         steady = (wants_steadying(operator) or request.lifts or self._is_map) if video.steady is None else video.steady
         size = request.size[::-1] if request.size and self._turn.transposed else request.size
         self._request = replace(request, size=size, steady=steady, optimize=False)
-        self._layout = Layout(self._request, clip, "the operator's result", warn)
+        self._layout = TargetLayout(self._request, clip, "the operator's result", warn)
         self._levels = Levels(destination, request.kind, operator.matte or request.kind.is_opacity, warn)
         self._sides, self._small_sides = self._read_sides(first), dict[tuple[int, ...], dict[str, np.ndarray]]()
         self._lifter, self._warn = mattes.Lifter(clip, request.background), warn

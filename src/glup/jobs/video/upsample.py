@@ -19,7 +19,7 @@ from glup.files.video.reader import Clip, Frame
 from glup.files.video.writer import Destination
 from glup.jobs.options import VideoOptions
 from glup.jobs.target_files import suggestions
-from glup.jobs.video.frames import Layout, as_frame
+from glup.jobs.video.frames import TargetLayout, as_frame
 from glup.jobs.video.job import ClipJob
 from glup.jobs.video.levels import Levels
 from glup.jobs.video.mattes import Lifter
@@ -57,7 +57,7 @@ class _Pipeline:
             raise InputError(f"{request.spell('kind', request.kind.name)} needs a small result for every frame")
         steady = request.kind.is_map if job.video.steady is None else job.video.steady
         self._request = request = replace(request, steady=steady, every=2 if self._pairing.keys else 1)
-        self._layout = Layout(request, clip, str(self._path), warn)
+        self._layout = TargetLayout(request, clip, str(self._path), warn)
         self._lifter = Lifter(clip, request.background) if request.lifts else None
         self.gives_matte = request.kind.is_map and not request.lifts
         self._levels = Levels(destination, request.kind, request.kind.is_opacity, warn)

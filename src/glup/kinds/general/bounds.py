@@ -8,10 +8,10 @@ import numpy as np
 
 from glup.errors import InputError
 
-Clip = tuple[float | None, float | None] | bool | None
+Clipping = tuple[float | None, float | None] | bool | None
 
 
-def result_bounds(clip: Clip, target: np.ndarray) -> tuple[float, float]:
+def result_bounds(clip: Clipping, target: np.ndarray) -> tuple[float, float]:
     """The least and the greatest value that the result of a finite target may have."""
     if target.dtype.kind == "f":
         high: float = float(np.finfo(target.dtype if target.itemsize < 8 else np.float64).max)

@@ -12,12 +12,12 @@ from glup.methods.guides import colour_scale
 from glup.methods.sampling import Sampled, mean_of_cells
 
 from ..dtypes import converted, scale_to
-from .bounds import Clip
+from .bounds import Clipping
 from .holes import AsFloats
 from .rendering import Renderer
 
 # The samples that an operator saw, and for the paper's methods the pairs that a plan has kept.
-Fit = tuple[Sampled, np.ndarray | None]
+KnownSamples = tuple[Sampled, np.ndarray | None]
 
 
 def enlarge(
@@ -27,7 +27,7 @@ def enlarge(
     dtype: np.dtype[Any] | None = None,
     holes: float | str | None = None,
     labels: bool = False,
-    clip: Clip = None,
+    clip: Clipping = None,
     **options: Any,
 ) -> Drawing:
     """`clip` is in the result's units, and `holes` in the target's."""
@@ -45,9 +45,9 @@ def _drawing(
     guide: Rows,
     target: np.ndarray,
     labels: bool,
-    clip: Clip,
+    clip: Clipping,
     *,
-    fit: Fit | None = None,
+    fit: KnownSamples | None = None,
     method: str = "refined",
     small_guide: np.ndarray | None = None,
     device: str = "cpu",

@@ -7,7 +7,7 @@ import numpy as np
 
 from glup.backends.rows import Drawing
 
-from .bounds import Clip, result_bounds
+from .bounds import Clipping, result_bounds
 
 _BAND_VALUES = 1 << 20
 
@@ -15,7 +15,9 @@ _BAND_VALUES = 1 << 20
 class AsFloats:
     """`target` and `clip` are what to give the method, and `restored` makes the result of what that returns."""
 
-    def __init__(self, target: np.ndarray, dtype: np.dtype[Any], scale: float, holes: float | None, clip: Clip) -> None:
+    def __init__(
+        self, target: np.ndarray, dtype: np.dtype[Any], scale: float, holes: float | None, clip: Clipping
+    ) -> None:
         self._dtype, self._hole = dtype, None
         self.target = np.multiply(target, scale, dtype=np.result_type(target.dtype, np.float32))
         if holes is not None:

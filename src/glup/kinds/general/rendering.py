@@ -16,7 +16,7 @@ from glup.methods.refined.features import RADIUS
 from glup.methods.sampling import Sampled
 from glup.methods.targets import Blended, Picked, Refined, normalise
 
-from .bounds import Clip, result_bounds
+from .bounds import Clipping, result_bounds
 
 # A band's pairs are used while they are still in the cache.
 _BAND_PIXELS = 1 << 19
@@ -28,7 +28,7 @@ def in_bands(sampled: Sampled, function: Callable[[int, int], object], rows: int
 
 
 class Renderer:
-    def __init__(self, sampled: Sampled, target: np.ndarray, labels: bool = False, clip: Clip = None) -> None:
+    def __init__(self, sampled: Sampled, target: np.ndarray, labels: bool = False, clip: Clipping = None) -> None:
         self._sampled, self._dtype, self._channels = sampled, target.dtype, target.shape[2]
         self._picks = labels or target.dtype == bool or sampled.method == "gnu"
         self._gaps = None

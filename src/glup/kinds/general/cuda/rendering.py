@@ -14,7 +14,7 @@ from glup.backends.cuda.workspace import DeviceArray, Workspace
 from glup.backends.grid import Axis, Grid
 from glup.backends.rows import Drawing
 from glup.errors import InputTypeError
-from glup.kinds.general.bounds import Clip, result_bounds
+from glup.kinds.general.bounds import Clipping, result_bounds
 from glup.kinds.general.devices import AREA, LARGEST_FLOAT32, POINT
 from glup.methods import holes
 from glup.methods.guides import colour_scale
@@ -31,7 +31,7 @@ from . import fused, tables
 class Options(NamedTuple):
     method: str
     labels: bool
-    clip: Clip
+    clip: Clipping
     point: bool = False  # Whether the small guide that is given holds point samples.
 
 
@@ -97,7 +97,7 @@ def _resample(work: Workspace, image: DeviceArray, rows: Any, columns: Any, numb
     return out
 
 
-def _bounds(clip: Clip, dtype: np.dtype[Any]) -> tuple[Any, ...]:
+def _bounds(clip: Clipping, dtype: np.dtype[Any]) -> tuple[Any, ...]:
     """The range of a blend, and that of a value that is kept as it is, which only the caller's `clip` narrows."""
     asked = not isinstance(clip, bool | None)
     blended = result_bounds(clip if asked else False, np.empty(0, dtype))
