@@ -63,10 +63,10 @@ def test_the_code_of_a_trace_computes_its_formula():
 
     def formula(table, values):
         a, b, place = values
-        found = xp.look_up(table.reshape(2, 3, 1, 1)[..., 0, :], place)
+        found = xp.follow(table.reshape(2, 3, 1), place - 1)
         made = [2 - a / b, 3 / xp.sqrt(b) * a, xp.log2(b) + 1, xp.minimum(a, b), xp.maximum(a, 0.5), xp.step(b, a)]
-        return np.stack([*made, *found])
+        return np.stack([*made, found])
 
     compiled = njit(traced(formula, 6, 3).py_func)
     found = compiled(np.arange(10, 16, dtype=np.float32), np.float32([-1, 4, 2.5]))
-    assert found == (2.25, -1.5, 3, -1, 0.5, 1, 12, 15)
+    assert found == (2.25, -1.5, 3, -1, 0.5, 1, 11 + 14 * 1.5)
