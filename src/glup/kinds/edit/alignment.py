@@ -43,37 +43,46 @@ class _Fit(NamedTuple):
     information: np.ndarray
 
 
-def align(photo: UnitImage, edit: UnitImage, reshaped: float) -> tuple[float, Mesh]:
-    """The images' likeness, and the map from the edit to the photo.
+class Alignment:
+    """To make one takes a quick look, which gives a first `likeness`. `finished` does the rest.
 
     `reshaped` is the edit's aspect ratio over the full photo's. Where the photo has too little to go by, the likeness
     is infinite. There, and where the two are not related, the edit is left where it is.
     """
-    shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
-    if min(shape) < _LEAST_SIDE:
-        return np.inf, Mesh.identity()
-    levels = _pyramid(photo, edit, shape)
-    rough = [level for level in levels if level.edit.size < 40_000] or levels[:1]
-    if not has_edges(levels[: len(rough) + 1][-1].photo):
-        return np.inf, Mesh.identity()
 
-    score, fit = _tried(rough, _IN_PLACE)
-    for side, count, enough in (48, 3, 3 * _CERTAIN), (112, 6, _CERTAIN):
-        if score < enough:
-            found = placements(*rough[-1], reshaped, side, count)
-            for other, its_fit in together(*(partial(_tried, rough, placement) for placement in found)):
-                score, fit = (other, its_fit) if other > 1.05 * score else (score, fit)
+    def __init__(self, photo: UnitImage, edit: UnitImage, reshaped: float) -> None:
+        self._shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
+        self.likeness, self._reshaped = np.inf, reshaped
+        if min(self._shape) < _LEAST_SIDE:
+            return
+        self._levels = levels = _pyramid(photo, edit, self._shape)
+        self._rough = [level for level in levels if level.edit.size < 40_000] or levels[:1]
+        if has_edges(levels[: len(self._rough) + 1][-1].photo):
+            self.likeness, self._fit = _tried(self._rough, _IN_PLACE)
+            self._search(48, 3, 3 * _CERTAIN)
 
-    fit = _refined(fit.coefficients, levels[len(rough) - 1 :], steps=3, bendiness=1)
-    mesh = _mesh(fit.coefficients)
-    if score < RELATED:
-        finer = (likeness(_moved(photo, mesh), edit) for photo, edit in levels[len(rough) :])
-        score = RELATED if any(each >= RELATED for each in finer) else score
-    return score, Mesh.identity() if score < RELATED or _distance(fit, shape) < _STILL else mesh
+    def finished(self) -> tuple[float, Mesh]:
+        """The likeness, and the map from the edit to the photo."""
+        if self.likeness == np.inf:
+            return self.likeness, Mesh.identity()
+        self._search(112, 6, _CERTAIN)
+        levels, score = self._levels[len(self._rough) - 1 :], self.likeness
+        fit = _refined(self._fit.coefficients, levels, steps=3, bendiness=1)
+        mesh = _mesh(fit.coefficients)
+        if score < RELATED and any(likeness(_moved(photo, mesh), edit) >= RELATED for photo, edit in levels[1:]):
+            score = RELATED
+        return score, Mesh.identity() if score < RELATED or _distance(fit, self._shape) < _STILL else mesh
+
+    def _search(self, side: int, count: int, enough: float) -> None:
+        if self.likeness < enough:
+            found = placements(*self._rough[-1], self._reshaped, side, count)
+            for score, fit in together(*(partial(_tried, self._rough, placement) for placement in found)):
+                if score > 1.05 * self.likeness:
+                    self.likeness, self._fit = score, fit
 
 
 def rough_match(photo: UnitImage, edit: UnitImage) -> tuple[float, Mesh]:
-    """As `align`, for small images that lie within a few percent of each other."""
+    """The likeness and the map, for small images that lie within a few percent of each other."""
     shape = min(photo.shape[0], edit.shape[0]), min(photo.shape[1], edit.shape[1])
     if min(shape) < _LEAST_SIDE:
         return 0, Mesh.identity()
@@ -134,7 +143,7 @@ def _refined(coefficients: np.ndarray, levels: Sequence[_Level], steps: int, ben
     for level in levels:
         edit = _band(level.edit)
         for _ in range(steps):
-            information, pull, rigidity = _equations(level.photo, edit, _mesh(coefficients))
+            information, pull, rigidity = _equations(level.photo, edit, _mesh(coefficients), bendiness == 1)
             pull -= stiffness * (coefficients - expected).ravel() + rigidity @ coefficients.ravel()
             step = np.linalg.solve(information + rigidity + np.diag(stiffness), pull).reshape(coefficients.shape)
             coefficients = coefficients + step
@@ -147,7 +156,9 @@ def _band(plane: np.ndarray) -> np.ndarray:
     return gaussian_blur(plane, 0.8) - gaussian_blur(plane, 2.5)
 
 
-def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _equations(
+    photo: np.ndarray, edit: np.ndarray, mesh: Mesh, bends: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The normal equations of one step, from squares of a few pixels; and their `_rigidity`.
 
     Each square has a gain of its own, which takes out the edit's change of light. It weighs by how well the photo
@@ -174,7 +185,7 @@ def _equations(photo: np.ndarray, edit: np.ndarray, mesh: Mesh) -> tuple[np.ndar
     by_row = np.einsum("ijyx,xbd->ijybd", squares, across[:, :, None] * across[:, None])
     information = np.einsum("ijybd,yac->iabjcd", by_row, down[:, :, None] * down[:, None])
     edges = other / (other + _EDGE**2)
-    novelty = edges * ramp(fit, 0.5, 0.2)
+    novelty = bends * edges * ramp(fit, 0.5, 0.2)
     # An editor that keeps most edges exactly shows its true bend. One that redraws them all makes up much of it.
     novelty *= ramp((edges * (1 - fit)).sum() / (edges.sum() + 1e-9), *_REDRAWN)
     return information.reshape(2 * _TERMS**2, -1), (down.T @ pulls @ across).ravel(), _rigidity(novelty, ys, xs)

@@ -2,12 +2,12 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from glup.backends.cpu.threads import together
 from glup.backends.grid import Grid
-from glup.errors import InputError
 from glup.kinds.box import Box
 
 from .alignment import RELATED, rough_match
@@ -27,8 +27,14 @@ _FOUND = RELATED + 2
 _RIVAL = 0.85
 
 
-def locate(overview: UnitImage, shape: tuple[int, int], edit: UnitImage, to_beat: float) -> Box | None:
-    """Where the edit lies on a photo of this shape, if that is a better match than the likeness `to_beat`."""
+class Found(NamedTuple):
+    likeness: float
+    box: Box
+    rival: Box | None  # Another place that fits nearly as well.
+
+
+def locate(overview: UnitImage, shape: tuple[int, int], edit: UnitImage) -> Found | None:
+    """Where the edit lies on a photo of this shape, if anywhere."""
     photo = _in_grey(overview, shape, OVERVIEW_WIDTH * OVERVIEW_WIDTH * shape[0] // shape[1])
     large = _in_grey(edit, edit.shape, 8 * _CHECKED_PIXELS)
     small_photo, small_edit = (_in_grey(*pair, _CHECKED_PIXELS) for pair in ((photo, shape), (large, edit.shape)))
@@ -49,12 +55,9 @@ def locate(overview: UnitImage, shape: tuple[int, int], edit: UnitImage, to_beat
     extensions = windows(_plane(large), _plane(small_photo), _LEAST_FILL, 2)
     tasks = [*(partial(as_crop, box) for box in crops), *(partial(as_extension, box) for box in extensions)]
     (likeness, best), *others = sorted([(0.0, Box.around(shape)), *together(*tasks)], reverse=True)
-    if likeness < max(_FOUND, 1.1 * to_beat):
-        return None
-    for score, box in others:
-        if score > _RIVAL * likeness and box.within(best).area < 0.8 * max(box.area, best.area):
-            raise InputError(f"the edit fits the photo both at {best} and at {box}; give the right box as `region`")
-    return best
+    apart = ((score, box) for score, box in others if box.within(best).area < 0.8 * max(box.area, best.area))
+    rival = next((box for score, box in apart if score > _RIVAL * likeness), None)
+    return Found(likeness, best, rival) if likeness >= _FOUND else None
 
 
 def _in_grey(image: UnitImage, shape: tuple[int, int], pixels: int) -> UnitImage:

@@ -13,7 +13,7 @@ from glup.backends.taps import Sampling, cell_means, single_taps
 from glup.kinds.box import Box
 from glup.kinds.values import sparse_step
 
-from .alignment import align
+from .alignment import Alignment
 from .drift import Drift
 from .grain import patch_sampling
 from .pictures import UnitImage
@@ -24,6 +24,8 @@ from .warping import Mesh, Warped, centres
 
 # A larger edit is judged at this size. Its new content still comes from all of its pixels.
 _MOST_SAMPLES = 1_700_000
+# The edit of a crop is often as fine as the photo. It is judged at this size, or at this ratio if that is larger.
+_CROP_SAMPLES, _CROP_RATIO = 300_000, 4
 # Below this ratio an image is read as it is, not at twice its size.
 _LEAST_DOUBLED = 1.25
 
@@ -39,7 +41,9 @@ class Pair:
         self.view = view = box.within(Box.around(photo.shape))
         shape = min(box.shape[0], edited.shape[0]), min(box.shape[1], edited.shape[1])
         self.window = view.placed(box, shape)
-        judged = Grid.within(self.window.shape, _MOST_SAMPLES).small_shape
+        is_crop = 2 * view.area < photo.shape[0] * photo.shape[1]
+        most = min(_MOST_SAMPLES, max(_CROP_SAMPLES, view.area // _CROP_RATIO**2)) if is_crop else _MOST_SAMPLES
+        judged = Grid.within(self.window.shape, most).small_shape
         both_have_alpha = photo.shape[2] % 2 == edited.shape[2] % 2 == 0
         sizes = [np.minimum(view.shape, np.multiply(judged, 2)).tolist(), *[self.window.shape] * both_have_alpha]
         step = sparse_step(photo.shape, 1 << 16)
@@ -52,8 +56,20 @@ class Pair:
         self.edit = self.whole.within(shape)
         self.samples = self.edit.part(self.window).within(judged)
         reshaped = edited.shape[1] * box.shape[0] / (edited.shape[0] * box.shape[1])
-        self.likeness, self.to_photo = align(self.reduced, self.samples, reshaped)
+        self.alignment = Alignment(self.reduced, self.samples, reshaped)
         self.is_enlarged = view.area >= _LEAST_DOUBLED**2 * self.window.area
+
+    @cached_property
+    def _aligned(self) -> tuple[float, Mesh]:
+        return self.alignment.finished()
+
+    @property
+    def likeness(self) -> float:
+        return self._aligned[0]
+
+    @property
+    def to_photo(self) -> Mesh:
+        return self._aligned[1]
 
     @property
     def drift(self) -> Drift:

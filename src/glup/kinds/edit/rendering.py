@@ -132,7 +132,13 @@ class Renderer(NamedTuple):
                 before if alpha is None else alpha[0] if strength is None else before + strength * (alpha[0] - before)
             )
             alpha = np.pad(np.broadcast_to(alpha, part.shape), ((0, 0), (0, lane_count())))
-        fresh = self.enlargement.at(ys, xs) if lines is not nothing and lines[12].any() else nothing
+        fresh = nothing
+        if lines is not nothing and (new := lines[12] != 0).any():
+            # The enlargement is dear, so it is made only around what is new.
+            reached = np.convolve(new.any(axis=1), np.ones(4), "valid")[between.first]
+            rows, columns = (slice(at[0], at[-1] + 1) for at in map(np.flatnonzero, (reached, new.any(axis=0))))
+            fresh = np.zeros((3, len(ys), width), np.float32)
+            fresh[:, rows, columns] = self.enlargement.at(ys[rows], xs[columns])
         pixels, made, corner = _for_kernel(pixels), _for_kernel(out), (part.top % PERIOD, part.left % PERIOD)
         arguments = pixels, lines, between, fresh, weights, weights if alpha is None else alpha, self.grain, *corner
         _blend(*arguments, self.levels, made, photo_channels=pixels.shape[2], channels=made.shape[2])

@@ -128,12 +128,19 @@ def restore_edit(
 def _elsewhere(photo: Rows, pair: Pair) -> Box | None:
     """The box of an edit that was paired with the whole photo, if it shows only a part or much more."""
     whole, found = pair.view, None
-    if pair.likeness < _SURE:
+    if pair.alignment.likeness < _SURE:
         overview = pair.reduced
         if min(np.divide(overview.shape, whole.shape)) < min(1, 0.8 * OVERVIEW_WIDTH / whole.shape[1]):
             shape = Grid.covering(whole.shape, max(1, whole.shape[1] / OVERVIEW_WIDTH)).small_shape
             overview = UnitImage(scan(photo, cell_means(whole.shape, shape))[0], overview.white)
-        found = locate(overview, whole.shape, pair.whole, pair.likeness)
+        best = locate(overview, whole.shape, pair.whole)
+        # The thorough look at the whole photo is slow, so it is spared where a part matches beyond doubt.
+        if best and (best.likeness > 1.1 * _SURE or best.likeness > 1.1 * pair.likeness):
+            if best.rival:
+                raise InputError(
+                    f"the edit fits both at {best.box} and at {best.rival}; give the right box as `region`"
+                )
+            found = best.box
     if not found and pair.likeness < RELATED:
         raise InputError(
             "the edit doesn't look like an edit of this photo: their edges match nowhere; check that it is the right "
@@ -141,8 +148,10 @@ def _elsewhere(photo: Rows, pair: Pair) -> Box | None:
         )
     box = found or pair.extent
     shown = box.within(whole)
-    if all(np.sort(1 - np.divide(shown.shape, whole.shape)) < _DRIFT):
-        return found if found and box.area > (1 + _EXTENDED) * shown.area else None
+    if all(np.sort(1 - np.divide(shown.shape, whole.shape)) < _DRIFT) and (
+        not found or (box.area < (1 + _EXTENDED) * shown.area and pair.likeness >= RELATED)
+    ):
+        return None
     # A new light on most of the photo is carried on into the rest.
     if not found and pair.tint(Stitch(whole, shown, None)) is None:
         return None
