@@ -82,14 +82,51 @@ def depth() -> np.ndarray:
 
 def edits() -> np.ndarray:
     photo = read(data_folder() / "photos/beach-hut.png")
-    wanted = photo.copy()
-    wanted[706:738, 362:560] = photo[715, 358]
-    cv2.putText(wanted, "SURF'S UP", (372, 734), cv2.FONT_HERSHEY_DUPLEX, 1.1, (40, 50, 120), 2, cv2.LINE_AA)
-    wanted = np.uint8(255 * (wanted / 255) ** [1, 1.3, 1.6] * [1, 0.92, 0.8])
+    wanted = np.uint8(255 * (lettered(photo) / 255) ** [1, 1.3, 1.6] * [1, 0.92, 0.8])
     edit = cv2.resize(wanted[14:-30, 12:-22], (410, 512), interpolation=cv2.INTER_AREA)
     restored = restore_edit(photo, edit)
     panels = {"Photo": photo, "Edit, resized": resized(edit, photo), "glup": restored.pixels[:]}
     return details(panels | {"Changes": restored.changes[:][..., 0]}, np.s_[670:1000, 320:620])
+
+
+def tinted(image: np.ndarray, scale: float) -> np.ndarray:
+    """As an editor hands a picture back."""
+    small = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    return np.uint8((small * [1.04, 1, 0.97] + [10, 4, -4]).clip(0, 255))
+
+
+def lettered(photo: np.ndarray) -> np.ndarray:
+    wanted = photo.copy()
+    wanted[706:738, 362:560] = photo[715, 358]
+    return cv2.putText(wanted, "SURF'S UP", (372, 734), cv2.FONT_HERSHEY_DUPLEX, 1.1, (40, 50, 120), 2, cv2.LINE_AA)
+
+
+def crop() -> np.ndarray:
+    photo, box = read(data_folder() / "photos/beach-hut.png"), np.s_[660:900, 330:600]
+    edit, pasted = tinted(lettered(photo)[box], 0.5), photo.copy()
+    pasted[box] = resized(edit, photo[box])
+    panels = {"Photo": photo, "Edited crop, pasted": pasted, "glup": restore_edit(photo, edit).pixels[:]}
+    return details(panels, np.s_[610:950, 260:660])
+
+
+def within() -> np.ndarray:
+    photo = read(data_folder() / "photos/beach-hut.png")
+    edit, mask = lettered(photo), np.zeros(photo.shape[:2], np.uint8)
+    edit[800:900, 340:590] = cv2.medianBlur(edit, 15)[800:900, 340:590]
+    edit, mask[690:755, 345:580] = tinted(edit, 0.5), 255
+    result = glup.upsample(photo, edit, kind="edit", within=mask)
+    panels = {"Photo": photo, "Edit, resized": resized(edit, photo), "Mask": mask, "glup": result}
+    return details(panels, np.s_[650:960, 310:620])
+
+
+def extend() -> np.ndarray:
+    whole, box = read(data_folder() / "photos/lake-jetty.png"), np.s_[300:-200, 400:-400]
+    edit = tinted(whole, 0.5)
+    pasted = resized(edit, whole)
+    pasted[box] = whole[box]
+    result = glup.upsample(whole[box], edit, kind="edit", extend=True)
+    panels = {"The canvas, with the photo pasted in": pasted, "glup": result}
+    return sheet({name: cv2.resize(each, (614, 408), interpolation=cv2.INTER_AREA) for name, each in panels.items()})
 
 
 def video() -> np.ndarray:
@@ -169,7 +206,8 @@ def dinov2() -> np.ndarray:
 
 if __name__ == "__main__":
     drawers = {
-        draw.__name__: draw for draw in (demo, filters, masks, depth, edits, video, scale, editor, repair, dinov2)
+        draw.__name__: draw
+        for draw in (demo, filters, masks, depth, edits, crop, within, extend, video, scale, editor, repair, dinov2)
     }
     for name in sys.argv[1:] or drawers:
         cv2.imwrite(str(ROOT / "docs" / f"{name}.jpg"), drawers[name]()[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])

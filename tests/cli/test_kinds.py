@@ -128,6 +128,39 @@ def test_an_edit_is_realigned_and_its_new_content_mapped(cli):
     np.testing.assert_array_equal(pixels("out.png"), expected)
 
 
+def test_the_map_of_changes_is_written_with_its_result_and_made_again(cli, monkeypatch):
+    for folder in "photos", "edits":
+        Path(folder).mkdir()
+        Image.open("photo.png").save(f"{folder}/a.png")
+    words = "upsample photos edits -o out --kind edit --changes maps"
+    assert cli(words).status == 0
+    Path("maps/a.png").unlink()
+
+    assert cli(words).status == 0
+    assert Path("maps/a.png").exists()
+
+    def fail(*_):
+        raise OSError("the disk is full")
+
+    monkeypatch.setattr("glup.jobs.targets.Target.dress", fail)
+    assert cli("upsample photo.png edits/a.png -o one.png --kind edit --changes one-map.png").status != 0
+    assert not list(Path().glob("*one*"))
+
+
+@pytest.mark.parametrize("flags", ["", "--strips"])
+def test_an_extended_photo_keeps_its_alpha(cli, photo, flags):
+    part = np.dstack([photo, np.full(photo.shape[:2], 200, np.uint8)])[20:-20, 30:]
+    Image.fromarray(part).save("part.png")
+
+    cut = cli(f"upsample part.png photo.png -o cut.png --kind edit {flags}")
+    done = cli(f"upsample part.png photo.png -o out.png --kind edit --extend {flags}")
+
+    assert any("--extend" in line for line in cut.lines)
+    assert done.warnings == cut.warnings == []
+    np.testing.assert_array_equal(pixels("out.png")[20:-20, 30:], part)
+    assert (pixels("out.png")[:20, :, 3] == 255).all()
+
+
 def test_repair_and_a_budget_reach_the_operator(cli):
     Path("band.py").write_text("def band(image): return (image[..., 0] > 206) * image.dtype.type(255)")
     truth = (PHOTO[..., 0] > 206) * 255

@@ -96,6 +96,16 @@ def test_a_turned_clip_takes_masks_either_way_up(upsample):
         assert iou(written(3)[2], np.rot90(moved(TRUTH, 3)[2])) > 0.96
 
 
+def test_a_region_of_a_turned_clip_is_in_its_upright_pixels(upsample):
+    make_clip("turned.mp4", moved(PHOTO, 2), prepare=lambda video: video.set_display_rotation(90))
+    make_clip("white.mp4", [np.full((16, 16, 3), 255, np.uint8)] * 2)
+
+    upsample("turned.mp4 white.mp4 -o out/%d.png --kind mask --region 10,20,50,90")
+
+    rows, columns = np.nonzero(written(2)[1])
+    assert (columns.min(), rows.min(), columns.max(), rows.max()) == (10, 20, 49, 89)
+
+
 def test_a_still_scene_stays_still(upsample):
     random, soft = np.random.default_rng(0), cv2.GaussianBlur(masks(1)[0], (0, 0), 1)
     make_clip(

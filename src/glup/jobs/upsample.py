@@ -98,7 +98,7 @@ class UpsampleJob(Job):
     def _larger_warnings(self, guide: ImageFile, target: ImageFile, picture: Picture) -> list[str]:
         """A model's result has one size for all photos, and may outgrow one. Larger colours mean swapped names."""
         shape = picture.pixels.shape
-        if shape[0] <= guide.shape[0] or shape[1] <= guide.shape[1] or self.options.request.extend:
+        if shape[0] <= guide.shape[0] or shape[1] <= guide.shape[1] or self.options.request.kind.is_photo:
             return []
         found = f"{target.name} is {describe(shape)}, larger than the guide {guide.name} at {guide.size_text}"
         if (

@@ -43,6 +43,8 @@ _SURE = 24.0
 _DRIFT = 0.1, 0.25
 # An edit that passes the photo by this share of a side was extended on purpose.
 _EXTENDED = 0.04
+# A tint that is stronger than this may have been wanted.
+_NOTABLE_TINT = 12 / 255
 
 
 def restore_edit(
@@ -120,7 +122,11 @@ def restore_edit(
         notes.append(f"the edit's edges match none in the box {region}, but it is put there; check `region`")
     if permission and not permission.values.any():
         notes.append("the mask of `within` is clear all over, so the edit changes nothing")
-    if tint and tint.size > 1 / 255:
+    if tint and tint.size > _NOTABLE_TINT:
+        notes.append(
+            Note(f"the edit's colours are {255 * tint.size:.0f} levels off the photo's, which is undone as a tint")
+        )
+    elif tint and tint.size > 1 / 255:
         report += f"; its tint of {255 * tint.size:.0f} levels is taken off"
     return Enlarged(pixels, tuple(notes), report, changes, canvas if canvas != whole else None)
 
