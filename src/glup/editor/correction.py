@@ -5,14 +5,12 @@ from scipy.special import expit
 
 from glup.editor.marks import INSIDE, OUTSIDE, Marks, pixels_of, png_of
 from glup.editor.matte import Interrupted
-from glup.editor.patches import Patch, pieces_of, solve_patch, window_of
+from glup.editor.patches import Patch, pieces_of, redrawn, solve_patch, window_of
 from glup.editor.photo import Photo
 from glup.editor.selection import LEVELS_PER_LOGIT, ZERO, levels_of, logits_of
 from glup.editor.stills import Still
 from glup.editor.strokes import Click, Mark, Mask, Stroke
 from glup.editor.viewport import Viewport, enlarge
-from glup.engine.enlarger import Enlarger
-from glup.engine.request import Request
 from glup.files.conversion import change_depth
 from glup.operators.pixels import quantized
 
@@ -20,13 +18,9 @@ from glup.operators.pixels import quantized
 _OPACITIES = quantized(expit(3 * (np.arange(256) - ZERO) / LEVELS_PER_LOGIT), np.uint8)
 
 
-def redrawn(photo: Photo, small: np.ndarray, id: str) -> Mask:
+def mask_of(photo: Photo, small: np.ndarray, id: str) -> Mask:
     """It is kept at full size, so that it is the same whenever the edit is opened."""
-    return Mask(id=id, png=png_of(_redrawn(photo, small, "auto")))
-
-
-def _redrawn(photo: Photo, small: np.ndarray, framing: str) -> np.ndarray:
-    return Enlarger(Request.of(kind="mask", framing=framing, dtype=np.uint8), photo.pixels, small).pixels[:][..., 0]
+    return Mask(id=id, png=png_of(redrawn(photo.pixels, small, "auto")))
 
 
 class Base:
@@ -43,7 +37,7 @@ class Base:
 
     def redraw(self) -> None:
         if self.fine is None and isinstance(self.mark, Click):
-            self.fine = _redrawn(self.photo, expit(logits_of(self.mark)), "stretch")
+            self.fine = redrawn(self.photo.pixels, expit(logits_of(self.mark)))
 
     def patches_for(self, marks: tuple[Mark, ...]) -> list[Patch]:
         """They are solved on the rough matte alone, so they don't depend on how far it had been refined."""

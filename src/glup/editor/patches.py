@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-import glup
 from glup.backends.grid import Grid
 from glup.editor.kernels import solver
 from glup.editor.kernels.raster import draw_line
@@ -15,6 +14,8 @@ from glup.editor.matte import STAY
 from glup.editor.photo import Photo
 from glup.editor.strokes import Stroke
 from glup.editor.viewport import Shape, enlarge, shrink
+from glup.engine.enlarger import Enlarger
+from glup.engine.request import Request
 from glup.operators.pixels import quantized
 
 Window = tuple[slice, slice]
@@ -39,6 +40,11 @@ _TINY = 1e-9
 _PALETTE = 48
 _FAINT = 0.02
 _OWN, _OPPOSED = 1, 2
+
+
+def redrawn(pixels: np.ndarray, small: np.ndarray, framing: str = "stretch") -> np.ndarray:
+    """A small mask at the size of these pixels, in 8 bits."""
+    return Enlarger(Request.of(kind="mask", framing=framing, dtype=np.uint8), pixels, small).pixels[:][..., 0]
 
 
 @lru_cache(maxsize=512)
@@ -82,8 +88,8 @@ class Patch:
         self.fine: np.ndarray | None = None
 
     def redraw(self, photo: Photo) -> None:
-        matte = glup.upsample(photo.pixels[self.window], self._flipped(self.small) / np.float32(255), kind="mask")
-        self.fine = self._bound(self._flipped(quantized(matte, np.uint8)))
+        matte = redrawn(photo.pixels[self.window], self._flipped(self.small) / np.float32(255))
+        self.fine = self._bound(self._flipped(matte))
 
     def apply(self, matte: np.ndarray, window: Window, rough: bool = False) -> None:
         """`matte` covers that window of the photo."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glup.editor import filters
-from glup.editor.correction import Correction, redrawn
+from glup.editor.correction import Correction, mask_of
 from glup.editor.history import History
 from glup.editor.kernels import blend
 from glup.editor.layer import Solution, StrokeLayer
@@ -90,7 +90,7 @@ class Editor:
         id = hashlib.sha256(small.tobytes()).hexdigest()[:32]
         if not any(stroke.id == id for stroke in self.history.current.strokes):
             try:
-                self.paint(redrawn(self.photo, small, id))
+                self.paint(mask_of(self.photo, small, id))
             except InputError as error:
                 raise InputError(f"can't start from {name}: {error}") from error
 

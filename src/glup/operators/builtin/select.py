@@ -58,7 +58,9 @@ def prompt_for(shape: tuple[int, ...], ratio: float, box: Any, points: Any, excl
 
 def select(image: np.ndarray, ratio: float, *, model: str, **places: Any) -> np.ndarray:
     prompt = prompt_for(image.shape, ratio, **places)
-    return scipy.special.expit(sam.Encoded(sam.fetch(model), image).logits(prompt))
+    encoded = sam.Encoded(sam.fetch(model), image)
+    # The model is trained to refine its own mask, and a second pass costs little.
+    return scipy.special.expit(encoded.logits(prompt, encoded.logits(prompt)))
 
 
 def following() -> Callable[..., np.ndarray]:
