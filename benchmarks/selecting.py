@@ -13,7 +13,7 @@ from timing import data_folder, print_table
 import glup
 from glup.operators import load_operator
 
-CLIPS, EVERY, KEY_FRAMES = ("bmx-trees", "dog"), 8, 4
+CLIPS, EVERY, KEY_FRAMES = ("bmx-trees", "dog"), 8, 3
 
 
 def box_of(truth: np.ndarray) -> tuple[int, ...]:

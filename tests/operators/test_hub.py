@@ -12,9 +12,10 @@ import pytest
 
 import glup
 from glup.engine.request import Request
-from glup.operators import load_operator
+from glup.operators import load_operator, on_wait
 from glup.operators.adapters.hub import Repository
 from glup.operators.adapters.preprocessing import settings_from
+from glup.operators.waiting import explained_progress
 
 constants = pytest.importorskip("huggingface_hub.constants", reason="needs the onnx extra")
 
@@ -102,10 +103,11 @@ def test_a_fetched_model_runs_offline(hub, monkeypatch):
 
 def test_a_download_tells_of_its_progress(hub):
     pytest.importorskip("huggingface_hub", minversion="1.1")
-    hub["weights"], shares = bytes(1000), []
+    hub["weights"], lines = bytes(1000), []
 
-    assert Repository("a/b", "select").needed("weights", shares.append).read_bytes() == bytes(1000)
-    assert shares[-1] == 1
+    with on_wait(lines.append):
+        assert Repository("a/b", "select").needed("weights", explained_progress("fetching")).read_bytes() == bytes(1000)
+    assert lines[-1] == "fetching: 100%"
 
 
 def test_weights_beside_a_model_come_too(hub, tmp_path):

@@ -1,5 +1,7 @@
 """A cut-out that starts from a model's mask or from clicks, which strokes then correct one after another."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import expit
 
@@ -23,17 +25,32 @@ def mask_of(photo: Photo, small: np.ndarray, id: str) -> Mask:
     return Mask(id=id, png=png_of(redrawn(photo.pixels, small, "auto")))
 
 
+class _Logits(Still):
+    """A click's mask before it is redrawn. Only what is on screen is enlarged."""
+
+    def whole(self) -> np.ndarray:
+        return _OPACITIES[enlarge(self._image, self._shape)]
+
+    def _render(self, viewport: Viewport) -> np.ndarray:
+        return _OPACITIES[super()._render(viewport)]
+
+
 class Base:
     """A mask at the photo's size, in 8 bits. It keeps the patches of the last strokes, as most of them stay."""
 
     def __init__(self, mark: Mask | Click, photo: Photo) -> None:
         self.mark, self.photo = mark, photo
-        self.fine: np.ndarray | None = None
-        if isinstance(mark, Click):
-            self.rough = _OPACITIES[enlarge(levels_of(mark), photo.shape)]
-        else:
-            self.rough = self.fine = pixels_of(mark.png, photo.shape, "mask")
+        self.preview = (
+            _Logits(levels_of(mark), photo.shape)
+            if isinstance(mark, Click)
+            else Still(pixels_of(mark.png, photo.shape, "mask"), photo.shape)
+        )
+        self.fine = None if isinstance(mark, Click) else self.rough
         self._solved: list[tuple[object, Patch | None]] = []
+
+    @cached_property
+    def rough(self) -> np.ndarray:
+        return self.preview.whole()
 
     def redraw(self) -> None:
         if self.fine is None and isinstance(self.mark, Click):
@@ -67,7 +84,8 @@ class Correction:
 
     def __init__(self, base: Base, marks: Marks) -> None:
         self._base, self._marks, self._patches = base, marks, base.patches_for(marks.strokes)
-        self._still = Still(self._composed(), base.photo.shape)
+        is_bare = base.fine is None and not self._patches
+        self._still = base.preview if is_bare else Still(self._composed(), base.photo.shape)
         self.steps_left = int(base.fine is None or marks.shares.any())
 
     @property

@@ -16,6 +16,7 @@ from glup.operators.adapters.resizing import resized
 from glup.operators.operator import one_line
 from glup.operators.parameters import path_of
 from glup.operators.pixels import as_rgb, unit_colours
+from glup.operators.waiting import explained_progress
 
 DEFAULT_MODEL = "facebook/sam2.1-hiera-tiny"
 SIDE = 1024
@@ -53,7 +54,7 @@ def is_installed() -> bool:
 
 
 def fetch(name: str, progress: Progress | None = None) -> Path:
-    """A model's folder. Without `progress`, a download shows the hub's own bar."""
+    """A model's folder. If no door shows a download's progress, the hub's own bar does."""
     for library in () if is_installed() else _LIBRARIES:
         require(library, "select", "select")
     if (folder := path_of(name)).is_dir():
@@ -62,7 +63,7 @@ def fetch(name: str, progress: Progress | None = None) -> Path:
         raise FileError(f"there is no folder {name}; name one, or a SAM 2 on Hugging Face such as {DEFAULT_MODEL}")
     repository = Repository(name, "select")
     repository.needed("config.json")
-    return repository.needed("model.safetensors", progress).parent
+    return repository.needed("model.safetensors", progress or explained_progress(f"downloading {name}")).parent
 
 
 class Encoded:
@@ -88,7 +89,7 @@ class Encoded:
                 # One point may mean a part or the whole, so the model offers three masks, and rates them.
                 multimask_output=labels.numel() == 1,
             )
-        return found.pred_masks[0, 0, found.iou_scores.argmax()].cpu().numpy()
+        return _array(found.pred_masks[0, 0, found.iou_scores.argmax()])
 
 
 class Tracker:
@@ -114,7 +115,7 @@ class Tracker:
         session.processed_frames = {}
         results = session.output_dict_per_obj[0]["non_cond_frame_outputs"]
         results.pop(index - max(model.config.max_object_pointers_in_encoder, model.config.num_maskmem), None)
-        return found.pred_masks[0, 0].float().cpu().numpy()
+        return _array(found.pred_masks[0, 0])
 
 
 def _load(folder: Path, architecture: str) -> Any:
@@ -177,3 +178,8 @@ def _tensor(image: np.ndarray, device: Any) -> Any:
 
     values = (as_rgb(resized(unit_colours(image), (SIDE, SIDE))) - _MEAN) / _STD
     return torch.from_numpy(np.ascontiguousarray(values.transpose(2, 0, 1)[None])).to(device)
+
+
+def _array(logits: Any) -> np.ndarray:
+    """The decoder's padding weakens the outermost ones, which would fray a subject where it leaves the photo."""
+    return np.pad(logits.cpu().numpy()[1:-1, 1:-1], 1, "edge")

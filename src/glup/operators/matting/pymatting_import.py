@@ -2,28 +2,18 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
 from glup.errors import OperatorError, require
+from glup.operators.waiting import explain
 
 # Loading its compiled code from disk takes less than this. Compiling it takes about half a minute.
 PATIENCE = 4.0
 
-_listeners: list[Callable[[str], object]] = []
 # Its kernels use Numba's parallel=True, whose fallback threading layer aborts under concurrent callers.
 _lock = threading.RLock()
-
-
-@contextmanager
-def on_wait(callback: Callable[[str], object]) -> Iterator[None]:
-    """Calls back, from another thread, with a sentence to show if an operator is slow to get ready."""
-    _listeners.append(callback)
-    try:
-        yield
-    finally:
-        _listeners.remove(callback)
 
 
 @contextmanager
@@ -33,11 +23,8 @@ def using_pymatting(purpose: str) -> Iterator[ModuleType]:
 
 
 def _import(purpose: str) -> ModuleType:
-    def explain() -> None:
-        for listener in list(_listeners):
-            listener("Loading PyMatting. The first time on a machine, it compiles for about half a minute.")
-
-    timer = threading.Timer(PATIENCE, explain)
+    text = "Loading PyMatting. The first time on a machine, it compiles for about half a minute."
+    timer = threading.Timer(PATIENCE, explain, [text])
     timer.start()
     try:
         return require("pymatting", "matting", purpose)
