@@ -9,6 +9,8 @@ import time
 import tracemalloc
 from collections import Counter
 from collections.abc import Callable
+from itertools import product
+from statistics import geometric_mean
 from typing import Any
 
 import cv2
@@ -32,9 +34,16 @@ def graded(small: np.ndarray) -> np.ndarray:
     return (white * (1.2 * (small / white) ** 0.8 - 0.1).clip(0, 1)).astype(small.dtype)
 
 
-def calls_on(guide: np.ndarray, ratio: float = 8) -> dict[str, Callable[[], object]]:
+def toned(small: np.ndarray) -> np.ndarray:
+    """A local tone operator: CLAHE of the lightness."""
+    lab = cv2.cvtColor(small, cv2.COLOR_RGB2LAB)
+    lab[..., 0] = cv2.createCLAHE(3.0, (4, 4)).apply(lab[..., 0])
+    return cv2.cvtColor(lab, cv2.COLOR_LAB2RGB)
+
+
+def calls_on(guide: np.ndarray, ratio: float = 8, operator: Callable = graded) -> dict[str, Callable[[], object]]:
     refined, plain = glup.fit(guide, ratio), glup.fit(guide, ratio, method="glu")
-    given, own = graded(glup.fit(guide, ratio, sampling="area").small), graded(refined.small)
+    given, own = operator(glup.fit(guide, ratio, sampling="area").small), operator(refined.small)
     out = np.empty_like(guide)
     return {
         UPSAMPLE: lambda: glup.upsample(guide, given),
@@ -53,22 +62,23 @@ def on_both_widths(function: Callable[[], object]) -> dict[str, Any]:
 
 def times_of_calls() -> None:
     found = []
-    for guide in busy_and_calm():
-        small = graded(cv2.resize(guide, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA))
+    for guide, operator in product(busy_and_calm(), (graded, toned)):
+        small = operator(cv2.resize(guide, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA))
         peers = {"G": guided_filter_peer(guide, small), "R": resize_peer(guide, small)}
-        found.append(least_times(peers | calls_on(guide), rounds=25))
+        found.append(least_times(peers | calls_on(guide, 8, operator), rounds=15))
     print(json.dumps(found))
 
 
 def headline() -> None:
     header, rows = ["Call"], {call: [call] for call in ("G", "R", *CALLS)}
-    for width, (busy, calm) in on_both_widths(times_of_calls).items():
-        header += [f"{width}: busy, calm", "Geometric mean"]
-        mean = {call: (busy[call] * calm[call]) ** 0.5 for call in rows}
+    for width, cases in on_both_widths(times_of_calls).items():
+        header += [f"{width}: geometric mean", "Range", "Against the peer"]
+        mean = {call: geometric_mean(case[call] for case in cases) for call in rows}
         ratios = {call: f"G/{mean['G'] / mean[call]:.1f}" for call in (UPSAMPLE, BOTH)}
         ratios |= {call: f"{mean[call] / mean['R']:.1f} R" for call in (APPLY_GLU, APPLY)}
         for call, row in rows.items():
-            row += [f"{busy[call] * 1000:.1f}, {calm[call] * 1000:.1f} ms", ratios.get(call, "")]
+            least, *_, most = sorted(case[call] * 1000 for case in cases)
+            row += [f"{mean[call] * 1000:.1f} ms", f"{least:.1f} to {most:.1f} ms", ratios.get(call, "")]
     print_table(header, list(rows.values()))
 
 
@@ -110,6 +120,7 @@ KERNELS = {
     "_scan": ("Algorithm 2's scan", 3, 3),
     "fit_rows": ("The samples' models", 6 * 4 / 64, 3 * 930 / 64),
     "paint": ("The pixels", 3 + 3, 3 + 3 * (4 + 11 + 18 / 8)),
+    "paint_bytes": ("The pixels, in 16 bits", 3 + 3, 3 * (5 + 11 + 16 / 8) / 2),
 }
 
 
@@ -142,6 +153,8 @@ def limits() -> None:
     for width, (times, bandwidth, throughput) in on_both_widths(times_of_kernels).items():
         rows = []
         for name, (label, moved, multiplied) in KERNELS.items():
+            if not times[name]:  # Only one of the pixels' kernels runs.
+                continue
             bounds = np.prod(UHD) * moved / bandwidth, np.prod(UHD) * multiplied / throughput
             cells = (f"{seconds * 1000:.1f} ms" for seconds in (times[name], *bounds))
             rows.append([label, *cells, f"{times[name] / max(bounds):.1f}×"])

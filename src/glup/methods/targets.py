@@ -75,7 +75,7 @@ class Refined(Blended):
         self.table = on_cpu.judge(sampled.laid_out, self.planes, sampled.grid, sampled.sharp)
         surveys = on_cpu.surveys_in(self.table, sampled.small.shape[2])
         in_bytes = sampled.small.dtype == self.dtype == np.uint8 and fractions.available()
-        self._units = Units.of(sampled.laid_out, surveys) if in_bytes else None
+        self.units = Units.of(sampled.laid_out, surveys) if in_bytes else None
         # What the operator clipped, the result is clipped to as well.
         for limits, found, extreme in zip(self.limits, (surveys.floor, surveys.ceiling), (np.min, np.max), strict=True):
             for channel in np.flatnonzero(np.isfinite(found)):
@@ -85,7 +85,7 @@ class Refined(Blended):
     def fill(self, guide: Any, top: int, pairs: np.ndarray | None, out: np.ndarray) -> None:
         for group, options in _groups(len(self.planes)):
             source = self._sampled.laid_out, self.planes[group], self.table[group]
-            units = self._units and self._units.select(group)
+            units = self.units and self.units.select(group)
             on_cpu.fill(*source, guide, top, out[..., group], *self._ends(group), packed=options["packed"], units=units)
 
 

@@ -19,14 +19,18 @@ def like(array: Any, other: np.ndarray) -> np.ndarray:
 
 
 def stack(parts: Sequence[np.ndarray]) -> np.ndarray:
-    return np.stack(np.broadcast_arrays(*parts))
+    return join([list(parts)])
 
 
 def join(parts: Sequence[Any]) -> np.ndarray:
     """Along the first axis; the others broadcast. A list stands for its items, stacked."""
-    arrays = [stack(part) if isinstance(part, list) else part for part in parts]
-    shape = np.broadcast_shapes(*(array.shape[1:] for array in arrays))
-    return np.concatenate([np.broadcast_to(array, (len(array), *shape)) for array in arrays])
+    arrays = [each for part in parts for each in ([item[None] for item in part] if isinstance(part, list) else [part])]
+    shape = np.broadcast(*(array[0] for array in arrays)).shape
+    joined, start = np.empty((sum(map(len, arrays)), *shape), np.result_type(*arrays)), 0
+    for array in arrays:  # Several times as quick as broadcasting each and concatenating.
+        joined[start : start + len(array)] = array
+        start += len(array)
+    return joined
 
 
 def dense(weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> np.ndarray:

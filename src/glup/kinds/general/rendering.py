@@ -22,9 +22,9 @@ from .bounds import Clipping, result_bounds
 _BAND_PIXELS = 1 << 19
 
 
-def in_bands(sampled: Sampled, function: Callable[[int, int], object], rows: int) -> None:
+def in_bands(sampled: Sampled, function: Callable[[int, int], object], rows: int, pixels: int = _BAND_PIXELS) -> None:
     """Shares rows of the guide among the threads."""
-    run_bands(function, rows, max(32, _BAND_PIXELS // sampled.grid.columns.pixels))
+    run_bands(function, rows, max(32, pixels // sampled.grid.columns.pixels))
 
 
 class Renderer:
@@ -76,7 +76,9 @@ class Renderer:
             if self._gaps:
                 self._gaps.restore(top + start, own_pairs, result[start:stop])
 
-        in_bands(self._sampled, band, bottom - top)
+        # Bytes need no pass before the kernel's own, and each border between bands costs a row of models.
+        in_bytes = isinstance(self._target, Refined) and self._target.units
+        in_bands(self._sampled, band, bottom - top, _BAND_PIXELS * (2 if in_bytes else 1))
 
     def _run_baseline(self, guide: np.ndarray | None) -> Callable[[int, int], np.ndarray]:
         sampled, target = self._sampled, self._target

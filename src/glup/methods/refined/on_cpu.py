@@ -80,13 +80,14 @@ def fill(
     """
     colours, samples = len(small.colours), small.rows.sample
     first, last = int(samples[top]), int(samples[top + len(out) - 1]) + 1
-    by_row, _ = empty_planes(min(last + 1 - first, _MOST_ROWS), len(planes) * (colours + 4), small.width)
+    most = _MOST_ROWS * (2 if units else 1)  # Fractions are made from one pass over the models.
+    by_row, _ = empty_planes(min(last + 1 - first, most), len(planes) * (colours + 4), small.width)
     models = by_row.swapaxes(0, 1)  # A row's terms lie together, for `paint` to ask for them early.
     ring, _ = empty_planes(2, RING, small.width)
     if units:
         ends = *ends, units, empty_planes(len(planes) * (colours + 5), 2, small.width, np.int16)[0]
-    for start in range(first, last, _MOST_ROWS - 1):
-        stop = min(start + _MOST_ROWS - 1, last)
+    for start in range(first, last, most - 1):
+        stop = min(start + most - 1, last)
         fit_rows(small, planes, table, start, stop + 1, ring, models, colours=colours)
         (paint_bytes if units else paint)(
             small,

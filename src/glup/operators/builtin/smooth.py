@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from glup.backends.cpu.threads import thread_count
 from glup.operators.operator import Operator
 from glup.operators.parameters import Parameter
 from glup.operators.pixels import on_unit_colours
@@ -23,9 +24,9 @@ def smooth(colours: np.ndarray, ratio: float, *, strength: float, kappa: float) 
     result, beta = source, 2 * strength
     while 0 < beta < beta_max:
         wanted = source - beta * kept_divergence(result, strength / beta)
-        spectrum = scipy.fft.dctn(wanted, axes=(1, 2), overwrite_x=True)
+        spectrum = scipy.fft.dctn(wanted, axes=(1, 2), overwrite_x=True, workers=thread_count())
         spectrum /= 1 + beta * laplacian
-        result = scipy.fft.idctn(spectrum, axes=(1, 2), overwrite_x=True)
+        result = scipy.fft.idctn(spectrum, axes=(1, 2), overwrite_x=True, workers=thread_count())
         beta *= kappa
     return result.transpose(1, 2, 0)
 
