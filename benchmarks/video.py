@@ -104,18 +104,20 @@ def masks_for(frames: list[np.ndarray], smalls: list[np.ndarray], **options: Any
 
 
 def masks() -> Iterator[Row]:
-    frames, truths = panning(32)
+    frames, truths = panning(36)
     smalls = [cv2.resize(truth, (256, 256), interpolation=cv2.INTER_AREA) for truth in truths]
-    enlarged = [cv2.resize(small, frames[0].shape[1::-1]) for small in smalls]
+    enlarged = cv2.resize(smalls[0], frames[0].shape[1::-1])
+    peers = {
+        f"peer {number}": partial(cv2.ximgproc.guidedFilter, frames[number], enlarged, 16, 65.0, scale=1 / 4)
+        for number in range(6)
+    }
     calls = {
-        "peer": lambda: deque(
-            map(partial(cv2.ximgproc.guidedFilter, radius=16, eps=65.0, scale=1 / 4), frames, enlarged), 0
-        ),
         "steady": lambda: deque(masks_for(frames, smalls, steady=True), 0),
         "drawn": lambda: deque(masks_for(frames[:4], smalls), 0),
     }
-    peer, steady, drawn = (1000 * seconds / len(frames) for seconds in least_times(calls, 2, CLOCK).values())
-    for name, own in ("steady", steady), ("each drawn by itself", drawn * len(frames) / 4):
+    steady, drawn, *others = (1000 * seconds for seconds in least_times(calls | peers, 2, CLOCK).values())
+    peer = min(others)
+    for name, own in ("steady", steady / len(frames)), ("each drawn by itself", drawn / 4):
         yield (
             f"1080p masks, {name}",
             f"{own:.0f} ms, {1000 / own:.0f} frames/s",

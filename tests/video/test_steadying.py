@@ -51,15 +51,15 @@ def test_a_fast_subject_leaves_no_trail(is_visible):
 
 
 def test_a_matte_is_drawn_again_only_when_it_is_old_or_its_mask_has_changed(monkeypatch):
-    (frames, masks), drawn, enlarge = shot(12, pan=3, speed=-3), [], Kind.enlarge
+    (frames, masks), drawn, enlarge = shot(16, pan=3, speed=-3), [], Kind.enlarge
     monkeypatch.setattr(Kind, "enlarge", lambda *given, **named: drawn.append(0) or enlarge(*given, **named))
-    masks[10:] = [0 * masks[0]] * 2
+    masks[14:] = [0 * masks[0]] * 2
 
     results = streamed(frames, [*map(shrunk, masks)], kind="mask", steady=True)
 
     assert len(drawn) == 3
-    assert min(map(iou, results[:10], masks)) > 0.96
-    assert not results[10:].any()
+    assert min(map(iou, results[:14], masks)) > 0.96
+    assert not results[14:].any()
 
 
 def test_depth_that_wavers_in_scale_is_calmed_but_an_approach_does_not_lag():

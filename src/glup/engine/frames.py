@@ -60,20 +60,19 @@ class _Clip:
         self._held = deque[Started]()
 
     def results(self, calls: Iterable[tuple[Any, ...]], submit: Submit) -> Iterator[FrameResult]:
-        waiting, taken = (
-            deque[tuple[Bill, Future[FrameResult]]](),
-            spans((self._taken(*call) for call in calls), self._is_key),
-        )
+        waiting = deque[tuple[Bill, Future[FrameResult]]]()
+        taken = spans((self._taken(*call) for call in calls), self._is_key)
         while True:
             try:
                 begun = [] if (span := next(taken, None)) is None else self._begun(span, submit)
             except Exception:
                 yield from (self._finished(*each) for each in waiting)  # The frames before a fault are still owed.
                 raise
-            behind = len(begun) if self._runner.operator_seconds > _SLOW else min(1, len(begun))
+            is_slow = self._runner.operator_seconds > _SLOW
+            behind = 0 if submit is _at_once else len(begun) if is_slow else min(1, len(begun))
             waiting += begun
             begun.clear()
-            while len(waiting) > behind * (submit is not _at_once):
+            while len(waiting) > behind:
                 yield self._finished(*waiting.popleft())
             if span is None:
                 return
@@ -106,7 +105,7 @@ class _Clip:
         held, runner = [self._held.popleft() for _ in span], self._runner
         key, started = span[-1], held[-1]
         if started.sampler is None:
-            return [(started.bill, _at_once(tuple, [runner.operate(started), []]))]
+            return [(started.bill, _at_once(lambda: (runner.operate(started), [])))]
         fitting = None if key.guide is started.sampler else submit(fitted, started.request, started.sampler, True)
         key.targets = runner.operate(started)
         if runner.budget and self._request.every == "auto":

@@ -32,7 +32,7 @@ from .patches import MARGIN, improve
 from .warping import STILL, chained, each_plane, interpolator, moved, rescaled, resized
 
 # The matte is drawn at least this often, and whenever this share of its edge can't be followed.
-OLDEST, MOST_LOST = 8, 0.06
+OLDEST, MOST_LOST = 12, 0.06
 # The share of a followed edge that a new drawing replaces. It rises to 1 as this share of the edge is lost.
 RENEWAL, _ALL_LOST = 0.4, 0.3
 # There is a patch for each cell of this side.
