@@ -1,5 +1,6 @@
 """Video: rates, key frames, files, memory and flicker. Run `python benchmarks/video.py [PART...]`."""
 
+import ctypes
 import itertools
 import os
 import subprocess
@@ -103,7 +104,16 @@ def masks_for(frames: list[np.ndarray], smalls: list[np.ndarray], **options: Any
     return glup.stream(zip(frames, itertools.count()), lambda _, number: smalls[number], kind="mask", **options)
 
 
+def keep_freed_memory() -> None:
+    """Left to itself, glibc may hand back the guided filter's planes after each call, which takes most of its time."""
+    if sys.platform == "linux":
+        trim_threshold, mmap_threshold = -1, -3
+        for setting, size in (trim_threshold, 1 << 30), (mmap_threshold, 1 << 25):
+            ctypes.CDLL(None).mallopt(setting, size)
+
+
 def masks() -> Iterator[Row]:
+    keep_freed_memory()
     frames, truths = panning(36)
     smalls = [cv2.resize(truth, (256, 256), interpolation=cv2.INTER_AREA) for truth in truths]
     enlarged = cv2.resize(smalls[0], frames[0].shape[1::-1])

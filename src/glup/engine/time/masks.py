@@ -74,9 +74,11 @@ class Masks:
             if reading.finding.region or self._request.edges == "keep":
                 mattes.append(draw())
                 continue
-            carried = self._mattes[number]
+            carried, wavers = self._mattes[number], float(self._means[number].wavers)
             mattes.append(
-                carried.next(moment.pixels, moment.view.scale, small[..., 0], own and own.flow, draw, self._drawn_as)
+                carried.next(
+                    moment.pixels, moment.view.scale, small[..., 0], wavers, own and own.flow, draw, self._drawn_as
+                )
             )
         return self._finished(np.concatenate(mattes, axis=2) if mattes[1:] else mattes[0])
 

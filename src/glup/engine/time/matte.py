@@ -41,7 +41,7 @@ _CELL = 8
 _NOISE, _BLUR = (1e-4, 5e-4), 0.2
 # An edge that seems to have moved by less than this many pixels stays where it is.
 _JITTER = 0.15
-# The change in a small mask's opacity, averaged over a few samples, that still counts as none.
+# The change in a small mask's opacity, averaged over a few samples, that counts as none. Wavering doubles it.
 _SAME = 0.12
 _BAND_ROWS = 128
 _NEAR, _AROUND = [1, 2, 1], [1, 4, 6, 4, 1]
@@ -66,14 +66,15 @@ class CarriedMatte:
         guide: np.ndarray,
         scale: float,
         small: np.ndarray,
+        wavers: float,
         flow: np.ndarray | None,
         draw: Callable[[], np.ndarray],
         dtype: np.dtype[Any],
     ) -> np.ndarray:
         """The (H, W, 1) matte for a frame, in uint8, uint16 or float32, as `draw` would give it.
 
-        `scale` takes the guide's values to 0..1, where the small mask's are. `flow` is the subject's,
-        and leads to the frame before.
+        `scale` takes the guide's values to 0..1, where the small mask's are. `wavers` is from 0 to 1. `flow` is the
+        subject's, and leads to the frame before.
         """
         grey, anchor = _framed(guide, scale), self._anchor
         if flow is None or anchor is None or anchor.small.shape != small.shape:
@@ -84,7 +85,7 @@ class CarriedMatte:
         carried = moved(anchor.small[None], self._flow)
         strays = resized(blur(np.abs(blur(carried - small, _NEAR)), _NEAR), subject.shape)[0]
         # A change also takes the trust from the cells around it, which hold the matte's fringe.
-        trust = fits * (1 - 3 * blur((strays / _SAME - 1).clip(0, 1), _NEAR)).clip(0, 1)
+        trust = fits * (1 - 3 * blur((strays / (_SAME * (1 + wavers)) - 1).clip(0, 1), _NEAR)).clip(0, 1)
         edge = np.maximum(_edge(subject), _edge(resized(carried, subject.shape)[0]))
         lost = (edge * (1 - trust)).sum() / (edge.sum() + 1e-6)
         redraws = self._age >= OLDEST or lost > MOST_LOST

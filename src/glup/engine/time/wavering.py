@@ -30,6 +30,11 @@ class RunningMean:
         self._count, self._undone, self._broad = 0, np.zeros(2), np.float32(0)
         self._mean = self._last = self._change = self._colours = np.empty(0)
 
+    @property
+    def wavers(self) -> np.float32:
+        """From 0 to 1, how plainly the targets' edges do."""
+        return np.float32(np.interp(self._undone[0] / (self._undone[1] + 1e-30), _UNDONE, (0, 1)))
+
     def steadied(
         self, values: Values, target: np.ndarray, step: Step | None, colours: np.ndarray | None = None
     ) -> np.ndarray:
@@ -59,7 +64,7 @@ class RunningMean:
         low, high = (0, 0) if is_picture else (_nearby(extreme, now) - now for extreme in (np.fmin, np.fmax))
         pull = np.fmin(np.fmax(pull, low - slack), high + slack) * np.float32(1 - max(RENEWAL, 1 / self._count))
         self._mean, self._last = now + pull, now
-        share = np.float32(np.interp(self._undone[0] / (self._undone[1] + 1e-30), _UNDONE, (0, 1)))
+        share = self.wavers
         if not share and not slack:
             return target
         return as_target(now + share * pull + (1 - share) * pull.clip(-slack, slack), target)
