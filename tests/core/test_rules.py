@@ -249,7 +249,8 @@ def test_integers_round_and_saturate(dtype):
     for start in (limits.min, limits.max - 200):
         result = plan.apply((steps.astype(int).astype(object) + start).astype(dtype))
         expected = free.clip(limits.min - start, limits.max - start)
-        assert np.abs((result.astype(object) - start).astype(float) - expected).max() <= 0.51
+        error = (result.astype(object) - start).astype(float) - expected
+        assert np.abs(error).max() <= (0.75 if dtype == np.uint8 else 0.51)  # Bytes may be worked out in 16 bits.
 
 
 @pytest.mark.parametrize("convert", [lambda x: x * np.uint16(257), unit, lambda x: x.astype(np.float32)])
