@@ -1,8 +1,12 @@
-"""DINOv2's features of the bundled photo, for pictures.py. It needs `transformers`, and downloads the model."""
+"""DINOv2's features of the bundled photo, and classes of them, for pictures.py.
+
+It needs `transformers`, and downloads the model.
+"""
 
 import numpy as np
 import torch
 from PIL import Image, ImageOps
+from scipy.cluster.vq import kmeans2
 from torch.nn.functional import interpolate
 from transformers import AutoModel
 
@@ -10,6 +14,7 @@ import glup.torch
 from glup.sample import SAMPLE
 
 HEIGHT, WIDTH, PATCH = 448, 672, 14
+PALETTE = np.array([[230, 60, 40], [40, 110, 240], [250, 220, 40], [30, 190, 90]])
 MEAN, DEVIATION = (torch.tensor(each)[:, None, None] for each in ([0.485, 0.456, 0.406], [0.229, 0.224, 0.225]))
 
 
@@ -27,13 +32,23 @@ def painted(features: torch.Tensor, small: torch.Tensor) -> np.ndarray:
     return (255 * colours.clamp(0, 1)).byte().numpy()
 
 
+def clustered(small: torch.Tensor) -> torch.Tensor:
+    """Scores for the nearest of a few means. They stand in for a segmentation network's."""
+    vectors = small[0].flatten(1).T
+    means, _ = kmeans2(vectors.numpy(), len(PALETTE), minit="++", seed=0)
+    return -torch.cdist(torch.from_numpy(means), vectors).square().view(1, -1, *small.shape[2:])
+
+
 @torch.no_grad()
-def panels() -> dict[str, np.ndarray]:
+def panels(kind: str) -> dict[str, np.ndarray]:
     photo = np.array(ImageOps.fit(Image.open(SAMPLE), (WIDTH, HEIGHT), Image.Resampling.LANCZOS))
     guide = torch.from_numpy(photo).permute(2, 0, 1)[None] / 255
-    small = features_of(guide)
-    return {
-        "Photo": photo,
-        "Features, resized": painted(interpolate(small, (HEIGHT, WIDTH), mode="bilinear"), small),
-        "glup": painted(glup.torch.upsample(guide, small), small),
-    }
+    small = features_of(guide) if kind == "features" else clustered(features_of(guide))
+    results = interpolate(small, (HEIGHT, WIDTH), mode="bilinear"), glup.torch.upsample(guide, small, kind=kind)
+    if kind == "features":
+        plain, ours = (painted(result, small) for result in results)
+    else:
+        plain, ours = (
+            np.uint8(0.55 * photo + 0.45 * PALETTE[ids]) for ids in (results[0][0].argmax(0), results[1][0, 0].long())
+        )
+    return {"Photo": photo, "Bilinear": plain, "glup": ours}

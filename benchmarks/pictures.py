@@ -1,6 +1,6 @@
 """Draws the manual's pictures into docs/: python benchmarks/pictures.py [NAME]...
 
-`editor` needs Chromium, `repair` Matplotlib, and `dinov2` PyTorch and `transformers`.
+`editor` needs Chromium, `repair` Matplotlib, and `features` and `classes` PyTorch and `transformers`.
 """
 
 import shutil
@@ -66,18 +66,56 @@ def masks() -> np.ndarray:
     return details(panels, np.s_[430:850, 230:590])
 
 
-def depth() -> np.ndarray:
+def made_up_scene() -> tuple[np.ndarray, np.ndarray]:
+    """A photo and its disparity."""
     sys.path.append(str(ROOT))
     from training.photos import Photos
     from training.scenes import depth_scene
 
     scene = depth_scene(np.random.default_rng(2026), Photos(data_folder() / "training"), (360, 424))
-    photo = np.uint8(255 * scene.photo.clip(0, 1))
-    small = cv2.resize(scene.disparity, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA)
+    return np.uint8(255 * scene.photo.clip(0, 1)), scene.disparity
+
+
+def eighth(image: np.ndarray) -> np.ndarray:
+    return cv2.resize(np.float32(image), None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA)
+
+
+def depth() -> np.ndarray:
+    photo, disparity = made_up_scene()
+    small = eighth(disparity)
     maps = {"Small depth, resized": resized(small, photo), "glup": glup.upsample(photo, small, kind="depth")}
     levels = {name: np.uint8(np.interp(full, (small.min(), small.max()), (0, 255))) for name, full in maps.items()}
     coloured = {name: cv2.applyColorMap(full, cv2.COLORMAP_TURBO)[..., ::-1] for name, full in levels.items()}
     return sheet({"Photo": photo} | coloured)
+
+
+def flow() -> np.ndarray:
+    """The camera moves to one side and forward. Hue shows a vector's direction, and saturation its length."""
+    photo, disparity = made_up_scene()
+    down, across = np.indices(disparity.shape) / len(disparity) - 0.4
+    small = eighth(np.dstack([across - 0.2, down]) * (disparity - np.median(disparity))[..., None])
+
+    def coloured(vectors: np.ndarray) -> np.ndarray:
+        length, angle = cv2.cartToPolar(*vectors.transpose(2, 0, 1).copy(), angleInDegrees=True)
+        saturation = np.minimum(length / np.quantile(8 * np.linalg.norm(small, axis=2), 0.85), 1)
+        return np.uint8(
+            255 * cv2.cvtColor(np.float32(np.dstack([angle, saturation, 1 + 0 * angle])), cv2.COLOR_HSV2RGB)
+        )
+
+    plain, ours = 8 * cv2.resize(small, photo.shape[1::-1]), glup.upsample(photo, small, kind="flow")
+    return sheet({"Photo": photo, "Bilinear": coloured(plain), "glup": coloured(ours)})
+
+
+def normals() -> np.ndarray:
+    photo, disparity = made_up_scene()
+    # A slope is taken on the side that has no step, so that each surface keeps its own up to its outline.
+    steps = [[np.diff(disparity, axis=axis, **{end: np.inf}) for end in ("prepend", "append")] for axis in (1, 0)]
+    slopes = np.dstack([np.where(abs(before) < abs(after), before, after) for before, after in steps])
+    vectors = np.dstack([(slopes / np.quantile(abs(slopes), 0.8)).clip(-2, 2), np.ones_like(disparity)])
+    small = eighth(vectors / np.linalg.norm(vectors, axis=2, keepdims=True))
+    small = np.uint8(127.5 * small / np.linalg.norm(small, axis=2, keepdims=True) + 128)
+    plain, ours = cv2.resize(small, photo.shape[1::-1]), glup.upsample(photo, small, kind="normals")
+    return sheet({"Photo": photo, "Bilinear": plain, "glup": ours})
 
 
 def edits() -> np.ndarray:
@@ -198,16 +236,20 @@ def repair() -> np.ndarray:
     return plot()
 
 
-def dinov2() -> np.ndarray:
+def features() -> np.ndarray:
     from dinov2 import panels
 
-    return sheet(panels())
+    return sheet(panels("features"))
+
+
+def classes() -> np.ndarray:
+    from dinov2 import panels
+
+    return sheet(panels("classes"))
 
 
 if __name__ == "__main__":
-    drawers = {
-        draw.__name__: draw
-        for draw in (demo, filters, masks, depth, edits, crop, within, extend, video, scale, editor, repair, dinov2)
-    }
+    pictures = [demo, filters, masks, depth, edits, crop, within, extend, features, classes, flow, normals]
+    drawers = {draw.__name__: draw for draw in (*pictures, video, scale, editor, repair)}
     for name in sys.argv[1:] or drawers:
         cv2.imwrite(str(ROOT / "docs" / f"{name}.jpg"), drawers[name]()[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])

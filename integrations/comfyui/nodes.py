@@ -8,6 +8,7 @@ import numpy as np
 
 import glup
 
+from . import device
 from .batches import resized
 from .node import Input, Node
 
@@ -62,7 +63,7 @@ class RefineMask(Node):
     OUTPUT_TOOLTIPS = ("The mask at the photo's size, soft where the photo is, as in hair.",)
 
     def one(self, image: Array, mask: Array, **options: Any) -> tuple[Array]:
-        return (glup.upsample(image, _checked(mask), kind="mask", dtype="float32", **options),)
+        return (device.upsample(image, _checked(mask), kind="mask", dtype="float32", **options),)
 
 
 class CutOut(Node):
@@ -127,7 +128,11 @@ class CutOut(Node):
         mask = (-mask if options.get("logits") else 1 - mask) if invert_mask else mask
         chosen = {"transparent": None, "blur": f"blur:{blur:f}" if blur else "blur", "color": color.strip()}[background]
         behind = chosen if background_image is None else background_image
-        options |= {"framing": framing, "trim": None if trim < 0 else trim}
+        options["framing"] = framing
+        if device.has_gpu():  # The matte is drawn there. The colours along its edge are the CPU's work.
+            mask = device.upsample(image, mask, kind="mask", dtype="float32", **options)
+            options = {"framing": "stretch", "edges": "keep"}
+        options["trim"] = None if trim < 0 else trim
         cut_out = glup.cutout(image, mask, **options)
         return cut_out if behind is None else glup.cutout(image, mask, background=behind, **options), cut_out[..., 3]
 
@@ -146,7 +151,7 @@ class RefineDepth(Node):
 
     def one(self, image: Array, depth: Array, black_is_hole: bool, framing: str, region: Region) -> tuple[Array]:
         holes = 0 if black_is_hole else None
-        full = glup.upsample(image, depth, kind="depth", framing=framing, region=region, holes=holes)
+        full = device.upsample(image, depth, kind="depth", framing=framing, region=region, holes=holes)
         full = np.nan_to_num(full, copy=False) if region else full  # Other nodes can't take NaN, so holes are black.
         return (np.broadcast_to(np.atleast_3d(full), (*image.shape[:2], 3)),)
 
@@ -217,7 +222,7 @@ class Upsample(Node):
         kind: str = "picture",
     ) -> tuple[Array]:
         options: dict[str, Any] = {"labels": labels, "holes": 0 if black_is_hole else None, "framing": framing}
-        return (glup.upsample(image, small, kind=None if kind == "picture" else kind, region=region, **options),)
+        return (device.upsample(image, small, kind=None if kind == "picture" else kind, region=region, **options),)
 
 
 class Shrunk(NamedTuple):
@@ -285,7 +290,7 @@ class Apply(Node):
         options: dict[str, Any] = {"labels": labels, "holes": 0 if black_is_hole else None}
         if small.shape[:2] == plan.size and framing in ("auto", "stretch"):
             return (plan.plan.apply(small, **options),)
-        return (glup.upsample(plan.photo, small, framing=framing, **options),)
+        return (device.upsample(plan.photo, small, framing=framing, **options),)
 
 
 def _checked(mask: Array) -> Array:

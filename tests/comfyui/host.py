@@ -1,4 +1,4 @@
-"""Loads the nodes as ComfyUI loads a pack. Three of its functions are stood in for."""
+"""Loads the nodes as ComfyUI loads a pack. Four of its functions are stood in for."""
 
 import sys
 from contextlib import contextmanager
@@ -22,6 +22,7 @@ class Host:
 
     def __init__(self):
         self.steps, self.texts, self.stop_after = [], [], None
+        self.device = SimpleNamespace(type="cpu")
 
     def progress_bar(self, total):
         return SimpleNamespace(update=lambda step: self.steps.append((step, total)))
@@ -49,9 +50,12 @@ class Host:
 @contextmanager
 def hosted():
     host, spec = Host(), spec_from_file_location("custom_nodes/glup", ROOT / "__init__.py")
+    management = SimpleNamespace(
+        throw_exception_if_processing_interrupted=host.check, get_torch_device=lambda: host.device
+    )
     modules = {
         "comfy.utils": SimpleNamespace(ProgressBar=host.progress_bar),
-        "comfy.model_management": SimpleNamespace(throw_exception_if_processing_interrupted=host.check),
+        "comfy.model_management": management,
         "server": SimpleNamespace(PromptServer=SimpleNamespace(instance=host)),
         spec.name: module_from_spec(spec),
     }

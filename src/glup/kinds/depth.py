@@ -36,7 +36,7 @@ def enlarge(guide: Rows, small: np.ndarray, **options: Any) -> Enlarged:
     """As `upsample_depth`. It says so where the zeros that it takes for holes are more likely sky."""
     depth = upsample_depth(guide, small, **options)
     if small.dtype.kind != "f" and "holes" not in options:
-        zeros = _depth_channel(small) == 0
+        zeros = depth_channel(small) == 0
         if zeros[0].mean() > 0.5 and not zeros.all() and _inside(zeros).sum() > 0.75 * zeros.sum():
             return Enlarged(depth, (Note(_SKY),))
     return Enlarged(depth)
@@ -59,7 +59,7 @@ def upsample_depth(
     uint16. In integers, NaN becomes 0. `signed` values are no distances, so their ratios mean nothing.
     """
     full = guide.shape[:2]
-    small = _depth_channel(np.atleast_3d(small))
+    small = depth_channel(np.atleast_3d(small))
     stored, coarse = small.dtype if dtype is None else np.dtype(dtype), coarse_size(small.shape, full)
     small = no_larger(small, coarse)
     holes = 0 if holes is None and small.dtype.kind != "f" else holes
@@ -126,7 +126,7 @@ def filled(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     return values[tuple(ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))]
 
 
-def _depth_channel(small: np.ndarray) -> np.ndarray:
+def depth_channel(small: np.ndarray) -> np.ndarray:
     if small.dtype.kind == "b":
         raise InputTypeError('the depth map holds bools; pass distances or disparities, or use kind="mask"')
     channels = small.shape[2]

@@ -54,7 +54,8 @@ def enlarge(task: Task, target: Tensor, options: Mapping[str, Any], pairs: Tenso
     elif (kind is FLOW or rest.get("logits")) and not (given or dtype.is_floating_point):
         dtype = torch.float32
     trains = target.requires_grad and torch.is_grad_enabled() and not kind.has_ids
-    if trains and (cause := _obstacle(text) or (not dtype.is_floating_point and "dtype")):
+    cause = (_obstacle(text) if kind.name else next(iter(rest), None)) or (not dtype.is_floating_point and "dtype")
+    if trains and cause:
         raise InputError(f"{cause} has no gradient; detach the target, or leave that option out to train")
     images = [image.detach() for image in partners.values()]
     return redraw(
@@ -117,7 +118,7 @@ def redraw(
     if not out.numel():
         return out
     # A gradient must belong to the very values that were returned, so the kernels don't stand in for the way there.
-    if (differentiable or not out.is_cpu) and not rendering.obstacle(request):
+    if (differentiable or not out.is_cpu) and request.kind.name and not rendering.obstacle(request):
         if out.is_cpu:
             _check_values(request, target)
         with torch.no_grad():

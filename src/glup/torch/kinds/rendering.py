@@ -39,10 +39,9 @@ Piece = tuple[tuple[Any, ...], Tensor]
 
 def obstacle(request: Request) -> str | None:
     """What keeps a request from these operations, if anything does."""
-    chosen = [name for name in _ON_THE_HOST if getattr(request, name, None) and request.chosen(name)]
     if request.kind.name and request.kind not in _FUNCTIONS:
         return f"the kind {request.kind.name}"
-    return chosen[0] if chosen else None if request.kind.name else request.chosen("holes", "dtype")[0]
+    return next(iter(request.chosen(*_ON_THE_HOST, *([] if request.kind.name else ["holes", "dtype"]))), None)
 
 
 def render(request: Request, guide: Tensor, target: Tensor, out: Tensor) -> Tensor:
