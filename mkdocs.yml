@@ -23,7 +23,7 @@ plugins:
             separate_signature: true
 nav:
   - Home: index.md
-  - Guides: [filters.md, masks.md, depth.md, edits.md, video.md, scale.md]
+  - Guides: [filters.md, masks.md, depth.md, interpolate.md, edits.md, video.md, scale.md]
   - Tools: [editor.md, comfyui.md, compare.md]
   - Reference: [python.md, api.md, cli.md, operators.md, torch.md, files.md, plans.md]
   - Background: [method.md, benchmarks.md, paper.md, training.md, architecture.md]

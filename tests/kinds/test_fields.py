@@ -162,15 +162,20 @@ def test_flo_files_keep_their_unknown_vectors(tmp_path):
 SURFACES = {
     "facets": unit(np.array([[0, 0, 1], [1, 0.3, 0.5], [-0.6, -1, 0.4]])[IDS]),
     "waves that the photo doesn't show": unit(np.dstack([np.sin(X / 40), np.cos(Y / 55), np.ones(SHAPE)])),
+    "ripples under a busy print": unit(np.dstack([np.sin(X / 5 + Y / 9), np.cos(Y / 6), np.ones(SHAPE)])),
 }
 
 
-@pytest.mark.parametrize(("surface", "most"), [("facets", 0.6), ("waves that the photo doesn't show", 1.001)])
+@pytest.mark.parametrize(
+    ("surface", "most"), [("facets", 0.6), ("waves that the photo doesn't show", 1), ("ripples under a busy print", 1)]
+)
 def test_normals_are_unit_vectors_and_no_worse_than_bilinear(surface, most):
     truth = SURFACES[surface]
     small = unit(shrunk(truth))
 
-    result = enlarged(small, "normals")
+    result = enlarged(
+        small, "normals", np.roll(PHOTO, 60, 0) // 2 + PHOTO[:, ::-1] // 2 if "print" in surface else PHOTO
+    )
 
     np.testing.assert_allclose(np.linalg.norm(result, axis=2), 1, atol=1e-5)
     errors = [np.linalg.norm(each - truth, axis=2).mean() for each in (result, unit(bilinear(small)))]

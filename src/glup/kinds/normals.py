@@ -16,7 +16,7 @@ from .values import no_larger
 
 # A vector of another length has no direction to trust: tools write zero, black or NaN where there is no surface.
 SHORTEST, LONGEST = 0.1, 1.5
-BEND_TAPS = 1, 2, 1
+WINDOW = [1] * 7
 _BAND_PIXELS = 1 << 16
 
 
@@ -34,8 +34,9 @@ def upsample_normals(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None =
     missing, grid = ~((length > SHORTEST) & (length < LONGEST)), Grid.between(guide.shape, small.shape)
     unit = np.stack([filled(plane, missing) for plane in vectors / np.where(missing, 1, length)])
     parts = [upsample_depth(guide, plane[..., None], signed=True) for plane in unit]
-    bend = np.linalg.norm(unit - blur(unit, BEND_TAPS), axis=0, keepdims=True)
-    plain = np.concatenate([unit, redrawn_share(blur(bend, BEND_TAPS))])
+    framed = np.pad(unit, ((0, 0), (0, 1), (0, 1)), "edge")
+    turns = sum(np.linalg.norm(next_ - unit, axis=0) for next_ in (framed[:, 1:, :-1], framed[:, :-1, 1:]))
+    share = redrawn_share(*blur(np.stack([turns, turns * turns]), WINDOW))[None]
     kept = small if stored == small.dtype else _encoded(vectors, stored, is_picture)
 
     def fill(top: int, out: np.ndarray) -> None:
@@ -43,8 +44,9 @@ def upsample_normals(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None =
 
         def band(start: int, stop: int) -> None:
             rows = slice(top + start, top + stop)
-            smooth = enlarged_part(plain, grid.shape, (rows, slice(None)))
-            mixed = smooth[:3] + smooth[3] * (np.stack([part[start:stop] for part in redrawn]) - smooth[:3])
+            mixed = enlarged_part(unit, grid.shape, (rows, slice(None)), cubic=True)
+            change = np.stack([part[start:stop] for part in redrawn]) - mixed
+            mixed += enlarged_part(share, grid.shape, (rows, slice(None))) * change
             cells, length = np.ix_(grid.rows.cell[rows], grid.columns.cell), np.sqrt(np.square(mixed).sum(0))
             if length.min() < 1e-3:  # Opposite normals cancel.
                 mixed, length = (
@@ -60,9 +62,14 @@ def upsample_normals(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None =
     return Drawing((*grid.shape, 3), stored, fill)
 
 
-def redrawn_share(bend: Any) -> Any:
-    """How far to follow the photo. Where a surface only curves gently, interpolation is nearly exact."""
-    return 0.8 * ((bend - 0.02) / 0.04).clip(0, 1)
+def redrawn_share(mean: Any, mean_square: Any) -> Any:
+    """How far to follow the photo, from the turns between neighbouring samples in a window.
+
+    At a crease or an outline, few samples do all the turning. On a surface that is curved or rough all over, the photo
+    would only print its texture, and a cubic does better.
+    """
+    evenness = mean / (mean_square.clip(min=0) + 1e-8) ** 0.5
+    return 0.8 * ((0.77 - evenness) / 0.19).clip(0, 1)
 
 
 def check_normals(channels: int, dtype: str) -> None:

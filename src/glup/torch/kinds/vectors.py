@@ -9,7 +9,7 @@ from glup.kinds import flow, normals
 
 from .colours import Guide
 from .depth import filled, upsample_depth
-from .planes import blur, by_cell, enlarge, no_larger, root, size_of
+from .planes import blur, by_cell, enlarge, no_larger, padded, root, size_of
 from .values import full_scale, name_of
 
 
@@ -34,9 +34,10 @@ def upsample_normals(guide: Guide, small: Tensor, dtype: torch.dtype | None, bud
     length = _length(vectors)
     missing = ~((length > normals.SHORTEST) & (length < normals.LONGEST) & finite)
     unit = filled(vectors / length.where(~missing, 1), missing)
-    bend = _length(unit - blur(unit, normals.BEND_TAPS))
-    share = enlarge(normals.redrawn_share(blur(bend, normals.BEND_TAPS)), guide.shape)
-    mixed = enlarge(unit, guide.shape).lerp(_redrawn(guide, unit, budget), share)
+    framed = padded(unit, 0, (1, 1))
+    turns = _length(framed[..., 1:, :-1] - unit) + _length(framed[..., :-1, 1:] - unit)
+    share = enlarge(normals.redrawn_share(*blur(torch.stack([turns, turns * turns]), normals.WINDOW)), guide.shape)
+    mixed = enlarge(unit, guide.shape, cubic=True).lerp(_redrawn(guide, unit, budget), share)
     length = _length(mixed)
     result = (mixed / length.clamp(min=1e-3)).where(length >= 1e-3, by_cell(unit, guide.shape))
     result = by_cell(vectors.where(finite, torch.nan), guide.shape).where(by_cell(missing, guide.shape), result)
