@@ -68,8 +68,9 @@ def test_features_follow_the_photos_edges_in_either_layout():
     np.testing.assert_allclose(result, planes.transpose(1, 2, 0), atol=1e-5)
 
 
-def test_a_heat_maps_peak_stays_in_its_cell():
-    heat = shrunk(np.exp(-((X - 92) ** 2 + (Y - 60) ** 2) / 800))
+@pytest.mark.parametrize("width", [60, 800])
+def test_a_heat_maps_peak_stays_in_its_cell(width):
+    heat = shrunk(np.exp(-((X - 92) ** 2 + (Y - 60) ** 2) / width))
 
     result = enlarged(heat, "features")
 
@@ -102,6 +103,32 @@ def test_scores_may_come_first_rule_classes_out_and_number_hundreds():
     result = enlarged(scores, "classes", channel_axis=0)
 
     np.testing.assert_array_equal(result, np.array([0, 150, 299])[enlarged(shrunk(ONE_HOT), "classes")])
+
+
+@pytest.mark.parametrize("size", [(16, 24), (20, 20)])
+def test_classes_that_come_first_are_not_taken_for_rows(size, tmp_path, capsys):
+    scores = np.tile(shrunk(ONE_HOT, size).transpose(2, 0, 1), (4, 1, 1)) - np.float32(
+        np.arange(12)[:, None, None] / 99
+    )
+    np.save(tmp_path / "scores.npy", scores[None]), write_image(tmp_path / "photo.png", PHOTO)
+    words = (
+        "upsample",
+        tmp_path / "photo.png",
+        tmp_path / "scores.npy",
+        "--kind",
+        "classes",
+        "--framing",
+        "stretch",
+        "-o",
+    )
+
+    with pytest.warns(UserWarning, match="read as channels first"):
+        result = enlarged(scores, "classes")
+
+    assert (result != IDS).mean() < 0.02
+    assert command(*words, tmp_path / "ids.png") == 0 and "channels first" in capsys.readouterr().err
+    np.testing.assert_array_equal(read_image(tmp_path / "ids.png").pixels, result)
+    assert command(*words, tmp_path / "ids.jpg") != 0
 
 
 def test_150_classes_on_a_megapixel_take_little_memory():
@@ -156,6 +183,9 @@ def test_flo_files_keep_their_unknown_vectors(tmp_path):
     unknown = written[..., 0] > 1e9
     assert unknown[64, 64] and unknown.sum() <= 64 * 64 and (written[~unknown] == (4, -16)).all()
     np.testing.assert_array_equal(np.isnan(read_image(tmp_path / "out.flo").pixels[..., 1]), unknown)
+    write_image(tmp_path / "small.tif", small[:4])
+    assert command(*words[:2], tmp_path / "small.tif", *words[3:], tmp_path / "out.tif") == 0
+    assert (read_image(tmp_path / "out.tif").stacked() == (4, -64)).all()
     assert command(*words, tmp_path / "out.png") != 0 and not (tmp_path / "out.png").exists()
 
 

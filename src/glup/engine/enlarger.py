@@ -17,7 +17,7 @@ from glup.kinds.enlarged import Enlarged
 from glup.methods.guides import kernel_rows
 
 from .arrays import ImageLike, Packaging, as_colours, as_guide, as_image, as_out, shape_of
-from .placement import channels_last, looks_channels_first, place
+from .placement import channels_last, holds_channels_first, looks_channels_first, place
 from .regions import cropped, pasted
 from .request import DTYPES, PARTNERS, Request
 from .sampler import Sampler
@@ -131,11 +131,18 @@ class Enlarger:
         return re.sub(r"`(\w+)`", lambda name: self._request.spell(name[1]), message)
 
     def _implied_axis(self, target: ImageLike) -> int | None:
-        """Only the general method can have many channels, so only that has to take the shape as it stands."""
+        """The general method's channels may be anything, so it has to take the shape as it stands."""
         shape, moves = shape_of(target), not self._request.kind.uses_samples
         if isinstance(boxes := self._request.region, list) and len(shape) == 3:
             return -1 if shape[2] == len(boxes) != shape[0] else 0
-        if (self._sampler and not moves) or 0 in shape or not looks_channels_first(shape, self._guide.shape):
+        if (self._sampler and not moves) or 0 in shape:
+            return None
+        by_values = self._request.kind.has_channels and len(shape) == 3
+        if not (
+            holds_channels_first(target, self._guide.shape)
+            if by_values
+            else looks_channels_first(shape, self._guide.shape)
+        ):
             return None
         reading = "channels first" if moves else f"an image of height {shape[0]} with {shape[2]} channels"
         self.notes.append(

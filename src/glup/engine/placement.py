@@ -95,9 +95,28 @@ def looks_channels_first(shape: tuple[int, ...], guide_shape: tuple[int, ...]) -
     """Whether the last two of three axes suit the guide far better than the first two."""
     if len(shape) != 3 or min(shape[1:]) <= 4:
         return False
-    aspect = guide_shape[1] / guide_shape[0]
-    as_given, moved = (abs(math.log(width / height / aspect)) for height, width in (shape[:2], shape[1:]))
+    as_given, moved = _misfits(shape, guide_shape)
     return as_given > moved + math.log(2.5)
+
+
+def holds_channels_first(array: Any, guide_shape: tuple[int, ...]) -> bool:
+    """Many channels may pass for a height. But neighbouring rows are alike, and neighbouring channels aren't."""
+    shape = np.shape(array)
+    if len(shape) != 3 or min(shape[1:]) <= 4 or looks_channels_first(shape, guide_shape):
+        return looks_channels_first(shape, guide_shape)
+    as_given, moved = _misfits(shape, guide_shape)
+    if moved < 0.03 and as_given > 0.1:
+        return True
+    if len(array) < 2 or not (moved < as_given or shape[1] == shape[2]):
+        return False
+    some = np.nan_to_num(np.asarray(array)[:, :: max(1, shape[1] // 8)].astype(np.float64), posinf=0, neginf=0)
+    return bool(np.abs(np.diff(some, axis=0)).mean() > 1.3 * np.abs(np.diff(some, axis=2)).mean())
+
+
+def _misfits(shape: tuple[int, ...], guide_shape: tuple[int, ...]) -> list[float]:
+    """How far the first two axes are from the guide's aspect, and the last two."""
+    aspect = guide_shape[1] / guide_shape[0]
+    return [abs(math.log(width / height / aspect)) for height, width in (shape[:2], shape[1:])]
 
 
 def _overview(guide: Rows) -> np.ndarray:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from glup.engine.framing import Turn
-from glup.engine.placement import channels_last, looks_channels_first
+from glup.engine.placement import channels_last, holds_channels_first, looks_channels_first
 from glup.engine.request import Request
 from glup.errors import InputError, Note
 from glup.files.images import ImageFile, Picture
@@ -37,23 +37,33 @@ def read_target(file: ImageFile, guide_shape: tuple[int, ...], request: Request)
     """The picture with its channels last, and any warnings."""
     warnings = []
     stored = file.read_array()
-    if request.channel_axis is not None:
+    if stored is not None and stored.ndim == 4 and len(stored) == 1 and request.kind.has_channels:
+        stored = stored[0]
+    axis = request.channel_axis
+    if axis is None and stored is not None and request.kind.has_channels and holds_channels_first(stored, guide_shape):
+        axis = 0
+        warnings.append(_axis_warning(file, stored, "channels first, but written with them last"))
+    if axis is not None:
         if stored is None:
             raise InputError(f"--channel-axis is for .npy files, and {file.name} is a {file.format.name}; leave it out")
-        pixels = channels_last(stored.reshape(stored.shape[-3:]), request.channel_axis, file.name)
+        pixels = channels_last(stored.reshape(stored.shape[-3:]), axis, file.name)
         picture = Picture(np.array(pixels, pixels.dtype.newbyteorder("="), order="C"))
     else:
         picture = file.read_indices() if request.labels or request.kind.has_ids else file.read()
         if stored is not None and stored.ndim == 3 and looks_channels_first(stored.shape, guide_shape):
             moved = file.shape != stored.shape[:2]
             reading = "channels first, but written with them last" if moved else f"{len(stored)} rows high"
-            warnings.append(
-                f"{file.name} has shape {stored.shape}, and is read as {reading}; "
-                "give --channel-axis 0 if its channels come first, or --channel-axis -1 if they come last"
-            )
+            warnings.append(_axis_warning(file, stored, reading))
     if request.kind.is_opacity:
         check_finite(picture.pixels, file.name)
     return picture, warnings
+
+
+def _axis_warning(file: ImageFile, stored: np.ndarray, reading: str) -> str:
+    return (
+        f"{file.name} has shape {stored.shape}, and is read as {reading}; "
+        "give --channel-axis 0 if its channels come first, or --channel-axis -1 if they come last"
+    )
 
 
 def suggestions(request: Request, picture: Picture, file: ImageFile | None = None) -> list[str]:

@@ -20,10 +20,14 @@ class Target:
     def __init__(self, target: Picture, finding: Finding, guide: Guide, request: Request) -> None:
         kind, depth = request.kind, guide.colours.dtype
         self._is_data, self._profile, self._palette = kind.is_data or request.labels, target.profile, target.palette
+        # Most tools take the second of two channels for alpha, and mark it so.
+        is_channel = kind.has_directions and channels(target.pixels) == 1
         own_alpha = target.alpha is not None and (
-            kind.is_opacity or not (kind.is_map or kind.has_units or _is_inherited(target.alpha, finding, guide))
+            kind.is_opacity
+            or is_channel
+            or not (kind.is_map or kind.has_units or _is_inherited(target.alpha, finding, guide))
         )
-        self._keeps_alpha = own_alpha and not kind.is_map
+        self._keeps_alpha = own_alpha and not (kind.is_map or is_channel)
         self.array = np.atleast_3d(target.stacked() if own_alpha else target.pixels)
         is_photo = (
             not self._is_data

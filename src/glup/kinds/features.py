@@ -46,10 +46,13 @@ def upsample_features(guide: Rows, small: np.ndarray, *, dtype: np.dtype | None 
 def manner_for(xp: Any, colours: Any, features: Any) -> Manner:
     """A network's features are blurrier than their cells, and gain from the whole filter where colours explain them.
 
-    Elsewhere it would only blur them, and it would lower and move the peak of a smooth heat map.
+    Elsewhere it would only blur them. And it would move the peaks of a heat map, which is smooth or mostly empty.
     """
     explained, fine = judged(xp, colours, features)
-    boldness = ramp(explained, 0.36, 0.5) * ramp(fine, 0.12, 0.25)
+    low, high = (extreme(features, (-3, -2, -1))[..., None, None, None] for extreme in (xp.amin, xp.amax))
+    low, high = xp.asarray(low, dtype=colours.dtype), xp.asarray(high, dtype=colours.dtype)
+    fullness = (features.mean((-3, -2, -1), dtype=colours.dtype)[..., None, None, None] - low) / (high - low + 1e-30)
+    boldness = ramp(explained, 0.36, 0.5) * ramp(fine, 0.12, 0.25) * ramp(fullness, 0.05, 0.12)
     return Manner(boldness, 0.7 + 0.3 * boldness, boldness)
 
 

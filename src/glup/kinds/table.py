@@ -44,6 +44,11 @@ class Kind:
     def __repr__(self) -> str:
         return f"<Kind {self.name}>"
 
+    @property
+    def has_channels(self) -> bool:
+        """Whether a target's channels are numbers that belong together, as opposed to colours or to separate maps."""
+        return self.is_data and not self.is_map
+
     def accepts(self, option: str) -> bool:
         return option in self.takes or option in self.allows
 
@@ -73,7 +78,14 @@ MASK = Kind(
 )
 DEPTH = Kind("depth", "depth:enlarge", takes=("holes",), allows=("every",), is_data=True, is_map=True, has_units=True)
 EDIT = Kind("edit", "edit:restore_edit", takes=("enlarged", "within", "extend"), allows=("changes",), is_photo=True)
-CLASSES = Kind("classes", "classes:upsample_classes", is_data=True, has_units=True, has_ids=True)
+CLASSES = Kind(
+    "classes",
+    "classes:upsample_classes",
+    is_data=True,
+    has_units=True,
+    has_ids=True,
+    suffixes=(".png", ".npy", ".tif", ".tiff", ".gif", ".bmp", ".pgm", ".exr", ".pfm", ".mkv"),
+)
 FLOW = Kind(
     "flow",
     "flow:upsample_flow",

@@ -1,12 +1,14 @@
 """Cuts work into pieces that fit a budget of memory."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.utils.checkpoint import checkpoint
+
+Result = TypeVar("Result")
 
 # Smaller pieces would save nothing worth their launches.
 LEAST_BUDGET = 1 << 26
@@ -34,7 +36,7 @@ def fill_tiles(out: Tensor, tile: Callable[[slice, slice], Tensor], row_cost: in
     return out
 
 
-def recomputed(piece: Callable[..., Tensor], *arguments: Any) -> Tensor:
+def recomputed(piece: Callable[..., Result], *arguments: Any) -> Result:
     """Calls a function. Under autograd its steps are not kept, but made again when they are needed."""
     if not torch.is_grad_enabled():
         return piece(*arguments)

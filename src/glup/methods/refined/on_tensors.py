@@ -15,7 +15,7 @@ from glup.backends.tensors.bands import beside, fill_tiles, recomputed, spans
 from .features import TAPS, Findings, examine_all, pooled
 from .light import as_seen
 from .models import fit_model
-from .network import describe, layers_for, read_table, shipped_weights, table_shapes
+from .network import Layers, describe, layers_for, read_table, shipped_weights, table_shapes
 from .pixels import Between, across, curve_at, down
 from .survey import SURVEYED, Survey, survey, surveyed_rows, surveyed_triples
 
@@ -38,26 +38,57 @@ def judge(small: Small, target: Tensor, budget: int) -> Tensor:
 
     def table(channels: slice) -> Tensor:
         found, *features = _survey_target(small, target[:, channels], budget)
-        layers = layers_for(xp, shipped_weights(), *features)
-        return tables.pack(xp, (*found, *layers), table_shapes(small.colours.shape[1]))
+        return _packed(small, found, layers_for(xp, shipped_weights(), *features))
 
     cost = len(target) * target.itemsize * min(_SURVEY_COST, _SAMPLE_COST * target[0, 0].numel())
     return torch.cat([recomputed(table, channels) for channels in spans(target.shape[1], cost, budget)], 2)
 
 
-def _survey_target(small: Small, target: Tensor, budget: int) -> tuple[Survey, Tensor, Tensor]:
-    """The survey, the features and the network's say."""
+def judge_and_fit(small: Small, target: Tensor, budget: int) -> list[Tensor]:
+    """The table, and all the models too if the budget holds them at once: each sample is then examined only once."""
+    if _SAMPLE_COST * target.nbytes > budget:
+        return [judge(small, target, budget)]
+    (height, width), device = target.shape[2:], target.device
+
+    def both(target: Tensor) -> tuple[Tensor, Tensor]:
+        found, features = _surveyed(small, target)
+        findings = examine_sites(small, target, found, *_sites_of(torch.arange(height, device=device), width))
+        means = pooled(xp, findings).unflatten(-1, (height, width))[
+            ..., beside(target, surveyed_rows(height, width)), :
+        ]
+        described = _described(small, features, means.flatten(-2).mean(-1, keepdim=True))
+        layers = layers_for(xp, shipped_weights(), *described)
+        models = fit_model(xp, findings, found, layers).unflatten(-1, (height, width)).movedim(0, 2)
+        return _packed(small, found, layers), models
+
+    return list(recomputed(both, target))
+
+
+def _packed(small: Small, found: Survey, layers: Layers) -> Tensor:
+    return tables.pack(xp, (*found, *layers), table_shapes(small.colours.shape[1]))
+
+
+def _surveyed(small: Small, target: Tensor) -> tuple[Survey, Tensor]:
     rows, columns = beside(target, surveyed_triples(*target.shape[2:]))
     low, high = (extreme(target, (2, 3))[..., None] for extreme in (torch.amin, torch.amax))
-    found, features = survey(xp, *_taken(small, target, rows, columns), low, high, small.deep)
+    return survey(xp, *_taken(small, target, rows, columns), low, high, small.deep)
+
+
+def _described(small: Small, features: Tensor, means: Tensor) -> tuple[Tensor, Tensor]:
+    return describe(xp, features, means, small.grid, small.sharp[:, None, None].to(means.dtype))
+
+
+def _survey_target(small: Small, target: Tensor, budget: int) -> tuple[Survey, Tensor, Tensor]:
+    """The survey, the features and the network's say."""
+    found, features = _surveyed(small, target)
     rows, width = beside(target, surveyed_rows(*target.shape[2:])), target.shape[3]
 
     def sums(part: slice) -> Tensor:
         return pooled(xp, examine_sites(small, target, found, *_sites_of(rows[part], width))).sum(-1, keepdim=True)
 
     parts = spans(len(rows), _SAMPLE_COST * target[:, :, 0].nbytes, budget)
-    means = sum(recomputed(sums, part) for part in parts) / (len(rows) * width)
-    return found, *describe(xp, features, means, small.grid, small.sharp[:, None, None].to(target.dtype))
+    means = torch.stack([recomputed(sums, part) for part in parts]).sum(0) / (len(rows) * width)
+    return found, *_described(small, features, means)
 
 
 def examine_sites(small: Small, target: Tensor, found: Survey, rows: Tensor, columns: Tensor) -> Findings:

@@ -20,7 +20,10 @@ from .planes import Shape, by_cell, no_larger, padded, size_of, within
 from .values import full_scale
 
 _XP = SimpleNamespace(
-    **{name: getattr(torch, name) for name in ("amax", "cos", "cumsum", "maximum", "minimum", "ones_like", "stack")},
+    **{
+        name: getattr(torch, name)
+        for name in ("amax", "amin", "cos", "cumsum", "maximum", "minimum", "ones_like", "stack")
+    },
     asarray=lambda tensor, dtype: tensor.to(dtype),
 )
 # About the most numbers that a channel holds at once, for a pixel and for a sample.

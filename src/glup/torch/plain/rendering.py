@@ -77,7 +77,7 @@ class _Renderer:
         samples, target, budget = self._samples, self._target, self._budget
         finite = holes.fill(target, samples, budget) if self._has_gaps and not self._picks else target
         finite = finite if self._picks else finite.to(self._working)
-        tables = [refined.judge(self._small, finite, budget)] if self._small else []
+        tables = refined.judge_and_fit(self._small, finite, budget) if self._small else []
         terms = samples.channels + 4 if self._small else 1
         row_cost = target[:, 0, 0].numel() * (target.shape[1] * (terms + 2) * self._working.itemsize + 4 * terms)
         bounds = self._bounds(finite.detach())
@@ -90,7 +90,9 @@ class _Renderer:
     def _planes(self, stretch: Stretch, target: Tensor, finite: Tensor, tables: list[Tensor]) -> list[Tensor]:
         """The stretch's models or values; then, if it may have gaps, its values with them and its stand-ins."""
         rows = stretch.rows
-        if self._small:
+        if tables[1:]:
+            planes = [tables[1][..., rows, :]]
+        elif self._small:
             planes = [refined.fit_models(self._small, finite, tables[0], rows, self._budget)]
         else:
             planes = [finite[:, :, rows]]

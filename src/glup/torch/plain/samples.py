@@ -80,7 +80,7 @@ def _colour_scale(small: Tensor) -> Tensor | float:
     lowest, highest = (extreme(small, (1, 2, 3)).float() for extreme in (torch.amin, torch.amax))
     step = percentile_step(small[0].numel())
     some = small[:, :, ::step, ::step].flatten(1).float().nan_to_num(0)
-    low, high = (some.quantile(share, 1) for share in PERCENTILES)
+    low, high = some.quantile(some.new_tensor(PERCENTILES), 1)
     white = (high.clamp_min(0) - low.clamp_max(0)).clamp_min(1)
     for depth in (65535, 255):
         white = torch.where((lowest >= 0) & (high > depth / 8) & (highest <= depth), depth, white)
