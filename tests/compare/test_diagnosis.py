@@ -37,7 +37,7 @@ def grain(image, ratio):
     [(tone_curve, []), (scaled_blur, []), (fixed_blur, ["scale"]), (stripes, ["new-edges"]), (grain, ["new-edges"])],
 )
 def test_the_papers_causes_are_told_apart(photo, function, causes):
-    probe = Experiment(Operator("test", "", function), photo, {}, "area").probe(8)
+    probe = Experiment(Operator("test", "", function), photo, {}, "area", 8).probe(8)
 
     assert [finding.cause for finding in diagnose([probe], [WORTHWHILE])] == causes
 
