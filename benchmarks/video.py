@@ -326,7 +326,7 @@ def through_glup(
         for side, path in paths.items():
             cv2.imwrite(str(path), sides[side][..., ::-1])
         video = VideoOptions(steady=steady)
-        VideoJob(folder / "in.mkv", folder / "%d.npy", paths, Options(), recipe_for(spec), video=video)()
+        VideoJob(folder / "in.mkv", folder / "%d.npy", paths, Options(Request.of()), recipe_for(spec), video=video)()
         return [np.load(path) for path in sorted(folder.glob("*.npy"))]
 
 

@@ -44,9 +44,9 @@ class Carrier:
 
     def target(self, moment: Moment, leads: Sequence[Lead], shape: tuple[int, ...]) -> np.ndarray:
         """A key frame counts for less where it doesn't look like this one, as where something was hidden."""
-        misfits = resized(self._window.planes(np.stack([lead.misfit for lead in leads])), shape)
+        misfits = self._window.planes(np.stack([lead.misfit for lead in leads]))
         weights = each_plane([lead.nearness for lead in leads]) / (misfits + _SLIGHT) ** 1.5
-        weights /= weights.sum(axis=0)
+        weights = resized(weights / weights.sum(axis=0), shape)
         flows = [resized(self._window.flow(lead.flow), shape) for lead in leads]
 
         def likeliest() -> np.ndarray:
@@ -57,16 +57,18 @@ class Carrier:
             return likeliest()
         cubic = not self._values.have_units
         each = [moved(planes, flow, shape, cubic) for planes, flow in zip(self._planes, flows, strict=True)]
-        mixed = np.einsum("kcyx,kyx->cyx", each, weights)
+        mixed = each[0] + weights[1] * (each[1] - each[0]) if each[1:] else each[0].copy()
         if self._values.are_opacities and len(each) > 1:
             # Where the two disagree, the likelier one is right, and their mean would show the other as a ghost.
             dispute = (4 * blur(np.abs(each[0] - each[1]), [1, 2, 1]) - 0.6).clip(0, 1)
             mixed += dispute * ((0.5 + 2.5 * (mixed - 0.5)).clip(0, 1) - mixed)
         if self._stand_in:
             # Detail that was carried to the wrong place is worse than none.
-            lost = (misfits.min(axis=0) / _LOST - 1).clip(0, 1)
-            mixed += lost * np.nan_to_num(gaussian_blur(mixed, 4) - mixed)
-            mixed = (mixed + self._stand_in(cues_of(moment.colours(self._window, shape)))).clip(*self._stand_in.limits)
+            if (lost := (misfits.min(axis=0, keepdims=True) / _LOST - 1).clip(0, 1)).any():
+                smooth = gaussian_blur(resized(mixed, [*map(min, shape, lost.shape[1:])]), 4)
+                mixed += resized(lost, shape) * np.nan_to_num(resized(smooth, shape) - mixed, copy=False)
+            mixed += self._stand_in(cues_of(moment.colours(self._window, shape)))
+            mixed.clip(*self._stand_in.limits, out=mixed)
         if not self._values.have_units and not np.isnan(mixed).any():
             return as_target(mixed, self._targets[-1])
         own = likeliest()

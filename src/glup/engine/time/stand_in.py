@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from glup.backends.cpu.lanes import Buffer, Value, dot, iota, lane_count, loop, sqrt, traced
-from glup.backends.cpu.planes import enlarge, gaussian_blur, plane_of
+from glup.backends.cpu.planes import gaussian_blur, plane_of, resample
 from glup.backends.cpu.threads import run_bands
-
-from .warping import resized
+from glup.backends.taps import interpolation
 
 _FITTED_SAMPLES = 4000  # Of each key frame.
 _RIDGE = 1e-6
@@ -27,14 +26,22 @@ _BAND_PIXELS = 1 << 16
 
 def cues_of(colours: np.ndarray) -> np.ndarray:
     """The planes that a stand-in reads: a small frame's colours, and their means over ever wider surroundings."""
-    planes = colours.clip(0, 1)
-    cues = [planes]
-    for share in _SURROUNDINGS:
+    cues = np.empty((1 + len(_SURROUNDINGS), *colours.shape), np.float32)
+    planes = colours.clip(0, 1, out=cues[0])
+    for share, out in zip(_SURROUNDINGS, cues[1:], strict=True):
         while share * math.sqrt(planes[0].size) > _WIDEST_BLUR:
-            planes = resized(planes, [-(-side // 2) for side in planes.shape[1:]])
+            planes = _halved(planes)
         blurred = gaussian_blur(planes, max(0.3, share * math.sqrt(planes[0].size)))
-        cues.append(blurred if planes is cues[0] else enlarge(blurred, colours.shape[1:]))
-    return np.concatenate(cues)
+        rows, columns = map(interpolation, planes.shape[1:], colours.shape[1:])
+        resample(blurred, rows, columns, out)
+    return cues.reshape(-1, *colours.shape[1:])
+
+
+def _halved(planes: np.ndarray) -> np.ndarray:
+    for axis in 1, 2:
+        planes = planes.take(np.arange(planes.shape[axis] + 1), axis, mode="clip") if planes.shape[axis] % 2 else planes
+    rows = planes[:, ::2] + planes[:, 1::2]
+    return (rows[..., ::2] + rows[..., 1::2]) / 4
 
 
 def _terms(cues: Sequence[Any], down: Any, across: Any, sqrt: Callable[[Any], Any]) -> list[Any]:

@@ -49,10 +49,11 @@ class Values(NamedTuple):
 
 def as_target(planes: np.ndarray, like: np.ndarray) -> np.ndarray:
     """Planes as an (h, w, C) target of another's dtype. That one also fills in where they are NaN."""
-    values, gaps = planes.transpose(1, 2, 0), np.isnan(planes)
+    gaps, target = np.isnan(planes), np.empty((*planes.shape[1:], len(planes)), like.dtype)
     if has_gaps := gaps.any():
-        values = np.nan_to_num(values)
+        planes = np.nan_to_num(planes)
     if like.dtype.kind != "f":
-        values = np.rint(values).clip(np.iinfo(like.dtype).min, np.iinfo(like.dtype).max)
-    target = values.astype(like.dtype, order="C")
+        planes = np.rint(planes).clip(np.iinfo(like.dtype).min, np.iinfo(like.dtype).max)
+    for channel, plane in enumerate(planes):
+        target[..., channel] = plane
     return np.where(gaps.transpose(1, 2, 0), like, target) if has_gaps else target

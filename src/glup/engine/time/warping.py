@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glup.backends.cpu.lanes import Buffer, Value, clip, dot, iota, lane_count, loop, traced
-from glup.backends.cpu.planes import plane_of
+from glup.backends.cpu.planes import enlarge, plane_of
 from glup.backends.cpu.threads import run_bands
 from glup.kinds.box import Box
 
@@ -38,7 +38,11 @@ def moved(planes: np.ndarray, flow: np.ndarray, shape: Sequence[int] | None = No
 
 def resized(planes: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """By linear interpolation, which will do for planes that are smooth."""
-    return planes if planes.shape[1:] == tuple(shape) else moved(planes, STILL, shape)
+    if planes.shape[1:] == tuple(shape):
+        return planes
+    return (
+        enlarge(planes, tuple(shape)) if np.less_equal(planes.shape[1:], shape).all() else moved(planes, STILL, shape)
+    )
 
 
 def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:
