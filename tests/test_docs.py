@@ -21,7 +21,7 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
-    if page.stem == "torch":
+    if any("torch" in example for example in examples(page)):
         pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     names = {"photo": read_image(SAMPLE).pixels[::4, ::4][:480, :640].copy()}

@@ -79,8 +79,10 @@ class traced:
             body(flat)
 
         entry.__name__ = entry.__qualname__ = self._function.__name__
-        # The cache goes by the file that a kernel stands in, to know which edits outdate it.
-        entry.__code__ = entry.__code__.replace(co_filename=self._function.__code__.co_filename)
+        # The cache goes by the file that a kernel stands in, to know which edits outdate it. Numba parses that file
+        # from the kernel's first line on, so the line must be true too.
+        code = self._function.__code__
+        entry.__code__ = entry.__code__.replace(co_filename=code.co_filename, co_firstlineno=code.co_firstlineno)
         variant = f"{self._function.__module__} {fixed} {[*map(_kind, _flatten(arguments))]}"
         return kernel(entry, variant, reorder=False).compile((self.signature(arguments),))
 
