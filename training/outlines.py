@@ -32,9 +32,9 @@ from training.photos import Photos
 from training.scenes import MatteScene, matte_scene, surface
 from training.unet import UNet
 
-DESIGN, STEPS = "32 32 = 48 = = ^ = ^ = ^", 16_000
+DESIGN, STEPS = "32 32 = 48 = = ^ = ^ = ^", 8000
 # Each step takes a batch of each size, from a pool of examples, each of which is so used about this often.
-BATCH, POOL, USES = 4, 2500, 8
+BATCH, POOL, USES = 4, 2000, 10
 # For each ratio of the photo's size to the middle size: the side at the middle size.
 SIDES = {1: 128, 2: 96}
 
@@ -43,6 +43,7 @@ class Example(NamedTuple):
     survey: Survey
     plain: np.ndarray  # The mask, enlarged by cubics.
     planes: np.ndarray  # Bytes: the matte, the matte with full trust, the truth, its contour, and two peers.
+    exact: bool  # Whether the mask is the truth, shrunk.
 
 
 def contour(alpha: np.ndarray) -> np.ndarray:
@@ -104,17 +105,19 @@ def example_of(
     mattes = [matting.finished(trust)(whole.rows)(whole)[0] for trust in (0, 1)]
     planes = [*mattes, truth, solid, fields.resized(alpha, truth.shape, cv2.INTER_LINEAR), contour(plain)]
     compact = Survey(*map(np.float16, found[:-1]), found.facts)
-    return Example(compact, np.float16(plain), np.uint8(255 * np.clip(planes, 0, 1) + 0.5))
+    means = fields.resized(truth, alpha.shape)
+    exact = np.abs(alpha - means).sum() < 0.06 * np.hypot(*np.gradient(means)).sum()
+    return Example(compact, np.float16(plain), np.uint8(255 * np.clip(planes, 0, 1) + 0.5), bool(exact))
 
 
 def varied(random: Generator, example: Example) -> Example:
     """The example, turned and recoloured."""
-    (found, plain, planes), (down, across), swap = example, random.choice([-1, 1], 2), random.random() < 0.5
+    (found, plain, planes, exact), (down, across), swap = example, random.choice([-1, 1], 2), random.random() < 0.5
     parts = [part[..., ::down, ::across] for part in (*found[:-1], plain, planes)]
     colours, *parts, plain, planes = (part.swapaxes(-1, -2) if swap else part for part in parts)
     order = random.permutation(3)
     colours = _floats(colours[[*order, *order + 3]]).numpy() * np.float32(random.uniform(0.5, 1.05))
-    return Example(Survey(colours, *parts, found.facts), plain, planes)
+    return Example(Survey(colours, *parts, found.facts), plain, planes, exact)
 
 
 class Batch(NamedTuple):
@@ -126,6 +129,7 @@ class Batch(NamedTuple):
     smooth: Tensor
     plain: Tensor
     planes: Tensor
+    exact: Tensor
 
 
 def batch_of(chosen: Sequence[Example]) -> Batch:
@@ -138,6 +142,7 @@ def batch_of(chosen: Sequence[Example]) -> Batch:
         _floats(np.stack([found.smooth for found in surveys], 1)),
         _floats(np.stack([example.plain for example in chosen])),
         _floats(np.stack([example.planes for example in chosen], 1)).div_(255),
+        torch.tensor([float(example.exact) for example in chosen]),
     )
 
 
@@ -196,7 +201,7 @@ def drawn(model: torch.nn.Module, batch: Batch) -> Drawn:
 def losses(model: torch.nn.Module, batch: Batch) -> Tensor:
     """For each example, in units of the error that its mask has when plainly enlarged."""
     answers, level, outline, matte, odds, preferences, shares, result = drawn(model, batch)
-    free, kept, truth, solid, bilinear, own_contour = batch.planes
+    truth, solid, bilinear, own_contour = batch.planes[2:]
     ratio = truth.shape[-1] // batch.sharp.shape[-1]
 
     def error(mask: Tensor, target: Tensor = truth) -> Tensor:
@@ -216,7 +221,7 @@ def losses(model: torch.nn.Module, batch: Batch) -> Tensor:
     per_length = 1 / (mean(length) + 0.002 / ratio)
     # No edge is asked to be truer than a tenth of a pixel.
     unit = 0.3 * mean(resize) + 0.7 * torch.minimum(mean(resize), mean(sharpened))
-    unit += 0.1 * mean(outline_length(solid, 4 * ratio)) + 0.001
+    unit += 0.1 * mean(solid_length := outline_length(solid, 4 * ratio)) + 0.001
 
     def cost(mask: Tensor) -> Tensor:
         """Error, harm that a resize doesn't do, outline that is invented, and outline that is lost, such as hair."""
@@ -230,26 +235,23 @@ def losses(model: torch.nn.Module, batch: Batch) -> Tensor:
         costs = torch.stack([cost(mask) for mask in (outline, batch.plain, matte)])
         gains = costs.amax(0) - costs
         gains = gains * gains / (gains.amax(0) + 1e-3)
-        worth = (mean(error(free)) - mean(error(kept))) / unit
+        # Hair that the matte draws no worse than a resize looks far better, which no sum of errors shows.
+        hair = (20 * ratio * (length_around - around(solid_length))).clamp(0, 1)
+        hair *= around(error(matte)) < 1.2 * resize_around
+        hair = functional.max_pool2d(hair, 3, 1, 1)
     lesson = -(gains * functional.avg_pool2d(preferences, 2).log_softmax(0)).sum(0)
-    trusting = worth.abs().clamp(max=3) * functional.softplus(-worth.sign() * odds)
+    trusting = functional.binary_cross_entropy_with_logits(odds, batch.exact, reduction="none")
 
     # The outline is also wanted where the result takes none of it: edges="hard" draws it everywhere.
     before, after = error(own_contour, solid), error(outline, solid)
     alone = mean(after + around(after - before).relu()) / (mean(before) + unit)
     misplaced = mean((0.1 - level * (2 * solid - 1)).relu() * (outline.detach() - solid).abs()) / (mean(before) + unit)
-    # Where nothing else speaks for a choice, the outline is the cleanest and the quickest to draw.
-    restraint = mean(1e-3 * answers.square().mean(0) + 0.03 * (1 - shares[0]))
+    # Away from hair, where nothing else speaks for a choice, the outline is the cleanest and the quickest to draw.
+    clean, _, matted = functional.avg_pool2d(shares, 2)
+    taste = mean(0.6 * hair * (1 - matted) + 0.03 * (1 - hair) * (1 - clean))
     worse = (mean(error(result)) - mean(resize)).relu() / unit
-    return (
-        mean(cost(result))
-        + 1.5 * worse
-        + 0.05 * mean(lesson)
-        + 0.2 * trusting
-        + 0.3 * alone
-        + 0.4 * misplaced
-        + restraint
-    )
+    lessons = 0.05 * mean(lesson) + 0.5 * trusting + 0.3 * alone + 0.4 * misplaced
+    return mean(cost(result)) + 1.5 * worse + taste + lessons + 1e-3 * mean(answers.square().mean(0))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
