@@ -37,11 +37,12 @@ def train(
     checkpoint: Path | None = None,
     report_every: int = 250,
     largest_gradient: float = 1,
+    pause_at: int | None = None,
 ) -> None:
     """Lowers `loss`, which is given the step's number and draws a batch. Each optimizer comes with its highest rate.
 
     Each report calls `save`; with a `held_out` loss, only if that is the least so far. A run whose `checkpoint` exists
-    goes on from there.
+    goes on from there, and so can one that was to `pause_at` the step of a report.
     """
     rates = [group["lr"] for optimizer in optimizers for group in optimizer.param_groups]
     parts: list[nn.Module | Optimizer] = [model, *optimizers]
@@ -54,7 +55,7 @@ def train(
             save()
 
     groups, losses = [group for optimizer in optimizers for group in optimizer.param_groups], []
-    for step in range(first, steps):
+    for step in range(first, min(steps, pause_at or steps)):
         for group, rate in zip(groups, rates, strict=True):
             group["lr"] = rate * min((step + 1) / WARM_UP_STEPS, 1, (1.01 - (step + 1) / steps) / DECAY_SHARE)
         model.zero_grad()

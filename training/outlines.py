@@ -32,7 +32,7 @@ from training.photos import Photos
 from training.scenes import MatteScene, matte_scene, surface
 from training.unet import UNet
 
-DESIGN, STEPS = "32 32 = 48 = = ^ = ^ = ^", 8000
+DESIGN, STEPS = "32 32 = 48 = = ^ = ^ = ^", 5000
 # Each step takes a batch of each size, from a pool of examples, each of which is so used about this often.
 BATCH, POOL, USES = 4, 2000, 10
 # For each ratio of the photo's size to the middle size: the side at the middle size.
@@ -256,6 +256,7 @@ def losses(model: torch.nn.Module, batch: Batch) -> Tensor:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = cascade.parser_for("mask", __doc__)
+    parser.add_argument("--pause-at", type=int, help="a multiple of 250 steps, after which the next run goes on")
     options = parser.parse_args(arguments)
     photos, arrays = cascade.inputs(parser, options)
     if not {COARSE, FINE} <= (networks := networks_in(arrays)).keys():
@@ -280,7 +281,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         cascade.write_weights(options.output, arrays | model.arrays(OUTLINE))
 
     checkpoint = options.checkpoints / f"mask-{OUTLINE}.pt"
-    loop.train(OUTLINE, model, model.optimizers(options.rate), loss, steps, save, checkpoint=checkpoint)
+    loop.train(
+        OUTLINE,
+        model,
+        model.optimizers(options.rate),
+        loss,
+        steps,
+        save,
+        checkpoint=checkpoint,
+        pause_at=options.pause_at,
+    )
 
 
 if __name__ == "__main__":
