@@ -39,7 +39,6 @@ def outline_length(alpha):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.xfail(reason="the outline network is only briefly trained")
 def test_edge_has_under_half_the_error_of_a_resize(fault):
     small = FAULTS[fault]
 
@@ -75,7 +74,6 @@ def test_away_from_edges_it_is_exactly_clear_or_opaque(form):
 
 
 @pytest.mark.parametrize("opacity", [0.3, 0.5, 0.7])
-@pytest.mark.xfail(reason="the outline network is only briefly trained")
 def test_veil_stays_translucent(opacity):
     truth = star(300, 400)
     truth[:, 200:] *= opacity
@@ -159,7 +157,6 @@ def test_lamp_in_a_float_photo_has_no_effect_away_from_it():
 
 @pytest.mark.parametrize("fault", ["shrunk", "thresholded"])
 @pytest.mark.parametrize("noise", [0, 4])
-@pytest.mark.xfail(reason="the outline network is only briefly trained")
 def test_edge_that_the_photo_does_not_show_stays_with_the_mask(fault, noise):
     photo = np.uint8(np.random.default_rng(0).normal(40, noise, PHOTO.shape))
     plain = enlarged(FAULTS[fault], TRUTH.shape)
@@ -234,7 +231,6 @@ def real_case(data, name):
     ("name", "share"), [("car-0795e132d090_01", 0.9), ("p3m-p_00a5b702", 0.8), ("am-GT07", 0.9), ("am-GT16", 1.05)]
 )
 @pytest.mark.parametrize("source", ["network", "true"])
-@pytest.mark.xfail(reason="the outline network is only briefly trained")
 def test_real_mask_has_less_error_than_a_resize_and_is_not_frayed(data, name, share, source):
     photo, truth = real_case(data, name)
     small = cv2.resize(truth, (256, 256), interpolation=cv2.INTER_AREA)
