@@ -5,6 +5,7 @@ It learns on what the matting cascade makes of made-up scenes, so `training.mask
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from functools import cache
 from itertools import islice
 from typing import NamedTuple
@@ -35,6 +36,9 @@ from training.unet import UNet
 DESIGN, STEPS = "32 32 = 48 = = ^ = ^ = ^", 5000
 # Each step takes a batch of each size, from a pool of examples, each of which is so used about this often.
 BATCH, POOL, USES = 4, 2000, 10
+# Added to two answers of the saved network. To fray a hard edge, or to redraw a true mask, does more harm
+# than the opposite mistakes, and real photos leave the network less sure than made-up ones.
+CAUTION = {blending.SHARES.stop - 1: -0.5, blending.TRUST: 1.7}
 # For each ratio of the photo's size to the middle size: the side at the middle size.
 SIDES = {1: 128, 2: 96}
 
@@ -254,6 +258,14 @@ def losses(model: torch.nn.Module, batch: Batch) -> Tensor:
     return mean(cost(result)) + 1.5 * worse + taste + lessons + 1e-3 * mean(answers.square().mean(0))
 
 
+@torch.no_grad()
+def cautious(model: UNet) -> UNet:
+    model = deepcopy(model)
+    for answer, change in CAUTION.items():
+        model.layers[-1].bias[answer] += change
+    return model
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = cascade.parser_for("mask", __doc__)
     parser.add_argument("--pause-at", type=int, help="a multiple of 250 steps, after which the next run goes on")
@@ -278,7 +290,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return torch.cat(parts).mean()
 
     def save() -> None:
-        cascade.write_weights(options.output, arrays | model.arrays(OUTLINE))
+        cascade.write_weights(options.output, arrays | cautious(model).arrays(OUTLINE))
 
     checkpoint = options.checkpoints / f"mask-{OUTLINE}.pt"
     loop.train(
