@@ -75,7 +75,10 @@ def obscured(random: Generator, photos: Photos, photo: np.ndarray, zoom: float) 
     return photo.clip(0, 1)
 
 
-def examples(random: Generator, photos: Photos, networks: Mapping[str, Network], ratio: int) -> Iterator[Example]:
+def examples(
+    random: Generator, photos: Photos, networks: Mapping[str, Network], ratio: int, feathered: float
+) -> Iterator[Example]:
+    """The share `feathered` of the masks are right but for a blur."""
     middle, full = (SIDES[ratio],) * 2, (SIDES[ratio] * ratio,) * 2
     while True:
         coarse = (round(middle[0] / random.uniform(1.6 if ratio > 1 else 1.9, 2.25)),) * 2
@@ -92,6 +95,9 @@ def examples(random: Generator, photos: Photos, networks: Mapping[str, Network],
             alpha = small_mask(random, scene, zoom)
             if random.random() < 0.05:  # Segmenters' own code enlarges and thresholds, which looks like a true mask.
                 alpha = np.float32(fields.resized(alpha, full, cv2.INTER_LINEAR) > 0.5)
+            if feathered and random.random() < feathered:
+                cells = (round(full[0] / zoom / log_uniform(random, 0.5, 3.5)),) * 2
+                alpha = blurred(fields.resized(scene.alpha, cells), log_uniform(random, 0.55, 1.6))
             yield example_of(networks, scene.photo, alpha, stages, scene.alpha, solid)
 
 
@@ -259,16 +265,17 @@ def losses(model: torch.nn.Module, batch: Batch) -> Tensor:
 
 
 @torch.no_grad()
-def cautious(model: UNet) -> UNet:
+def cautious(model: UNet, factor: float = 1) -> UNet:
     model = deepcopy(model)
     for answer, change in CAUTION.items():
-        model.layers[-1].bias[answer] += change
+        model.layers[-1].bias[answer] += factor * change
     return model
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = cascade.parser_for("mask", __doc__)
     parser.add_argument("--pause-at", type=int, help="a multiple of 250 steps, after which the next run goes on")
+    parser.add_argument("--feathered", type=float, default=0.2, help="the share of masks that are only blurred")
     options = parser.parse_args(arguments)
     photos, arrays = cascade.inputs(parser, options)
     if not {COARSE, FINE} <= (networks := networks_in(arrays)).keys():
@@ -277,8 +284,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     model, steps = UNet(PLANES, DESIGN, blending.ANSWERS), max(1, round(STEPS * options.length))
     if options.go_on:
         model.load(arrays, OUTLINE)
+        model = cautious(model, -1)
     random = np.random.default_rng([options.seed, 3])
-    sources = [examples(random, photos, networks, ratio) for ratio in SIDES]
+    sources = [examples(random, photos, networks, ratio, options.feathered) for ratio in SIDES]
     pools = [deque(islice(source, min(steps, 200)), POOL) for source in sources]
 
     def loss(step: int) -> Tensor:
