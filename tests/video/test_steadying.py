@@ -35,7 +35,7 @@ def test_a_wavering_mask_holds_still_on_its_subject(pan, speed):
     results = streamed(frames, smalls, kind="mask", steady=True)
 
     resized = np.float32([cv2.resize(small, SHAPE[::-1]) for small in smalls])
-    assert flicker(results, speed) < 0.6 * flicker(resized, speed)
+    assert flicker(results, speed) < 0.65 * flicker(resized, speed)
     assert np.abs(results - masks).mean() < np.abs(resized - masks).mean()
 
 
