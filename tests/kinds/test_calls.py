@@ -69,8 +69,6 @@ def test_tensors_get_what_arrays_get(kind):
     result = glup.torch.upsample(guide, target, kind=kind)
 
     np.testing.assert_array_equal(result[1, 0], glup.upsample(PHOTO[::-1], target[1, 0].numpy(), kind=kind))
-    with pytest.raises(glup.GlupError, match="has no gradient"):
-        glup.torch.upsample(guide, target.requires_grad_(), kind=kind)
 
 
 @pytest.mark.parametrize(

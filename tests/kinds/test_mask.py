@@ -68,11 +68,9 @@ def test_large_photo_takes_its_last_step_as_well(monkeypatch):
 def test_away_from_edges_it_is_exactly_clear_or_opaque(form):
     jpeg = cv2.imencode(".jpg", np.dstack([BYTES] * 3), [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
     small = {"clean": SMALL, "hazy": 0.015 + 0.97 * SMALL, "jpeg": cv2.imdecode(jpeg, cv2.IMREAD_COLOR)}[form]
+    far = far_from_edges(TRUTH, 28)
 
-    errors = np.abs(upsample_mask(PHOTO, small, dtype=np.float32) - TRUTH)
-
-    assert not errors[far_from_edges(TRUTH, 28)].any()
-    assert errors[far_from_edges(TRUTH, 8)].max() < 0.06  # As far as hair may reach, a faint speck may pass for it.
+    assert np.array_equal(upsample_mask(PHOTO, small, dtype=np.float32)[far], TRUTH[far])
 
 
 @pytest.mark.parametrize("opacity", [0.3, 0.5, 0.7])

@@ -19,6 +19,8 @@ from .features import BINOMIAL, Survey, features, survey
 from .matte import Matting, within
 
 OUTLINE = "outline"
+# What stays this near to clear or opaque all around is haze, or a JPEG's ringing, and becomes so.
+HAZE = 0.03
 # The planes that are enlarged to draw a tile.
 _ACTIVE, _SIDE, _OWN_WEIGHT, _WIDTH, _KEPT, _MATTED = range(6)
 
@@ -125,7 +127,7 @@ def _active(
     strays = np.abs(found.masks[:2] - side)
     strays[1] += trust * strays[0]
     outline = blending.outline(np.pad(level, 1, "edge"), 2 + softness)
-    active = (outline != side) | ((shares[1:] * strays).sum(axis=0) > FAINT / 2)
+    active = (outline != side) | ((shares[1:] * strays).sum(axis=0) > HAZE)
     if fine:
         active |= strays[0] > FAINT
     return blur(active, [1, 1, 1]) > 0

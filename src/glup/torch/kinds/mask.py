@@ -10,7 +10,7 @@ from glup.errors import InputError
 from glup.kinds.cascade.steps import LAST, sizes
 from glup.kinds.edges import blending, matte
 from glup.kinds.edges.blending import FAINT, WIDTH
-from glup.kinds.edges.drawing import OUTLINE
+from glup.kinds.edges.drawing import HAZE, OUTLINE
 from glup.kinds.edges.features import BINOMIAL, MASK_WINDOWS, MATTE_WINDOWS, facts_for
 from glup.kinds.mask import WORKING_PIXELS
 from glup.kinds.network import shipped
@@ -80,7 +80,7 @@ def _redrawn(guide: Guide, samples: Tensor, plain: Tensor, hard: bool, budget: i
     is_inside = level > 0
     strays = (found.masks[:2] - is_inside.to(level.dtype)).abs()
     active = blending.outline(padded(level, 1), 2 + softness) != is_inside
-    active = active | (kept * strays[0] + matted * (strays[1] + trust * strays[0]) > FAINT / 2)
+    active = active | (kept * strays[0] + matted * (strays[1] + trust * strays[0]) > HAZE)
     if any(cells > side for cells, side in zip(size_of(alpha), middle, strict=True)):
         active = active | (strays[0] > FAINT)
     active, side = enlarge(torch.stack([blur(active.to(level.dtype), [1, 1, 1]) > 0, is_inside]).to(level.dtype), full)
