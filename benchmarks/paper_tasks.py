@@ -12,9 +12,9 @@ import numpy as np
 from timing import AS_PUBLISHED
 
 import glup
+from glup.engine.fitting import ratio_between
 from glup.files.atomic import replacing
 from glup.operators import Operator, load_operator
-from glup.operators.operator import ratio_between
 
 # The paper's hazy images have about two megapixels.
 HAZE_CROP = (1200, 1600)

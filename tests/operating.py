@@ -1,6 +1,6 @@
 """An operator's whole job, step by step, so that a test can choose the plan."""
 
-from glup.operators.operator import ratio_between
+from glup.engine.fitting import ratio_between
 
 
 def operate(operator, image, plan=None, sides=None):

@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 
 import pytest
 
@@ -27,17 +28,23 @@ def fragile(image):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs `glup run` in a folder that has ops.py. Returns what it said, having checked its exit status."""
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder of its own. Returns what it said, having checked its exit status."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delitem(sys.modules, "ops", raising=False)
-    (tmp_path / "ops.py").write_text(OPERATORS)
 
-    def run(*arguments, status=0):
+    def command(*arguments, status=0):
         with pytest.raises(SystemExit) as exit:
-            main(["run", *map(str, arguments)])
+            main(list(map(str, arguments)))
         said = capsys.readouterr().err
         assert exit.value.code == status, said
         return said
 
-    return run
+    return command
+
+
+@pytest.fixture
+def run(command, tmp_path, monkeypatch):
+    """`glup run`, in a folder that has ops.py."""
+    monkeypatch.delitem(sys.modules, "ops", raising=False)
+    (tmp_path / "ops.py").write_text(OPERATORS)
+    return partial(command, "run")

@@ -11,25 +11,14 @@ from subjects import iou
 from video.clips import make_clip, probe
 from video.films import graded, shot, shrunk
 
-from glup.cli import main
-
 FRAMES, MASKS = shot(10)
 LOSSLESS = {"codec": "ffv1", "pix_fmt": "bgr0"}
 
 
 @pytest.fixture
-def upsample(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def upsample(command):
     make_clip("in.mkv", FRAMES, **LOSSLESS)
-
-    def upsample(words, status=0):
-        with pytest.raises(SystemExit) as exit:
-            main(["upsample", *words.split()])
-        said = capsys.readouterr().err
-        assert exit.value.code == status, said
-        return said
-
-    return upsample
+    return lambda words, status=0: command("upsample", *words.split(), status=status)
 
 
 def save(images):

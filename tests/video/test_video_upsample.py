@@ -10,8 +10,6 @@ from PIL import Image
 from subjects import FOREGROUND, framed, iou, subject
 from video.clips import make_clip, probe
 
-from glup.cli import main
-
 PHOTO, TRUTH = subject((160, 240))
 
 
@@ -28,18 +26,9 @@ def written(count):
 
 
 @pytest.fixture
-def upsample(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def upsample(command):
     make_clip("in.mp4", moved(PHOTO, 8), audio="aac")
-
-    def upsample(words, status=0):
-        with pytest.raises(SystemExit) as exit:
-            main(["upsample", *words.split()])
-        said = capsys.readouterr().err
-        assert exit.value.code == status, said
-        return said
-
-    return upsample
+    return lambda words, status=0: command("upsample", *words.split(), status=status)
 
 
 @pytest.mark.parametrize("flags", ["", "--kind mask", "--kind depth"])

@@ -5,9 +5,9 @@ import numpy as np
 from glup.editor.photo import Photo
 from glup.editor.stills import Enlargement, Plans, Still
 from glup.editor.strokes import Filters
+from glup.engine.fitting import ratio_between
 from glup.errors import InputError
 from glup.operators import Operator, Parameter, built_ins
-from glup.operators.operator import ratio_between
 from glup.operators.parameters import nearest
 
 SMALL_PIXELS = 200_000

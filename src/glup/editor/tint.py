@@ -8,9 +8,9 @@ from glup.editor.matte import Interrupted
 from glup.editor.pyramid import Pyramid
 from glup.editor.stills import Enlargement, Still
 from glup.editor.strokes import Mark
+from glup.engine.fitting import ratio_between
 from glup.files.conversion import change_depth
 from glup.operators import load_operator
-from glup.operators.operator import ratio_between
 
 
 class Tint:

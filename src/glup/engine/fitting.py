@@ -99,3 +99,8 @@ class FitOptions:
                 "the small image can't be larger than the guide"
             )
         return Grid.between(shape, (height, width))
+
+
+def ratio_between(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> float:
+    """The one ratio that an operator scales its lengths by, where the two axes' ratios differ."""
+    return (shape[0] * shape[1] / (small_shape[0] * small_shape[1])) ** 0.5

@@ -1,6 +1,5 @@
 """A guide's small copy, the way to sample other images as it was, and the fit that a method keeps of the guide."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,7 +20,7 @@ from glup.methods.refined.moves import Misses
 from glup.methods.sampling import Sampled
 
 from .arrays import ImageLike, Packaging, as_image
-from .fitting import FitOptions
+from .fitting import FitOptions, ratio_between
 
 # A band of the guide is scanned while its copy is still in the cache.
 _COPIED_BYTES = 1 << 20
@@ -80,8 +79,7 @@ class Sampler:
 
     @property
     def ratio(self) -> float:
-        """The one ratio that an operator scales its lengths by, where the two axes' ratios differ."""
-        return math.sqrt(math.prod(self.shape) / math.prod(self.sampled.grid.small_shape))
+        return ratio_between(self.shape, self.sampled.grid.small_shape)
 
     def downsample(self, array: ImageLike) -> ImageLike:
         image, packaging = as_image(array, "the array to downsample")

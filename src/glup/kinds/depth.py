@@ -18,7 +18,7 @@ from .cascade.features import Window
 from .cascade.steps import COARSE, FINE, LAST, Cascade, Place, Start, Steps, drawing, read_guide, sizes
 from .enlarged import Enlarged
 from .network import shipped
-from .values import is_grey, no_larger, sparse_step
+from .values import around, is_grey, no_larger, sparse_step
 from .wide_depth import WideDepth
 
 WORKING_PIXELS = 2_000_000
@@ -37,7 +37,7 @@ def enlarge(guide: Rows, small: np.ndarray, **options: Any) -> Enlarged:
     depth = upsample_depth(guide, small, **options)
     if small.dtype.kind != "f" and "holes" not in options:
         zeros = depth_channel(small) == 0
-        if zeros[0].mean() > 0.5 and not zeros.all() and _inside(zeros).sum() > 0.75 * zeros.sum():
+        if zeros[0].mean() > 0.5 and not zeros.all() and around(zeros, np.logical_and).sum() > 0.75 * zeros.sum():
             return Enlarged(depth, (Note(_SKY),))
     return Enlarged(depth)
 
@@ -65,7 +65,7 @@ def upsample_depth(
     holes = 0 if holes is None and small.dtype.kind != "f" else holes
     missing = np.isnan(small) | (False if holes in (None, "none") else small == holes)
     unknown = missing | np.isinf(small)
-    cells, kept = Grid.between(full, small.shape), np.isinf(small) & ~missing | _inside(missing)
+    cells, kept = Grid.between(full, small.shape), np.isinf(small) & ~missing | around(missing, np.logical_and)
     factor = _factor(small[~unknown], stored)
     levels = small if stored == small.dtype else _stored(small * np.float64(factor), stored)
     if unknown.all():
@@ -170,13 +170,6 @@ def _dequantized(levels: np.ndarray) -> np.ndarray:
         smooth = blur(framed[None], [1] * width)[0, width:-width, width:-width]
         surface = np.where(np.abs(smooth - rounded) < 1, smooth.clip(rounded - 0.5, rounded + 0.5), surface)
     return levels + (surface - rounded).astype(np.float64)
-
-
-def _inside(region: np.ndarray) -> np.ndarray:
-    """The samples whose neighbours are in the region too."""
-    framed = np.pad(region, 1, "edge")
-    rows = framed[:-2] & framed[1:-1] & framed[2:]
-    return rows[:, :-2] & rows[:, 1:-1] & rows[:, 2:]
 
 
 def probed_rows(small: Shape) -> np.ndarray:

@@ -27,7 +27,7 @@ WORKING_PIXELS = 2_000_000
 
 def enlarge(guide: Rows, small: np.ndarray, *, logits: bool = False, review: bool = False, **options: Any) -> Enlarged:
     """As `upsample_mask`, with what was guessed in reading the mask. To `review` it is to add any `Concern`."""
-    plane, opaque, notes = read_mask(small, logits=logits, opaque=options.pop("opaque", None))
+    plane, opaque, notes = read_mask(small, logits=logits)
     if review and (why := concern(tidied(plane, opaque) if options.get("tidy") else plane, opaque)):
         notes += (Concern(why),)
     return Enlarged(upsample_mask(guide, plane, opaque=opaque, **options), notes)

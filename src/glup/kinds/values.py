@@ -29,3 +29,10 @@ def is_grey(image: np.ndarray) -> bool:
     colours = np.nan_to_num(sparse(image)[..., :3].astype(np.float32), posinf=0, neginf=0)
     allowed = 0.03 * np.abs(colours).max() + 2 * (image.dtype.kind in "iu")
     return bool(np.ptp(colours, axis=2).mean() <= allowed)
+
+
+def around(values: np.ndarray, extreme: np.ufunc) -> np.ndarray:
+    """The extreme of the 3×3 samples around each."""
+    framed = np.pad(values, 1, "edge")
+    rows = extreme(extreme(framed[:-2], framed[1:-1]), framed[2:])
+    return extreme(extreme(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])

@@ -10,6 +10,8 @@ import numpy as np
 
 from glup.backends.grid import Grid
 
+from .values import around
+
 # A map is wide if its greatest reading is this many times its near ones.
 WIDE = 20
 # Neighbouring samples that differ by this factor lie across a step.
@@ -23,7 +25,7 @@ class WideDepth:
         self._near, self._cells = near, cells
         # In units of the near readings and from 1 up, so that 0 has a logarithm.
         values = np.where(unknown, np.nan, depth.astype(np.float64) / near + 1)
-        low, high = _around(values, np.fmin), _around(values, np.fmax)
+        low, high = around(values, np.fmin), around(values, np.fmax)
         # A sample on a step is a linear mean of both sides. Its logarithm would overstate the far one's share.
         with np.errstate(invalid="ignore"):
             mixed = np.log(low) + (values - low) / (high - low) * np.log(high / low)
@@ -33,10 +35,12 @@ class WideDepth:
     @classmethod
     def of(cls, depth: np.ndarray, unknown: np.ndarray, cells: Grid) -> "WideDepth | None":
         """None for an ordinary map. Eight bits have no room for a wide one."""
+        if depth.itemsize == 1:
+            return None
         readings = depth[~unknown].astype(np.float64)
         least, nearest, near, middle, most = np.quantile(readings, [0, 1e-3, 0.05, 0.5, 1], method="lower").tolist()
         near = nearest if middle > 0.8 * most else near  # What stands against a large sky may be small.
-        is_wide = depth.itemsize > 1 and near > 0 and least > -near / 2 and most > WIDE * near
+        is_wide = near > 0 and least > -near / 2 and most > WIDE * near
         return cls(depth, unknown, near, cells) if is_wide else None
 
     def restored(self, place: tuple[slice, slice], logarithms: np.ndarray) -> np.ndarray:
@@ -47,10 +51,3 @@ class WideDepth:
         kept = (math.log(STEP) / np.fmax(high - low, math.log(STEP))) ** 2
         values = np.where(kept < 1, side + kept * (logarithms - side), logarithms)
         return np.expm1(np.fmin(np.fmax(values, low), high)) * self._near
-
-
-def _around(values: np.ndarray, extreme: np.ufunc) -> np.ndarray:
-    """Of the 3×3 samples around each."""
-    framed = np.pad(values, 1, "edge")
-    rows = extreme(extreme(framed[:-2], framed[1:-1]), framed[2:])
-    return extreme(extreme(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])

@@ -187,11 +187,6 @@ class Operator:
         return target[..., 0] if packaging.flat else target
 
 
-def ratio_between(shape: tuple[int, ...], small_shape: tuple[int, ...]) -> float:
-    """The one ratio that an operator scales its lengths by, where the two axes' ratios differ."""
-    return (shape[0] * shape[1] / (small_shape[0] * small_shape[1])) ** 0.5
-
-
 def with_short_side(shape: tuple[int, ...], side: int) -> tuple[int, int]:
     scale = side / min(shape[:2])
     return round(shape[0] * scale), round(shape[1] * scale)

@@ -11,6 +11,7 @@ import numpy as np
 import glup
 from glup.backends.cpu.notices import on_compile
 from glup.engine.arrays import as_guide
+from glup.engine.fitting import ratio_between
 from glup.engine.repair import DroppedTiles
 from glup.engine.request import Request
 from glup.engine.runner import Runner
@@ -19,7 +20,6 @@ from glup.jobs.compare.diagnosis import new_edges, share_at_new_edges
 from glup.jobs.compare.figures import DEFAULT_METHOD, REPAIRED, Probe, Trial
 from glup.jobs.compare.scores import Reference
 from glup.operators import Operator
-from glup.operators.operator import ratio_between
 from glup.operators.runs import carry_out
 
 T = TypeVar("T")

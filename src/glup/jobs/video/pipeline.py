@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from glup.engine.arrays import Packaging
-from glup.engine.fitting import FitOptions
+from glup.engine.fitting import FitOptions, ratio_between
 from glup.engine.frames import check_stateless, results_for
 from glup.engine.placement import channels_last
 from glup.engine.sampler import Sampler
@@ -25,7 +25,6 @@ from glup.jobs.video.frames import TargetLayout, as_frame
 from glup.jobs.video.levels import Levels
 from glup.kinds.dtypes import in_dtype
 from glup.operators import Operator
-from glup.operators.operator import ratio_between
 from glup.operators.pixels import flattened
 
 # The side image that the clip's first frame stands in for.
