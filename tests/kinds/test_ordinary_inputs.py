@@ -142,6 +142,12 @@ def test_run_keeps_a_photos_alpha(operator):
         np.testing.assert_array_equal(result[..., :3], glup.run(operator, PHOTO))
 
 
+def test_run_gives_data_no_alpha(tmp_path):
+    (tmp_path / "op.py").write_text("def same(image): return image")
+
+    assert glup.run(f"{tmp_path}/op.py:same", np.dstack([PHOTO, TRUTH]), kind="features").shape == PHOTO.shape
+
+
 def test_run_gives_an_outside_operator_the_colours_alone(tmp_path):
     (tmp_path / "op.py").write_text("def bgr(image): return image[..., ::-1]")
 

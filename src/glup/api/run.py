@@ -50,7 +50,7 @@ def run(
         As in `fit`. The default ratio and sampling are the operator's own.
     seconds, repair
         As in `accelerate`, except that nothing is remembered from one call to the next.
-    kind : {"mask", "depth", "edit"}, optional
+    kind : str, optional
         What the result is, as in `upsample`.
     cutout : bool
         Takes the result for a matte, and returns the subject as `cutout` does.
@@ -112,7 +112,7 @@ def _result(
     own = replace(operator, function=watched) if sees_alpha and alpha is not None else operator
     sides = operator.read_sides(guide[..., 0] if flat else guide, sides)
     pixels, _, notes = carry_out(own, Runner(request.for_picture(photo.dtype)), guide, flat, sides)
-    is_data = operator.matte or request.labels or request.kind.is_map or request.chosen("channel_axis")
+    is_data = operator.matte or request.labels or request.kind.is_data or request.chosen("channel_axis")
     if alpha is None or is_data or request.lifts or (sees_alpha and not all(left_alone)):
         return pixels, notes
     colours, own_alpha = split_alpha(pixels[:])
